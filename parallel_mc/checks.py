@@ -1,0 +1,49 @@
+"""Checks of the numbers and names that users pass as options."""
+
+from __future__ import annotations
+
+import math
+import numbers
+from collections.abc import Iterable
+from typing import Any
+
+from .errors import InputError, unknown_choice
+
+
+def real_number(name: str, value: Any, least: float = 0.0, most: float = math.inf) -> float:
+    """`value` as a finite float from `least` to `most`."""
+    if isinstance(value, numbers.Real) and not isinstance(value, bool):
+        number: Any = value
+        if least <= number <= most and abs(number) < 1e308:
+            return float(number)
+    span = f"of at least {least:g}" if most == math.inf else f"from {least:g} to {most:g}"
+    raise InputError(f"{name} must be a finite number {span}, not {value!r}")
+
+
+def whole_number(name: str, value: Any, least: int = 1, most: int = 2**62) -> int:
+    """`value` as an int from `least` to `most`; a float such as 3e9 will do."""
+    if isinstance(value, numbers.Real) and not isinstance(value, bool):
+        number: Any = value
+        if least <= number <= most and number == int(number):
+            return int(number)
+    raise InputError(f"{name} must be a whole number from {least} to {most:.3g}, not {value!r}")
+
+
+def switch(name: str, value: Any) -> bool:
+    """`value` as a bool. Text is refused, since "false" would count as true."""
+    if not isinstance(value, str) and getattr(value, "ndim", 0) == 0 and value in (True, False):
+        return bool(value)
+    raise InputError(f"{name} must be True or False, not {value!r}")
+
+
+def choice(what: str, given: Any, choices: Iterable[str]) -> str:
+    """The one of `choices` that `given` names, whatever its case, hyphens and underscores."""
+
+    def plain(name: str) -> str:
+        return "".join(letter for letter in name.lower() if letter not in "-_ ")
+
+    names = list(choices)
+    for name in names:
+        if isinstance(given, str) and plain(given) == plain(name):
+            return name
+    raise unknown_choice(what, given, names)

@@ -1,0 +1,88 @@
+"""Signs that an estimate's error bar cannot be trusted, each with a remedy."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..records import Array
+from .estimate import Estimate
+from .tally import EXTREMES, watched
+
+FEW_SAMPLES = 25  # effective samples, below which the mean is far from normal
+HEAVY_TAIL = 2.0  # the variance is infinite under this index
+CARRIED_VARIANCE = 0.5  # the share of the variance in one sample that makes the error a guess
+DISAGREEMENT = 6.0  # errors between two estimates: chance gives this about once in 10^5 with 16 replicates
+
+ZERO_INTEGRAL = "the value is consistent with zero, so rtol alone may never be met: give atol too"
+
+
+def effective_samples(estimate: Estimate) -> Array:
+    """Kish's number of equal terms that would be as informative, for each component; infinite for one of zeros."""
+    magnitude, square = estimate.magnitude, estimate.square
+    return np.divide(magnitude**2, square, out=np.full(len(square), np.inf), where=square > 0)
+
+
+def tail_index(estimate: Estimate) -> Array:
+    """Hill's estimate of the power with which large deviations die out, for each watched component.
+
+    It is infinite where too few samples deviate to show a tail.
+    """
+    top = estimate.extremes[:, -min(EXTREMES, max(estimate.samples // 32, 2)) :]
+    shown = (top[:, 0] > 0) & (top.shape[1] >= 32)
+    with np.errstate(all="ignore"):
+        return np.where(shown, 1 / np.log(top[:, 1:] / top[:, :1]).mean(axis=1), np.inf)
+
+
+def gap(a: Estimate, b: Estimate) -> Array:
+    """How far a lies above b in each component, in their joint errors."""
+    exponent = np.maximum(a.exponent, b.exponent)
+    a, b = a.scaled(1, exponent), b.scaled(1, exponent)
+    error = np.sqrt(a.variance + b.variance)
+    return np.divide(a.value - b.value, error, out=np.zeros_like(error), where=error > 0)
+
+
+def disagree(earlier: Estimate, later: Estimate) -> bool:
+    """Whether two rounds differ by more than chance allows, each having enough samples to know its error."""
+    if min(earlier.freedom, later.freedom) < 11 or min(earlier.samples, later.samples) < 1000:
+        return False
+    if earlier.replicates > 1:  # a round that continues Sobol replicates cancels their errors, so its own is no guide
+        return False
+    known = np.minimum(effective_samples(earlier), effective_samples(later)) >= FEW_SAMPLES
+    known &= (earlier.magnitude > 0) & (later.magnitude > 0)
+    return bool((np.abs(gap(earlier, later))[known] > DISAGREEMENT + np.log10(len(known)) / 2).any())
+
+
+def doubts(estimate: Estimate, remedy: str) -> list[str]:
+    """`remedy` says how this kind of problem can be sampled better."""
+    if not estimate.magnitude.any():
+        return [
+            f"no non-zero value was seen in {estimate.samples:,} samples; a narrow peak or a rare event looks the "
+            f"same as zero: raise evals, or {remedy}"
+        ]
+    found, watch = [], watched(len(estimate.exponent))
+
+    def which(component: int) -> str:
+        return f" of component {component}" if len(estimate.exponent) > 1 else ""
+
+    effective = effective_samples(estimate)
+    if effective.min() < min(FEW_SAMPLES, estimate.samples / 4):
+        found.append(
+            f"a few samples carry the answer{which(int(effective.argmin()))} (in effect {effective.min():.1f} of "
+            f"{estimate.samples:,}), so value and error may both be far too small: raise evals, or {remedy}"
+        )
+    # Large terms matter only if they make up the error, which rounding or many small terms may do instead.
+    variance = np.maximum(estimate.variance, estimate.scatter.sum(axis=0))[watch]
+    shares = estimate.extremes**2 / np.where(variance > 0, variance, 1)[:, None]
+    index = np.where(shares.sum(axis=1) > CARRIED_VARIANCE / 2, tail_index(estimate), np.inf)
+    if index.min() < HEAVY_TAIL:
+        worse = ", and perhaps no finite mean (the integral or series may diverge)" if index.min() < 1.15 else ""
+        found.append(
+            f"the heavy tail of the weights{which(watch[index.argmin()])} (index {index.min():.2f}) suggests infinite "
+            f"variance{worse}, so the error may be too small: {remedy}"
+        )
+    elif not found and estimate.samples >= 1000 and shares[:, -1].max() > CARRIED_VARIANCE:
+        found.append(
+            f"one sample carries most of the variance{which(watch[shares[:, -1].argmax()])}, so the error is "
+            f"uncertain: raise evals, or {remedy}"
+        )
+    return found

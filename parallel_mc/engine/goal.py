@@ -1,0 +1,78 @@
+"""The stopping rules."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..checks import real_number, whole_number
+from ..errors import InputError
+from ..problems.base import Form
+from ..records import Array, Record
+from .estimate import Estimate
+from .scale import shifted
+
+DEFAULT_EVALS = 2**20
+TOLERANCE_EVALS = 10**9
+UNLIMITED = 2**62
+
+
+@dataclass(frozen=True)
+class Goal(Record):
+    evals: int | None = None
+    rtol: float | None = None
+    atol: float | None = None
+    max_time: float | None = None
+
+    @staticmethod
+    def checked(evals: Any, rtol: Any, atol: Any, max_time: Any) -> Goal:
+        goal = Goal(
+            None if evals is None else whole_number("evals", evals),
+            None if rtol is None else real_number("rtol", rtol),
+            None if atol is None else real_number("atol", atol),
+            None if max_time is None else real_number("max_time", max_time),
+        )
+        if goal.max_time == 0:
+            raise InputError("max_time must be a positive number of seconds, not 0")
+        if (goal.rtol, goal.atol) != (None, None) and not goal.has_tolerance:
+            name = "rtol" if goal.rtol is not None else "atol"
+            raise InputError(f"{name}=0 can never be met: give a positive rtol or atol, or evals alone")
+        return goal
+
+    @property
+    def has_tolerance(self) -> bool:
+        return bool(self.rtol or self.atol)
+
+    @property
+    def by_clock_alone(self) -> bool:
+        return self.max_time is not None and self.evals is None and not self.has_tolerance
+
+    @property
+    def cap(self) -> int:
+        if self.evals is not None:
+            return self.evals
+        if self.max_time is not None:
+            return UNLIMITED
+        return TOLERANCE_EVALS if self.has_tolerance else DEFAULT_EVALS
+
+    def shortfall(self, estimate: Estimate, form: Form) -> float:
+        """The largest ratio of a component's error to its tolerance: at most 1 when the goal is met."""
+        if not self.has_tolerance:
+            return math.inf
+        rtol, atol = self.rtol or 0.0, self.atol or 0.0
+        if form.log:
+            error, allowed = estimate.error, max(rtol, atol) * estimate.value
+        else:
+            exponent = estimate.exponent.reshape(1 + form.is_complex, -1)
+            common = exponent.max(axis=0)
+
+            def modulus(flat: Array) -> Array:
+                return np.sqrt((shifted(flat.reshape(exponent.shape), exponent - common) ** 2).sum(axis=0))
+
+            error = modulus(estimate.error)
+            allowed = np.maximum(shifted(np.full(len(common), atol), -common), rtol * modulus(estimate.value))
+        with np.errstate(all="ignore"):
+            return float(np.where(error > 0, error / allowed, 0).max())

@@ -1,0 +1,166 @@
+"""The one loop that serves every method. It runs on the master."""
+
+from __future__ import annotations
+
+import contextlib
+import math
+import time
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+from .diagnostics import FEW_SAMPLES, ZERO_INTEGRAL, effective_samples
+from .plan import Outlook, Probe, Solver, Task
+from .result import Result
+from .run import Run
+from .summary import needs_atol, summarise
+from .tally import tally_block
+from .work import Report, Round
+
+TRUSTED_SAMPLES = 100  # fewer never meet a tolerance: their error is itself too uncertain
+ZEROS_SEARCHED = 2**18  # evaluations before nothing but zeros is accepted as zero
+ZERO_WARNING_EVALS = 2**16  # evaluations before a value near zero is reported as an obstacle to rtol
+CLOCK_MARGIN = 0.95  # of the time left that a round may be planned to take, when the clock is the only goal
+
+
+class Crew(Protocol):
+    """The ranks that run the rounds."""
+
+    hosts: list[str]
+    waited: float  # seconds that the master has slept
+
+    @property
+    def stop_requested(self) -> bool: ...
+
+    def begin(self, task: Task, eval_seconds: float) -> None: ...
+
+    def run_round(self, round_: Round, absorb: Callable[[Report, int], None], halt: Callable[[], bool]) -> None:
+        """Passes each report and its rank to `absorb`. Asks `halt` often, and hands out no more once it says so."""
+
+
+@dataclass
+class Loop:
+    """One leg of a run."""
+
+    run: Run
+    task: Task
+    method: Solver
+    crew: Crew
+    begun: float  # by time.monotonic, as is `deadline`
+    deadline: float  # when the job must have stopped, whatever the goal
+    save: Callable[[Result], None] | None
+    checkpoint_seconds: float
+    show: Callable[[Run], None]
+
+    def __post_init__(self) -> None:
+        self._row = self.run.book.open_leg(self.crew.hosts)
+        self._time_up = self.begun + (self.run.goal.max_time or math.inf)
+        self._next_save = time.monotonic() + self.checkpoint_seconds
+        self._rate = 0.0  # evaluations a second in the last round
+        self._warned = False
+        self._consistent = True  # False while the run's state is half updated, and must not be saved
+
+    def open(self, probe: Probe, trained: Any) -> None:
+        """Takes the probe as round 0 of a new run."""
+        run, tally = self.run, tally_block(probe.samples, probe.plan, probe.form)
+        run.book.add_work(self._row, probe.plan.evals, 0.0)
+        run.book.add_terms(self._row, tally.powers[:2], tally.exponent)
+        run.close_round(probe.plan, tally, None, time.monotonic() - self.begun)
+        if not probe.exact:
+            run.state = self.method.start(self.task, self._outlook(), trained)
+
+    def finish(self) -> Result:
+        """Runs rounds until a rule ends the leg. A failure leaves a checkpoint of the work before it."""
+        self.run.status = "stopped"
+        try:
+            while (status := self._advance()) is None:
+                self.show(self.run)
+        except BaseException:
+            if self.save and self._consistent and len(self.run.rounds) > 1:
+                with contextlib.suppress(Exception):  # the first failure is the one to report
+                    self.save(self.result())
+            raise
+        self.run.status = status
+        return self.result()
+
+    def result(self) -> Result:
+        book, seconds = self.run.book, time.monotonic() - self.begun
+        book.leg_seconds[-1], book.busy_seconds[self._row] = seconds, seconds - self.crew.waited
+        return summarise(self.run, self.task, self.method)
+
+    def _advance(self) -> str | None:
+        """Plans a round or carries one out; returns the status if the leg is over."""
+        run, goal = self.run, self.run.goal
+        if run.current is None:
+            outlook = self._outlook()
+            if run.state is None or self._goal_met(outlook):
+                return "done"
+            state, plan = self.method.plan(self.task, run.state, outlook)
+            if plan is None:
+                return "tolerance_missed" if goal.has_tolerance and outlook.shortfall > 1 else "done"
+            assert plan.evals <= outlook.left
+            run.state, run.current = state, Round(len(run.rounds), plan)
+        if self._must_stop():
+            timed_out = time.monotonic() >= self._time_up
+            return "done" if goal.by_clock_alone and timed_out else "stopped"
+        self._carry_out(run.current)
+        return None
+
+    def _carry_out(self, current: Round) -> None:
+        run, begun, spent = self.run, time.monotonic(), self.run.evals
+
+        def absorb(report: Report, rank: int) -> None:
+            self._consistent = False
+            current.absorb(report, self.task, run.book, self._row + rank)
+            self._consistent = True
+
+        self.crew.run_round(current, absorb, self._halt)
+        tally = current.tree.root(current.plan)
+        if tally is None:
+            return
+        seconds = time.monotonic() - begun
+        self._rate = (run.evals - spent) / max(seconds, 1e-6)
+        self._consistent = False
+        own = run.close_round(current.plan, tally, current.owners, seconds)
+        run.state, run.current = self.method.learn(self.task, run.state, current.plan, tally, own), None
+        self._consistent = True
+        if not self._warned and run.evals >= ZERO_WARNING_EVALS and needs_atol(run):
+            self._warned = True
+            warnings.warn(ZERO_INTEGRAL, RuntimeWarning, stacklevel=2)
+
+    def _halt(self) -> bool:
+        self.show(self.run)
+        if self.save and time.monotonic() >= self._next_save:
+            begun = time.monotonic()
+            self.save(self.result())
+            self._next_save = time.monotonic() + max(self.checkpoint_seconds, time.monotonic() - begun)
+        return self._must_stop()
+
+    def _must_stop(self) -> bool:
+        return self.crew.stop_requested or time.monotonic() >= min(self._time_up, self.deadline)
+
+    def _outlook(self) -> Outlook:
+        run, goal = self.run, self.run.goal
+        estimate = run.estimate if run.counted else None
+        left = wanted = max(goal.cap - run.evals, 0)
+        if goal.by_clock_alone and self._rate:
+            wanted = max(int(CLOCK_MARGIN * self._rate * (self._time_up - time.monotonic())), 0)
+        return Outlook(
+            spent=run.evals,
+            left=left,
+            wanted=wanted,
+            open_ended=goal.has_tolerance or goal.by_clock_alone,
+            shortfall=math.inf if estimate is None else goal.shortfall(estimate, run.form),
+            inherited=run.inherited,
+            estimate=estimate,
+        )
+
+    def _goal_met(self, outlook: Outlook) -> bool:
+        """Whether the error is within the tolerance, and rests on enough samples to be believed."""
+        estimate = outlook.estimate
+        if estimate is None or outlook.shortfall > 1 or estimate.samples < TRUSTED_SAMPLES:
+            return False
+        if not estimate.magnitude.any():
+            return outlook.spent >= ZEROS_SEARCHED
+        return effective_samples(estimate).min() >= FEW_SAMPLES or outlook.spent >= 64 * ZEROS_SEARCHED

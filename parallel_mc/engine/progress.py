@@ -1,0 +1,76 @@
+"""Progress on standard error: a bar on a terminal, else a plain line now and then."""
+
+from __future__ import annotations
+
+import contextlib
+import sys
+import time
+from collections.abc import Callable, Iterator
+from typing import Any
+
+from .result import with_error
+from .run import Run
+
+BAR_SECONDS = 0.25  # between updates of the bar; a shorter run shows none
+LINE_SECONDS = 2.0  # before the first plain line; the wait then doubles
+LONGEST_SILENCE = 300.0
+
+
+@contextlib.contextmanager
+def progress_display(wanted: bool | None) -> Iterator[Callable[[Run], None]]:
+    """Gives a function to call as often as one likes. With `wanted` None, only a terminal shows anything."""
+    terminal = sys.stderr is not None and sys.stderr.isatty()
+    if not (terminal if wanted is None else wanted):
+        yield lambda run: None
+        return
+    display = _Bar() if terminal else _Lines()
+    try:
+        yield display.show
+    finally:
+        display.close()
+
+
+def _standing(run: Run) -> str:
+    row = run.rounds[-1]
+    return ("" if run.counted else "training, ") + with_error(row.running_value[0], row.running_error[0])
+
+
+def _total(run: Run) -> int | None:
+    return None if run.goal.has_tolerance or run.goal.by_clock_alone or run.goal.cap > 2**60 else run.goal.cap
+
+
+class _Lines:
+    def __init__(self) -> None:
+        self.begun, self.wait = time.monotonic(), LINE_SECONDS
+        self.due = self.begun
+
+    def show(self, run: Run) -> None:
+        if (now := time.monotonic()) >= self.due:
+            share = f" ({run.evals / total:.0%})" if (total := _total(run)) else ""
+            line = f"{now - self.begun:6.0f} s  {run.evals:,} evaluations{share}  {_standing(run)}"
+            print(line, file=sys.stderr, flush=True)
+            self.due, self.wait = now + self.wait, min(2 * self.wait, LONGEST_SILENCE)
+
+    def close(self) -> None:
+        sys.stderr.flush()
+
+
+class _Bar:
+    def __init__(self) -> None:
+        self.bar: Any = None
+        self.due = time.monotonic() + BAR_SECONDS
+
+    def show(self, run: Run) -> None:
+        if time.monotonic() < self.due:
+            return
+        if self.bar is None:
+            from tqdm import tqdm
+
+            self.bar = tqdm(total=_total(run), initial=run.evals, unit=" evals", unit_scale=True, leave=False)
+        self.bar.set_postfix_str(_standing(run), refresh=False)
+        self.bar.update(run.evals - self.bar.n)
+        self.due = time.monotonic() + BAR_SECONDS
+
+    def close(self) -> None:
+        if self.bar is not None:
+            self.bar.close()

@@ -1,0 +1,68 @@
+"""Checks that a stored run is the one being asked for, and gives it its new goal."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError
+from .goal import Goal
+from .plan import Probe
+from .run import Run
+
+REMEDY = "resume with what the file was made with, or choose another output"
+
+
+def require_same_call(run: Run, method: str, options: str, identity: dict[str, Any], seed: int | None) -> None:
+    if seed not in (None, run.seed):
+        raise InputError(f"cannot resume: the file has seed {run.seed}, not {seed}; {REMEDY}")
+    for aspect, given in identity.items():
+        if (stored := run.identity.get(aspect)) != given:
+            raise InputError(
+                f"cannot resume: the file holds another problem ({aspect}: {stored!s:.200}, not {given!s:.200}); {REMEDY}"
+            )
+    if (method, options) != (run.method, run.options):
+        raise InputError(
+            f"cannot resume: the file has method {run.method} {run.options:.200}, not {method} {options:.200}; {REMEDY}"
+        )
+
+
+def require_same_values(run: Run, probe: Probe) -> None:
+    old, new = run.form, probe.form
+    if (old.shape, old.is_complex, old.log) != (new.shape, new.is_complex, new.log):
+        raise InputError(
+            f"cannot resume: the file holds another problem (its values differ in shape or kind); {REMEDY}"
+        )
+    if len(old.edges) != len(new.edges) or not all(map(np.array_equal, old.edges, new.edges)):
+        raise InputError(f"cannot resume: the file holds another problem (its histograms differ); {REMEDY}")
+    # The tolerance lets a run move to nodes whose mathematical library rounds differently.
+    if run.fingerprint.shape != probe.fingerprint.shape or not np.allclose(
+        run.fingerprint, probe.fingerprint, rtol=1e-12, atol=0, equal_nan=True
+    ):
+        raise InputError(
+            f"cannot resume: the file holds another problem (its values at the probe points differ); {REMEDY}"
+        )
+
+
+def retarget(run: Run, goal: Goal) -> bool:
+    """Sets the goal of a new leg; no goal at all means the file's. Returns False if the run has already ended so."""
+    old = run.goal
+    goal = old if goal == Goal() else goal
+    same_aim = (goal.cap, goal.rtol, goal.atol) == (old.cap, old.rtol, old.atol)
+    if run.status != "stopped" and same_aim and (goal == old or not goal.by_clock_alone):
+        return False
+    if goal.cap < run.evals:
+        raise InputError(f"cannot resume: evals={goal.cap} is the total over all legs, and {run.evals} are spent")
+    if not same_aim:
+        run.inherited = run.evals
+    if run.current is not None:
+        plan = run.current.plan
+        if (
+            sum(stop - start for start, stop in run.current.missing()) * (plan.evals // plan.size)
+            > goal.cap - run.evals
+        ):
+            run.current = None
+            run.book.close_round(0, restart=False)
+    run.goal = goal
+    return True

@@ -1,0 +1,91 @@
+"""The state of a run: all that a checkpoint holds."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from ..problems.base import Form
+from ..records import Array, Integers, Record
+from .diagnostics import disagree
+from .estimate import Estimate
+from .goal import Goal
+from .plan import Plan
+from .ranks import RankBook
+from .scale import LN2, shifted
+from .tally import Tally
+from .work import Round
+
+LOGGED_COMPONENTS = 1000  # with more, /rounds holds only the first ones, flat
+
+
+@dataclass(frozen=True)
+class RoundRow(Record):
+    evals: int
+    value: Array
+    error: Array
+    running_value: Array
+    running_error: Array
+    seconds: float
+
+
+@dataclass
+class Run(Record):
+    seed: int
+    method: str
+    options: str  # the method's, as JSON
+    identity: dict[str, Any]
+    form: Form
+    fingerprint: Array
+    goal: Goal
+    book: RankBook
+    state: Any = None  # the method's
+    current: Round | None = None
+    estimate: Estimate | None = None  # of the rounds that count; until one does, of the latest round
+    counted: list[int] = field(default_factory=list)  # the rounds that count
+    rounds: list[RoundRow] = field(default_factory=list)
+    boxes: tuple[Array, Array] | None = None  # the estimate's cells
+    owners: Integers | None = None
+    invalid: int = 0  # values that were not finite, and were taken as zero
+    rounds_disagree: bool = False
+    inherited: int = 0  # evaluations spent before the goal last changed
+    status: str = "stopped"
+
+    @property
+    def evals(self) -> int:
+        return int(self.book.evals.sum())
+
+    def close_round(self, plan: Plan, tally: Tally, owners: Integers | None, seconds: float) -> Estimate:
+        """Takes a finished round into the answer, and returns its own estimate."""
+        own = Estimate.of_round(tally, plan)
+        restart = not self.counted or (plan.counts and plan.restart)
+        if restart:
+            self.estimate, self.counted, self.rounds_disagree = own, [], False
+        assert self.estimate is not None
+        if plan.counts and not restart:
+            self.rounds_disagree |= disagree(self.estimate, own)
+            self.estimate = self.estimate.joined(own)
+        if plan.counts:
+            self.counted.append(len(self.rounds))
+        if plan.counts or restart:
+            self.boxes, self.owners = plan.boxes, owners
+        self.book.close_round(plan.weight if plan.counts or restart else 0, restart)
+        self.invalid += int(tally.sums.get("invalid", 0))
+        logged = [row[:LOGGED_COMPONENTS] for part in (own, self.estimate) for row in self.readable(part)]
+        self.rounds.append(RoundRow(plan.evals, logged[0], logged[1], logged[2], logged[3], seconds))
+        return own
+
+    def readable(self, estimate: Estimate) -> tuple[Array, Array]:
+        """The flat value and error as the user reads them."""
+        return self.in_user_units(estimate.value, estimate.variance, estimate.exponent)
+
+    def in_user_units(self, value: Array, variance: Array, exponent: Integers) -> tuple[Array, Array]:
+        """(..., k) values and their errors as plain numbers, or as logarithms if the integrand's are."""
+        error = np.sqrt(variance)
+        if not self.form.log:
+            return shifted(value, exponent), shifted(error, exponent)
+        with np.errstate(all="ignore"):
+            log = np.log(value) + exponent * LN2
+            return log, np.where(value > 0, np.maximum(error / value, 4 * np.spacing(np.abs(log))), 0.0)

@@ -1,0 +1,149 @@
+"""Tallies: what is kept of a run of neighbouring blocks, and how two of them merge."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from ..problems.base import Form
+from ..records import Array, Integers, Record
+from ..sampling.kernels import kernels
+from .bins import bin_sums
+from .plan import Plan, Samples
+from .scale import NOTHING, STEP, exponent_for, shifted
+
+MAX_COVARIANCE = 256  # components; the full matrix costs this many operations a value
+WATCHED = 32  # components that steer the training and whose tails are examined
+EXTREMES = 128  # largest deviations kept: the tail index is known to 1 / sqrt of this
+
+
+@dataclass(frozen=True)
+class Tally(Record):
+    """All values are in units of 2 ** exponent. Below, k counts components and s the slots that the blocks touch."""
+
+    exponent: Integers  # (k,)
+    first: int  # slot
+    counts: Integers  # (s,)
+    means: Array  # (s, k)
+    spreads: Array  # (s, k) sums of squared deviations
+    powers: Array  # (3, k) sums of y, y^2 and |y|
+    extremes: Array  # (watched, EXTREMES) largest deviations, unordered
+    products: Array | None  # (k, k) sums of products of deviations, each slot's times its n / (n - 1)
+    bins: Array | None  # (replicates or 1, bins, k) sums
+    bin_spreads: Array | None  # (bins, k)
+    sums: dict[str, Any]
+    rows: dict[str, Array]
+
+    def rescaled(self, exponent: Integers) -> Tally:
+        by = self.exponent - exponent
+        watch = by[watched(len(by))]
+        return replace(
+            self,
+            exponent=exponent,
+            means=shifted(self.means, by),
+            spreads=shifted(self.spreads, by, 2),
+            powers=shifted(self.powers, np.outer([1, 2, 1], by)),
+            extremes=shifted(self.extremes, watch[:, None]),
+            products=None if self.products is None else shifted(self.products, by[:, None] + by),
+            bins=None if self.bins is None else shifted(self.bins, by),
+            bin_spreads=None if self.bin_spreads is None else shifted(self.bin_spreads, by, 2),
+        )
+
+
+@cache
+def watched(components: int) -> Integers:
+    """The components that are watched: all, or an even selection."""
+    return np.linspace(0, components - 1, min(components, WATCHED)).round().astype(np.int64)
+
+
+def bessel(plan: Plan, slots: Any) -> Array:
+    """What turns a slot's sum of squared deviations into the variance of its sum."""
+    sizes = plan.slot_sizes[slots]
+    return np.ones(np.shape(sizes)) if plan.paired else sizes / np.maximum(sizes - 1, 1)
+
+
+def _moments(values: Array, offsets: Integers) -> tuple[Array, Array, Array]:
+    means, spreads = np.empty((2, len(offsets) - 1, len(values)))
+    powers = np.empty((3, len(values)))
+    kernels.moments(values, offsets, means, spreads, powers)
+    return means, spreads, powers
+
+
+def in_units(samples: Samples, exponent: Integers) -> Array:
+    """The samples' values in units of 2 ** exponent."""
+    return shifted(samples.values, ((0 if samples.exponent is None else samples.exponent) - exponent)[:, None])
+
+
+def tally_block(samples: Samples, plan: Plan, form: Form) -> Tally:
+    values = np.ascontiguousarray(samples.values, dtype=float)
+    components, count = values.shape
+    offsets = np.array([0, count]) if samples.offsets is None else samples.offsets
+    exponent = np.zeros(components, np.int64) if samples.exponent is None else samples.exponent
+    means, spreads, powers = _moments(values, offsets)
+    if not 2.0 ** (-STEP / 2) < powers[2].min() <= powers[2].max() < 2.0 ** (STEP / 2):
+        with np.errstate(divide="ignore"):
+            exponent = np.maximum(exponent_for(np.log2(np.abs(values).max(axis=1))) + exponent, NOTHING)
+        values = np.ascontiguousarray(in_units(samples, exponent))
+        means, spreads, powers = _moments(values, offsets)
+    counts = offsets[1:] - offsets[:-1]
+    scattered, centres = values, means
+    if plan.paired:  # half a pair's difference, scaled so that the squares add up to the variance of the sum
+        scattered, centres = np.repeat(values[:, ::2] - values[:, 1::2], 2, axis=1) * 0.5**0.5, np.zeros_like(means)
+        spreads = np.add.reduceat(scattered**2, offsets[:-1], axis=1).T
+    watch = watched(components) if components > WATCHED else slice(None)
+    extremes = np.zeros((min(components, WATCHED), EXTREMES))
+    kernels.extremes(scattered[watch], offsets, np.ascontiguousarray(centres[:, watch]), extremes)
+    products = bins = bin_spreads = None
+    if 1 < components <= MAX_COVARIANCE and not plan.replicates:
+        factors = np.sqrt(bessel(plan, slice(samples.first, samples.first + len(counts))))
+        deviations = (scattered - np.repeat(centres.T, counts, axis=1)) * np.repeat(factors, counts)
+        products = deviations @ deviations.T
+    if samples.bins is not None:
+        slots = np.repeat(np.arange(samples.first, samples.first + len(counts)), counts)
+        bins, bin_spreads = bin_sums(values, samples.bins, slots, plan, form.bins)
+    return Tally(
+        exponent, samples.first, counts, means, spreads, powers, extremes, products, bins, bin_spreads,
+        samples.sums, samples.rows,
+    )  # fmt: skip
+
+
+def largest(a: Array, b: Array) -> Array:
+    """The larger half of each row of a and b together, in ascending order."""
+    joined = np.concatenate([a, b], axis=1)
+    joined.sort(axis=1)
+    return joined[:, a.shape[1] :]
+
+
+def merge(a: Tally, b: Tally, plan: Plan) -> Tally:
+    """The tally of a's blocks followed by b's. Centred moments combine as in Chan, Golub and LeVeque."""
+    if a.exponent.tobytes() != b.exponent.tobytes():
+        exponent = np.maximum(a.exponent, b.exponent)
+        a, b = a.rescaled(exponent), b.rescaled(exponent)
+    products = _add(a.products, b.products)
+    last = len(a.counts) - 1
+    shared = int(a.first + last == b.first)  # 1 if a slot continues from a into b
+    counts = np.concatenate([a.counts, b.counts[shared:]])
+    means = np.concatenate([a.means, b.means[shared:]])
+    spreads = np.concatenate([a.spreads, b.spreads[shared:]])
+    if shared:
+        left, right = int(a.counts[last]), int(b.counts[0])
+        step = b.means[0] - a.means[last]
+        between = 0.0 if plan.paired else left * right / (left + right)
+        counts[last] = left + right
+        means[last] += step * (right / (left + right))
+        spreads[last] += b.spreads[0] + step * step * between
+        if products is not None:
+            products += np.outer(step, step) * (between * bessel(plan, b.first))
+    return Tally(
+        a.exponent, a.first, counts, means, spreads, a.powers + b.powers, largest(a.extremes, b.extremes), products,
+        _add(a.bins, b.bins), _add(a.bin_spreads, b.bin_spreads),
+        {name: total + b.sums[name] for name, total in a.sums.items()},
+        {name: np.concatenate([rows, b.rows[name]], axis=-1) for name, rows in a.rows.items()},
+    )  # fmt: skip
+
+
+def _add(a: Array | None, b: Array | None) -> Array | None:
+    return None if a is None or b is None else a + b

@@ -1,0 +1,139 @@
+"""Runs a piece of a round on one rank, and gathers the pieces on the master."""
+
+from __future__ import annotations
+
+import time
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from ..records import Array, Integers, Record
+from .plan import DivisiblePlan, Plan, Task
+from .ranks import RankBook
+from .tally import Tally, in_units, tally_block
+from .tree import Tree
+
+CALLS_PER_PIECE = 8  # slices are this much shorter than a piece's time, so that it can end when the cost jumps
+GROWTH = 4  # of one slice over the last, while the cost is still uncertain
+
+
+@dataclass(frozen=True)
+class Piece:
+    """Samples from `start` to `stop` of a round. Whatever is not begun within `seconds` goes back to the master."""
+
+    start: int
+    stop: int
+    grain: int  # slices end at multiples of this; the block's size forbids slices
+    seconds: float
+    sample_seconds: float  # the expected cost
+
+
+@dataclass
+class Report:
+    """What came of a piece: tallies of whole blocks, and the raw values of other slices by their first sample."""
+
+    piece: Piece
+    stop: int
+    seconds: float = 0.0
+    tree: Tree = field(default_factory=Tree)
+    slices: list[tuple[int, Array]] = field(default_factory=list)
+
+
+@dataclass
+class Runner:
+    """Runs pieces of one round."""
+
+    task: Task
+    round_: int
+    plan: Plan
+    _drawn: tuple[int, Any] = (-1, None)  # the last block that was sliced, since its next slice often follows
+
+    def run(self, piece: Piece) -> Report:
+        begun = time.perf_counter()
+        report, plan = Report(piece, piece.start), self.plan
+        cost, call_seconds = piece.sample_seconds, piece.seconds / CALLS_PER_PIECE
+        size = max(1, (piece.stop - piece.start) // GROWTH)
+        pending: list[Array] = []  # the raw values of the slices of the current block
+        while report.stop < piece.stop and (report.stop == piece.start or report.seconds < piece.seconds):
+            at, block = report.stop, report.stop // plan.block
+            first, last = plan.span(block)
+            size = min(GROWTH * size, int(call_seconds / max(cost, 1e-12)))
+            stop = min(max((at + size) // piece.grain, at // piece.grain + 1) * piece.grain, last, piece.stop)
+            if (at, stop) == (first, last):
+                samples = plan.run(self.task, self.round_, block)
+                report.tree.add((0, block), tally_block(samples, plan, self.task.form), plan)
+            else:
+                assert isinstance(plan, DivisiblePlan)
+                pending.append(plan.evaluate(self.task, self._draw(plan, block), at - first, stop - first))
+            seconds = time.perf_counter() - begun
+            size, cost = stop - at, (seconds - report.seconds) / (stop - at)
+            report.stop, report.seconds = stop, seconds
+            if stop == last:
+                self._hand_in(pending, report)
+        self._hand_in(pending, report)
+        report.seconds = time.perf_counter() - begun
+        return report
+
+    def _draw(self, plan: DivisiblePlan, block: int) -> Any:
+        if self._drawn[0] != block:
+            self._drawn = block, plan.draw(self.task, self.round_, block)
+        return self._drawn[1]
+
+    def _hand_in(self, pending: list[Array], report: Report) -> None:
+        """Moves the slices that end at `report.stop` into the report, as a tally if they make a whole block."""
+        if not pending:
+            return
+        raw, plan, (block, drawn) = np.concatenate(pending, axis=-1), self.plan, self._drawn
+        pending.clear()
+        start = report.stop - raw.shape[-1]
+        if isinstance(plan, DivisiblePlan) and (start, report.stop) == plan.span(block):
+            report.tree.add((0, block), tally_block(plan.score(self.task, drawn, raw), plan, self.task.form), plan)
+        else:
+            report.slices.append((start, raw))
+
+
+@dataclass
+class Round(Record):
+    """A round under way, as the master holds it and as a checkpoint stores it."""
+
+    number: int
+    plan: Plan
+    tree: Tree = field(default_factory=Tree)
+    slices: dict[int, list[tuple[int, int, Array]]] = field(default_factory=dict)  # block: (start, book row, raw)
+    filled: dict[int, int] = field(default_factory=dict)  # block: samples in its slices
+    owners: Integers | None = None  # the rank that owned each cell when the round began
+
+    def missing(self) -> list[tuple[int, int]]:
+        """The (start, stop) of each stretch of samples still to run."""
+        done = [(start, start + raw.shape[-1]) for parts in self.slices.values() for start, _, raw in parts]
+        bounds = [0, *(end for span in sorted(done + self.tree.spans(self.plan)) for end in span), self.plan.size]
+        return [(start, stop) for start, stop in zip(bounds[::2], bounds[1::2], strict=True) if start < stop]
+
+    def absorb(self, report: Report, task: Task, book: RankBook, row: int) -> None:
+        """Takes in a report from the rank that has this row of the book."""
+        plan = self.plan
+        book.add_work(row, (report.stop - report.piece.start) * (plan.evals // plan.size), report.seconds)
+        for node, tally in report.tree.nodes.items():
+            book.add_terms(row, tally.powers[:2], tally.exponent)
+            self.tree.add(node, tally, plan)
+        for start, raw in report.slices:
+            block = start // plan.block
+            self.slices.setdefault(block, []).append((start, row, raw))
+            self.filled[block] = self.filled.get(block, 0) + raw.shape[-1]
+            first, last = plan.span(block)
+            if self.filled[block] == last - first:
+                self.tree.add((0, block), self._tally_slices(block, task, book), plan)
+
+    def _tally_slices(self, block: int, task: Task, book: RankBook) -> Tally:
+        plan, parts = self.plan, sorted(self.slices.pop(block), key=lambda part: part[0])
+        del self.filled[block]
+        assert isinstance(plan, DivisiblePlan)
+        raw = np.concatenate([part[2] for part in parts], axis=-1)
+        samples = plan.score(task, plan.draw(task, self.number, block), raw)
+        tally = tally_block(samples, plan, task.form)
+        values, starts = in_units(samples, tally.exponent), [start - parts[0][0] for start, _, _ in parts]
+        sums = np.add.reduceat([values, values * values], starts, axis=2)
+        for at, (_, row, _) in enumerate(parts):
+            book.add_terms(row, sums[:, :, at], tally.exponent)
+        return tally

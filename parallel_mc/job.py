@@ -1,0 +1,164 @@
+"""One call of `solve`: checks it, and joins the engine to the ranks and the file."""
+
+from __future__ import annotations
+
+import contextlib
+import json
+import os
+import sys
+import time
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from .checks import real_number, switch, whole_number
+from .engine.goal import Goal
+from .engine.loop import Loop
+from .engine.plan import Method, Probe, Task
+from .engine.progress import progress_display
+from .engine.ranks import RankBook
+from .engine.result import Result
+from .engine.resuming import require_same_call, require_same_values, retarget
+from .engine.run import Run
+from .engine.summary import tables
+from .errors import InputError
+from .methods.catalogue import method_for
+from .parallel.launcher import job_deadline
+from .parallel.master import Master
+from .parallel.team import Abort, as_team
+from .problems.base import Problem
+
+DEFAULT_CHECKPOINT_SECONDS = 60.0
+
+
+@dataclass
+class Job:
+    """The arguments of `solve`, and those that only the command sets."""
+
+    problem: Problem
+    method: Method | str
+    goal: Goal
+    seed: int | None = None
+    output: Any = None
+    resume: bool = False
+    overwrite: bool = False
+    start_from: Any = None
+    progress: bool | None = None
+    checkpoint_every: float = DEFAULT_CHECKPOINT_SECONDS
+    parameters: dict[str, Any] = field(default_factory=dict)  # of the model; they help to identify the problem
+    abort: Abort | None = None  # ends all ranks when some are too busy to hear of a failure
+    write_error: OSError | None = None  # set on the master if the last write failed
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.problem, Problem):
+            raise InputError(
+                f"solve takes a problem such as Integral(f, domain), not {self.problem!r:.80}; "
+                "for a bare function, call integrate(f, domain)"
+            )
+        self._named = method_for(self.problem, self.method)
+        self._method = self._named.for_problem(self.problem)
+        self.seed = None if self.seed is None else whole_number("seed", self.seed, 0, 2**128)
+        self.resume, self.overwrite = switch("resume", self.resume), switch("overwrite", self.overwrite)
+        self.progress = None if self.progress is None else switch("progress", self.progress)
+        self.checkpoint_every = real_number("checkpoint_every", self.checkpoint_every)
+        self.output = None if self.output is None else _as_path("output", self.output)
+        if self.resume and (self.output is None or self.overwrite):
+            raise InputError("resume needs the output file to carry on from, and cannot go with overwrite")
+        if self.goal.cap < (least := self._method.least_evals(self.problem)):
+            raise InputError(f"{self._named.name} needs at least evals={least} here, not {self.goal.cap}")
+
+    def run(self, comm: Any) -> Result:
+        """Collective over `comm`. Signals are caught only if there is a file to resume from, or under the command."""
+        self._begun = time.monotonic()
+        return as_team(comm, self.problem, self._lead, bool(self.output or self.abort), self.abort)
+
+    def _lead(self, master: Master) -> Result:
+        with self._output() as earlier, progress_display(self.progress) as show:
+            run = earlier
+            if run is not None:
+                require_same_call(run, self._named.name, self._options(), self._identity(), self.seed)
+            seed = run.seed if run else int.from_bytes(os.urandom(6), "little") if self.seed is None else self.seed
+            trained = None if run or self.start_from is None else self._trained()
+            probe = self._method.probe(self.problem, seed)
+            if run is None:
+                run = self._new_run(seed, probe)
+            else:
+                require_same_values(run, probe)
+                if not retarget(run, self.goal):
+                    return load_result(self.output)
+            task = Task(self.problem, seed, run.form)
+            save = None if self.output is None else lambda result: self._save(run, task, result)
+            master.begin(task, probe.eval_seconds)
+            loop = Loop(run, task, self._method, master, self._begun, job_deadline(), save, self.checkpoint_every, show)
+            if earlier is None:
+                loop.open(probe, trained)
+            result = loop.finish()
+            if save:
+                save(result)
+            if self.write_error:
+                failure = (
+                    f"could not write {self.output} ({self.write_error}): free some space; any earlier file stands"
+                )
+                result = replace(result, warnings=[*result.warnings, failure])
+            return result
+
+    @contextlib.contextmanager
+    def _output(self) -> Iterator[Run | None]:
+        """Holds the claim on the output file, and gives the run to resume, if any."""
+        if self.output is None:
+            yield None
+            return
+        from .storage.archive import read_run
+        from .storage.claim import claimed
+
+        with claimed(self.output):
+            exists = os.path.lexists(self.output)
+            if exists and not (self.resume or self.overwrite):
+                raise InputError(
+                    f"{self.output} exists: pass resume to carry on, overwrite to replace it, or a new name"
+                )
+            yield read_run(self.output) if exists and self.resume else None
+
+    def _save(self, run: Run, task: Task, result: Result) -> None:
+        from .storage.archive import write
+
+        try:
+            write(self.output, run, result, tables(run, task))
+            self.write_error = None
+        except OSError as error:  # the run goes on: a later write may succeed, and the result can still be printed
+            if self.write_error is None and self.progress is not False:
+                print(f"parallel_mc: could not write {self.output}: {error}", file=sys.stderr)
+            self.write_error = error
+
+    def _new_run(self, seed: int, probe: Probe) -> Run:
+        book = RankBook.empty(probe.form.components)
+        return Run(
+            seed, self._named.name, self._options(), self._identity(), probe.form, probe.fingerprint, self.goal, book
+        )
+
+    def _options(self) -> str:
+        return json.dumps(self._named.options(), default=lambda array: np.asarray(array).tolist())
+
+    def _identity(self) -> dict[str, Any]:
+        parameters = {name: repr(value) for name, value in self.parameters.items()}
+        return {"kind": type(self.problem).__name__, **self.problem.identity(), "parameters": parameters}
+
+    def _trained(self) -> Any:
+        source = self.start_from
+        if not isinstance(source, Result):
+            source = load_result(_as_path("start_from", source))
+        return source._trained
+
+
+def load_result(path: Any) -> Result:
+    from .storage.archive import read_result
+
+    return read_result(_as_path("the file to load", path))
+
+
+def _as_path(name: str, path: Any) -> str:
+    if not isinstance(path, str | os.PathLike) or not os.fspath(path) or "\0" in os.fsdecode(path):
+        raise InputError(f"{name} must be the name of a file, not {path!r:.80}")
+    return os.path.abspath(os.path.expanduser(os.fsdecode(path)))  # the model may change the working folder

@@ -1,0 +1,40 @@
+"""The methods by name."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from ..checks import choice
+from ..engine.plan import Method
+from ..errors import InputError
+from ..problems.base import Problem
+from .adaptive import Adaptive
+from .auto import Auto
+from .crude import Crude
+from .importance import Importance
+from .mixture import Mixture
+from .multichannel import MultiChannel
+from .separation import Separation
+from .stratified import Stratified
+from .vegas import Vegas
+
+METHODS: dict[str, type[Method]] = {
+    kind.name: kind
+    for kind in (Auto, Crude, Stratified, Separation, Adaptive, Importance, MultiChannel, Vegas, Mixture)
+}
+
+
+def named_method(name: Any, **options: Any) -> Method:
+    """The method of this name, whatever its case and hyphens, with these options."""
+    return METHODS[choice("method", name, METHODS)](**options)
+
+
+def method_for(problem: Problem, given: Any) -> Method:
+    """`given`, a method or its name, as a method for this kind of problem."""
+    if isinstance(given, type) and issubclass(given, Method):
+        given = given.name
+    method = given if isinstance(given, Method) else named_method(given)
+    if not isinstance(problem, method.solves):
+        fitting = ", ".join(name for name, kind in METHODS.items() if isinstance(problem, kind.solves))
+        raise InputError(f"{method.name} cannot solve a problem of kind {type(problem).__name__}; these can: {fitting}")
+    return method

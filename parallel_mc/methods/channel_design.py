@@ -1,0 +1,78 @@
+"""Draws from the user's channels, each with a fixed count, and weighs a point by the density of them all."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ..engine.plan import Samples, Task
+from ..engine.scale import shifted
+from ..problems.domain import Weights
+from ..records import Array, Integers
+from ..sampling.sampler import Sampler
+from .design import Design, Drawn
+
+
+@dataclass(frozen=True, kw_only=True)
+class ChannelDesign(Design):
+    """The density is g = sum of a_i g_i, with a_i the actual fractions of the points (the balance heuristic)."""
+
+    def draw(self, task: Task, round_: int, block: int) -> Drawn:
+        domain, channels = task.problem.domain, task.problem.channels
+        uniform, first, layout = self.uniforms(task, *self.span(block), round_)
+        cell = np.repeat(layout.cells, np.diff(layout.offsets))
+        x = uniform.copy()
+        for number in np.unique(layout.cells):
+            own = slice(*cell.searchsorted((number, number + 1)))
+            x[:, own] = channels[number].sample(x[:, own]) if number < len(channels) else _placed(domain, x[:, own])
+        inside = domain.contains(x)
+        if not inside.all():  # these count as zero; the integrand sees a harmless point instead
+            x[:, ~inside] = _placed(domain, uniform[:, ~inside])
+        u, reference, weight = domain.recover(x)
+        densities = np.array([*(channel.density(x) for channel in channels), reference][: len(self.fractions)])
+        total = np.einsum("c,cn->n", self.fractions, densities)
+        inverse = np.divide(inside, total, out=np.zeros(len(total)), where=total > 0)
+        # Each control has mean 1. Outside the domain no density is asked for: a channel's own points stand in.
+        controls = densities * inverse
+        stray = np.flatnonzero(inverse == 0)
+        controls[cell[stray], stray] = 1 / self.fractions[cell[stray]]
+        rows = {"u": np.clip(u, 1e-300, 1 - 2e-16), "volume": reference * inverse, "controls": controls}
+        return Drawn(x, Weights(weight * inverse), first, layout, rows if self.keep else {}, controls)
+
+    def weigh(self, task: Task, drawn: Drawn, values: Array, bins: Integers | None) -> Samples:
+        samples, mix = super().weigh(task, drawn, values, bins), self.sampler
+        assert isinstance(mix, ChannelMix) and drawn.controls is not None
+        if mix.coefficients is None or mix.exponent is None:
+            return samples
+        own = np.zeros_like(mix.exponent) if samples.exponent is None else samples.exponent
+        exponent = np.maximum(own, mix.exponent)
+        correction = np.einsum("ck,cn->kn", shifted(mix.coefficients, mix.exponent - exponent), drawn.controls - 1)
+        return replace(
+            samples, values=shifted(samples.values, (own - exponent)[:, None]) - correction, exponent=exponent
+        )
+
+
+def _placed(domain: Any, u: Array) -> Array:
+    domain.place(x := np.array(u, order="C"))
+    return x
+
+
+@dataclass(frozen=True)
+class ChannelMix(Sampler):
+    """The weights of the problem's channels. With a defensive share, the domain's own density is one more cell."""
+
+    weights: Array
+    defensive: float
+    coefficients: Array | None = None  # (cells, components) of the control variates, in units of 2 ** exponent
+    exponent: Integers | None = None
+
+    design = ChannelDesign
+
+    @property
+    def shares(self) -> Array:
+        return np.append(self.weights * (1 - self.defensive), self.defensive) if self.defensive else self.weights
+
+    def details(self) -> dict[str, Any]:
+        return {"weights": self.weights, "defensive": self.defensive, "control_variates": self.coefficients is not None}

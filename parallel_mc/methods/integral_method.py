@@ -1,0 +1,233 @@
+"""What the methods for integrals share: train a sampler, then draw the samples that count from it.
+
+Samples that shaped a sampler are biased on it, so the answer comes from fresh ones alone.
+"""
+
+from __future__ import annotations
+
+import math
+import time
+from dataclasses import dataclass, field, replace
+from typing import Any, ClassVar
+
+import numpy as np
+
+from ..checks import choice
+from ..engine.diagnostics import DISAGREEMENT, FEW_SAMPLES, effective_samples, gap
+from ..engine.estimate import Estimate
+from ..engine.plan import Outlook, Probe, Solver, Task
+from ..engine.tally import Tally
+from ..errors import InputError
+from ..problems.base import Form
+from ..problems.integral import Integral, require_few_bins
+from ..records import Array, Integers, Record
+from ..sampling.sampler import Cube, Sampler
+from .allocation import dyadic_counts, exact_counts
+from .design import Design, block_size
+from .production import FIRST_ROUND, Nets, random_round
+from .training.trainer import Lesson, Outcome, Trainer, lesson_size
+
+PROBE_CALLS = (2, 3)  # points: two sizes and two batches unmask a function written for one point
+LEAST_REPLICATES = 12  # fewer make the error too uncertain; more make each net small
+OPEN_REPLICATES = 16  # when the error decides where to stop, a low one by chance must be rarer
+HISTOGRAM_REPLICATES = 32  # users read many bins by value +- 2 errors, without Student's t
+TRAINING_SHARE = 0.5  # of the horizon, at most
+FIRST_HORIZON = 2**14  # evaluations that a run of unknown length first trains for
+LAST_HORIZON = 2**24  # lessons have their largest size from here on
+OUTGROWN = 8  # train again when this many times the evaluations so far seem to lie ahead
+KEPT_SHARE = 0.01  # but keep the samples of an earlier goal while they are this share of the new one
+STILL_FITS = 4.0  # a reused sampler is trained again if its variance grew by more than this
+
+
+@dataclass(frozen=True)
+class Campaign(Record):
+    """The state of a method for integrals."""
+
+    sampler: Sampler
+    dimensions: int
+    horizon: int  # the evaluations that the sampler was trained for
+    trainer: Trainer | None = None
+    allowance: int = 0  # evaluations left for training
+    on_trial: bool = False  # the sampler comes from another run, and is yet to be tried here
+    nets: Nets | None = None
+    done: int = 0  # counted samples from this sampler
+    spread: float = math.inf  # the relative variance of one of them
+    notes: dict[str, Any] = field(default_factory=dict)
+    witnesses: dict[str, Estimate] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class IntegralMethod(Solver):
+    """A subclass gives the first sampler and its trainer. Its option `points` is "random" or "sobol"."""
+
+    solves = (Integral,)
+    reuses: ClassVar[tuple[type[Sampler], ...]] = ()  # the samplers that `start_from` may bring
+    counts_probe: ClassVar[bool] = False
+
+    def __post_init__(self) -> None:
+        if "points" in self.options():
+            object.__setattr__(self, "points", choice("kind of points", self.options()["points"], ("random", "sobol")))
+
+    @property
+    def sobol(self) -> bool:
+        return self.options().get("points", "sobol") == "sobol"
+
+    def untrained(self, task: Task, horizon: int) -> Sampler:
+        return Cube()
+
+    def trainer(self, task: Task, horizon: int, state: Campaign) -> Trainer | None:
+        """A trainer for a run of `horizon` evaluations, which may build on the state's sampler."""
+        return None
+
+    def first_horizon(self, task: Task) -> int:
+        return FIRST_HORIZON
+
+    def shares(self, state: Campaign, estimate: Estimate | None) -> Array:
+        """The allocation for a round of random points, which may follow the variances so far."""
+        return state.sampler.shares
+
+    def least_evals(self, problem: Any) -> int:
+        return sum(PROBE_CALLS) + (4 * _least_replicates(problem, open_ended=True) if self.sobol else 4)
+
+    def probe(self, problem: Any, seed: int) -> Probe:
+        size, (first, second) = sum(PROBE_CALLS), PROBE_CALLS
+        plan = Design(
+            size=size, block=size, counts=self.counts_probe and not self.sobol, sampler=Cube(),
+            cell_sizes=np.array([size]), starts=np.zeros(1, np.int64), family=0,
+        )  # fmt: skip
+        drawn = plan.draw(Task(problem, seed, Form()), 0, 0)
+        begun = time.perf_counter()
+        form, head = problem.integrand.form(drawn.x[:, :first])
+        head, halfway = head.copy(), time.perf_counter()
+        tail = problem.integrand(drawn.x[:, first:].copy(), form, lambda: drawn.x[:, first:])
+        seconds = min((halfway - begun) / first, (time.perf_counter() - halfway) / second)
+        form = replace(form, edges=tuple(histogram.edges for histogram in problem.histograms))
+        require_few_bins(form.bins * form.components)
+        if form.log and problem.domain.sign < 0:
+            raise InputError("with log=True the limits must not be reversed: a negative integral has no logarithm")
+        values, bins = np.hstack([head, tail]), problem.bins(drawn.x) if form.edges else None
+        samples = plan.weigh(Task(problem, seed, form), drawn, values, bins)
+        return Probe(form, plan, samples, values, seconds, exact=not problem.domain.sign)
+
+    def start(self, task: Task, outlook: Outlook, trained: Any) -> Campaign:
+        dimensions = task.problem.domain.dimensions
+        horizon = min(outlook.left, self.first_horizon(task)) if outlook.open_ended else outlook.left
+        state = Campaign(self.untrained(task, horizon), dimensions, horizon)
+        if trained is None:
+            done = outlook.estimate.samples if outlook.estimate else 0
+            return self._in_training(task, replace(state, done=done), horizon)
+        if not isinstance(trained, Campaign) or not isinstance(trained.sampler, self.reuses):
+            raise InputError(f"start_from holds no sampler that {self.name} can use: give it a result of that method")
+        if trained.dimensions != dimensions:
+            raise InputError(f"start_from was trained in {trained.dimensions} dimensions, but this has {dimensions}")
+        reused = replace(state, sampler=self.reused(task, trained.sampler), spread=trained.spread, notes=trained.notes)
+        return replace(reused, horizon=max(horizon, trained.horizon), on_trial=True, allowance=horizon)
+
+    def reused(self, task: Task, sampler: Any) -> Sampler:
+        """Another run's sampler, made fit for this one."""
+        return sampler
+
+    def _in_training(self, task: Task, state: Campaign, horizon: int) -> Campaign:
+        trainer = self.trainer(task, horizon, state) if horizon else None
+        return replace(state, horizon=horizon, trainer=trainer, allowance=int(TRAINING_SHARE * horizon), on_trial=False)
+
+    def plan(self, task: Task, state: Any, outlook: Outlook) -> tuple[Campaign, Design | None]:
+        if state.trainer is None and (horizon := self._outgrown(state, outlook)):
+            state = self._in_training(task, state, horizon)
+        lesson = state.trainer.lesson() if state.trainer else None
+        if state.on_trial:
+            lesson = Lesson(state.sampler, lesson_size(task, min(state.horizon, outlook.left)), keep=False)
+        if lesson:
+            design = self._lesson_design(task, lesson, outlook)
+            if design.size <= min(state.allowance, outlook.left // 2):
+                return state, design
+        if trainer := state.trainer:
+            state = Campaign(trainer.sampler, state.dimensions, state.horizon, notes=trainer.notes)
+            state = replace(state, witnesses=trainer.witnesses)
+        return self.counted_round(task, replace(state, on_trial=False), outlook)
+
+    def _outgrown(self, state: Campaign, outlook: Outlook) -> int:
+        """The horizon to train for anew, or 0 while the sampler will do."""
+        if not state.done or outlook.estimate is None or state.horizon >= LAST_HORIZON:
+            return 0
+        ahead = float(outlook.wanted)
+        if math.isfinite(outlook.shortfall):
+            sparse = FEW_SAMPLES * OUTGROWN**2 / effective_samples(outlook.estimate).min()
+            ahead = min(ahead, state.done * max(min(outlook.shortfall, 1e20) ** (1.5 if self.sobol else 2), sparse))
+        if ahead < max(OUTGROWN * outlook.spent, 2 * state.horizon, outlook.inherited / KEPT_SHARE):
+            return 0
+        return int(min(ahead, 32 * max(state.horizon, FIRST_ROUND)) if outlook.open_ended else ahead)
+
+    def _lesson_design(self, task: Task, lesson: Lesson, outlook: Outlook) -> Design:
+        shares, each = lesson.sampler.shares, lesson.size // (lesson.replicates or 1)
+        least = 1 if lesson.replicates else 2
+        each = max(each, least * len(shares))
+        sizes = dyadic_counts(shares, each) if lesson.nets else exact_counts(shares, each, least)
+        fields = {"replicates": lesson.replicates, "family": outlook.spent, "keep": lesson.keep}
+        return self.design(task, lesson.sampler, sizes, counts=False, **fields)
+
+    def design(self, task: Task, sampler: Sampler, sizes: Integers, **fields: Any) -> Design:
+        fields = {"starts": np.zeros(len(sizes), np.int64), "family": 0, "replicates": 0, **fields}
+        size = int(sizes.sum()) * (fields["replicates"] or 1)
+        block = block_size(task.problem.domain.dimensions, task.form.components)
+        return getattr(sampler, "design", Design)(size=size, block=block, sampler=sampler, cell_sizes=sizes, **fields)
+
+    def counted_round(self, task: Task, state: Campaign, outlook: Outlook) -> tuple[Campaign, Design | None]:
+        cells, restart = len(state.sampler.shares), not state.done
+        replicates = _least_replicates(task.problem, outlook.open_ended)
+        if restart and outlook.left < cells * (replicates if self.sobol else 2) and cells > 1:
+            return self.counted_round(task, replace(state, sampler=Cube()), outlook)
+        if not self.sobol:
+            size = random_round(outlook, state.done, 2 * cells, max(FIRST_ROUND, 16 * cells, state.horizon // 16))
+            if not size:
+                return state, None
+            sizes = exact_counts(self.shares(state, None if restart else outlook.estimate), size, 2)
+            return state, self.design(task, state.sampler, sizes, restart=restart)
+        before = state.nets
+        if before is None:
+            fill = not outlook.open_ended or outlook.left <= state.horizon
+            budget = outlook.left if fill else min(max(state.horizon // 4, FIRST_ROUND, 64 * cells), outlook.left)
+            before = Nets.fitted(state.sampler.shares, budget, replicates, fill, outlook.spent)
+        after = before.extended(outlook, max(state.horizon // 8, FIRST_ROUND))
+        if after is None:
+            return state, None
+        fields = {"starts": before.unit * before.done, "family": before.family, "replicates": before.replicates}
+        design = self.design(task, state.sampler, before.unit * (after.done - before.done), restart=restart, **fields)
+        return replace(state, nets=after), design
+
+    def learn(self, task: Task, state: Any, plan: Any, tally: Tally, estimate: Estimate) -> Campaign:
+        if plan.counts:
+            return replace(state, done=state.done + plan.size, spread=_spread(estimate))
+        if state.on_trial:
+            fits = estimate.magnitude.any() and _spread(estimate) <= STILL_FITS * state.spread + 0.1
+            if fits:
+                return replace(state, on_trial=False)
+            return self._in_training(task, state, state.allowance - plan.size)
+        state.trainer.learn(task, Outcome(plan, tally, estimate))
+        return replace(state, allowance=state.allowance - plan.size)
+
+    def details(self, task: Task, state: Any) -> dict[str, Any]:
+        found = {"points": "sobol" if self.sobol else "random", **state.notes, **state.sampler.details()}
+        return found | ({"replicates": state.nets.replicates} if state.nets else {})
+
+    def warnings(self, task: Task, state: Any, estimate: Estimate) -> list[str]:
+        for name, witness in state.witnesses.items():
+            limit = DISAGREEMENT * (1 + math.log10(len(estimate.exponent)) / 2) * 1.5
+            exponent = np.maximum(witness.exponent, estimate.exponent)
+            saw_more = witness.scaled(1, exponent).magnitude > estimate.scaled(1, exponent).magnitude
+            if (saw_more & (np.abs(gap(witness, estimate)) > limit)).any():
+                return [
+                    f"samplers disagree: {name} saw more than the one that gave the answer, which may have lost a "
+                    f"peak: raise evals, or {task.problem.remedy}"
+                ]
+        return []
+
+
+def _least_replicates(problem: Integral, open_ended: bool) -> int:
+    return HISTOGRAM_REPLICATES if problem.histograms else OPEN_REPLICATES if open_ended else LEAST_REPLICATES
+
+
+def _spread(estimate: Estimate) -> float:
+    scale = estimate.magnitude**2
+    relative = np.divide(estimate.scatter.sum(axis=0), scale, out=np.zeros(len(scale)), where=scale > 0)
+    return float(relative.mean() * estimate.samples)

@@ -1,0 +1,67 @@
+"""The sizes of the rounds that count, as pure functions of the outlook."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+
+from ..engine.plan import Outlook
+from ..records import Array, Integers, Record
+from .allocation import dyadic_counts, floor_power
+
+FIRST_ROUND = 2**12
+GROWTH = 4  # of the counted samples in one round of random points, at most
+OVERSHOOT = 1.05  # on the samples that a tolerance seems to need, so that one more round is seldom needed
+LARGE_ROUND = 2**20  # a long run's first counted round is about this size, so that it soon has an answer
+
+
+def random_round(outlook: Outlook, done: int, least: int, first: int = FIRST_ROUND, order: float = 1.0) -> int:
+    """Samples for the next round after `done` counted ones, whose variance falls as n ** -order; 0 if none fit."""
+    size = max((GROWTH - 1) * done, first)
+    if done and 1 < outlook.shortfall < 1e30:
+        size = min(size, max(int(done * (OVERSHOOT * outlook.shortfall ** (2 / order) - 1)), done // 8))
+    size = max(min(size, outlook.wanted), least, done // 64)
+    if outlook.left - size < (least if outlook.open_ended else max(size // 2, least)):
+        size = outlook.left
+    return size if size >= least else 0
+
+
+@dataclass(frozen=True)
+class Nets(Record):
+    """Replicates of Sobol sequences that grow together: each holds `done` times `unit` points of the cells."""
+
+    unit: Integers
+    replicates: int
+    family: int
+    done: int = 0
+
+    @staticmethod
+    def fitted(shares: Array, budget: int, least_replicates: int, fill: bool, family: int) -> Nets:
+        """Nets for about `budget` points. To `fill` it with whole nets takes up to twice the least replicates."""
+        counts = dyadic_counts(shares, budget // least_replicates)
+        replicates = max(budget // int(counts.sum()), least_replicates) if fill else least_replicates
+        return Nets(counts // counts.min(), replicates, family)
+
+    @property
+    def step(self) -> int:
+        """The points that raise `done` by one."""
+        return self.replicates * int(self.unit.sum())
+
+    def extended(self, outlook: Outlook, first: int) -> Nets | None:
+        """The nets after the next round; None if no worthwhile step fits. Whole nets need `done` a power of two."""
+        done, fits = self.done, self.done + outlook.left // self.step
+        if not outlook.open_ended:
+            quarter = floor_power(fits) // 4  # the last rounds double, which lets `Estimate.joined` check the error
+            early = 8 * floor_power(done) if done else floor_power(LARGE_ROUND / self.step)
+            wanted = max(min(early, quarter), 2 * floor_power(done) if done else 1)
+        elif not done:
+            wanted = floor_power(first / self.step)
+        elif 1 < outlook.shortfall < 1.15 and done > 1 and done == floor_power(done):
+            wanted = done * 3 // 2
+        else:
+            leap = min(outlook.shortfall / 2, 4) if math.isfinite(outlook.shortfall) else 2
+            wanted = floor_power(done) * max(floor_power(leap), 2)
+        grain = max(floor_power(done) // 4, 1)
+        affordable = max(done + outlook.wanted // self.step, done + grain)
+        reach = min(wanted, affordable, fits) // grain * grain
+        return replace(self, done=reach) if reach > done else None

@@ -1,0 +1,53 @@
+"""`auto` for integrals: trains several samplers, races them, and goes on with the best."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+from ..engine.plan import Probe, Task
+from ..problems.channel_check import check_channels
+from ..sampling.sampler import Cube, Sampler
+from .integral_method import Campaign, IntegralMethod
+from .multichannel import MultiChannel
+from .training.contest import Contest
+from .training.trainer import Trainer
+
+LEAST_CONTEST = 2**10  # evaluations; with fewer, training cannot repay itself
+HINTED_HORIZON = 2**16
+
+
+@dataclass(frozen=True)
+class Racing(IntegralMethod):
+    name = "auto"
+    reuses = (Sampler,)
+
+    def probe(self, problem: Any, seed: int) -> Probe:
+        check_channels(problem.channels, problem.domain)
+        return super().probe(problem, seed)
+
+    def first_horizon(self, task: Task) -> int:
+        """Uniform Sobol points may meet a tolerance at once, so they come first unless the user knows better."""
+        return HINTED_HORIZON if task.problem.channels or task.problem.domain.unit_peaks.size else 0
+
+    def untrained(self, task: Task, horizon: int) -> Sampler:
+        return MultiChannel(points="sobol").untrained(task, horizon) if task.problem.channels else Cube()
+
+    def reused(self, task: Task, sampler: Any) -> Sampler:
+        return MultiChannel().reused(task, sampler) if isinstance(sampler, MultiChannel.reuses) else sampler
+
+    def trainer(self, task: Task, horizon: int, state: Campaign) -> Trainer | None:
+        channels = MultiChannel(points="sobol").trainer(task, horizon, state) if task.problem.channels else None
+        if horizon < LEAST_CONTEST:
+            return None
+        earlier = (
+            {state.notes["chosen"] + " (earlier)": state.sampler}
+            if state.notes.get("chosen", "crude") != "crude"
+            else {}
+        )
+        return Contest.opened(task, horizon, earlier, channels)
+
+    def details(self, task: Task, state: Any) -> dict[str, Any]:
+        found = super().details(task, state)
+        chosen = found.get("chosen", "multichannel" if task.problem.channels else "crude")
+        return found | {"chosen": chosen.removeprefix("tight ").replace(" (earlier)", "")}

@@ -1,0 +1,1 @@
+"""How samplers are learned from the values of an integrand."""

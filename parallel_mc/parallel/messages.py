@@ -1,0 +1,75 @@
+"""What master and workers say to each other, besides pieces and their reports. Functions never travel."""
+
+from __future__ import annotations
+
+import traceback
+from dataclasses import dataclass
+
+from ..engine.plan import Plan
+from ..engine.result import Result
+from ..errors import CallbackError, DivergenceError, InputError, IntegrandError
+from ..problems.base import Form
+
+_KINDS = (CallbackError, InputError, IntegrandError, DivergenceError, KeyboardInterrupt, MemoryError)
+
+
+@dataclass(frozen=True)
+class Briefing:
+    """To a worker, before its first piece of a round."""
+
+    seed: int
+    form: Form
+    round_: int
+    plan: Plan
+
+
+@dataclass(frozen=True)
+class Hello:
+    host: str
+
+
+class StopRequest:
+    """From a worker that received a signal."""
+
+
+@dataclass(frozen=True)
+class Failure:
+    """An exception as text, since the user's own may not survive pickling."""
+
+    kind: type[BaseException]
+    message: str
+    trace: str
+    rank: int
+
+    @staticmethod
+    def of(error: BaseException, rank: int) -> Failure:
+        """Also names the rank in `error` itself, if the fault lies in a user's function."""
+        if isinstance(known := getattr(error, "failure", None), Failure):
+            return known
+        kind = next((kind for kind in _KINDS if isinstance(error, kind)), RuntimeError)
+        if isinstance(error, IntegrandError):
+            error.args = (f"on rank {rank}: {error}",)
+        message = str(error) if kind is not RuntimeError else f"on rank {rank}: {type(error).__name__}: {error}"
+        trace = "".join(traceback.format_exception(error.__cause__ or error))
+        error.failure = failure = Failure(kind, message, trace, rank)  # type: ignore[attr-defined]
+        return failure
+
+    def exception(self) -> BaseException:
+        """The exception to raise on the other ranks."""
+        error = self.kind(self.message)
+        error.__cause__ = RemoteTraceback(f"on rank {self.rank}:\n{self.trace}")
+        error.failure = self  # type: ignore[attr-defined]
+        return error
+
+
+class RemoteTraceback(Exception):
+    """The traceback from the rank where a failure began."""
+
+
+@dataclass(frozen=True)
+class End:
+    outcome: Result | Failure
+
+
+class Goodbye:
+    """A worker's last message."""

@@ -1,0 +1,1 @@
+"""What the user states: integrals, domains, nested expectations and walks."""

@@ -1,0 +1,109 @@
+"""What all problems share: an identity, the form of the answer, and guarded calls of the user's functions."""
+
+from __future__ import annotations
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+
+from ..errors import CallbackError, InputError, IntegrandError
+from ..records import Array, Record
+
+MAX_COMPONENTS = 1_000_000
+
+
+class Problem(ABC):
+    remedy: ClassVar[str]  # ends a warning: how to sample this kind of problem better
+
+    @abstractmethod
+    def identity(self) -> dict[str, Any]:
+        """What tells this problem from another without calling it, as JSON data under names that users know."""
+
+
+@dataclass(frozen=True)
+class Form(Record):
+    """The form of a problem's answer. Inside, it is a flat row of real components, real parts first."""
+
+    shape: tuple[int, ...] = ()
+    is_complex: bool = False
+    log: bool = False
+    edges: tuple[Array, ...] = ()  # one array for each histogram
+    constant: Array | None = None  # the one number that the integrand returns for a whole batch, if it does
+
+    def __post_init__(self) -> None:
+        if not 0 < self.components <= MAX_COMPONENTS:
+            raise InputError(f"values of shape {self.shape} must have from 1 to {MAX_COMPONENTS:,} real components")
+
+    @property
+    def components(self) -> int:
+        return math.prod(self.shape) * (1 + self.is_complex)
+
+    @property
+    def bins(self) -> int:
+        return sum(len(edges) - 1 for edges in self.edges)
+
+    def flatten(self, values: np.ndarray) -> Array:
+        """(n, *shape) values as (components, n)."""
+        rows = values.reshape(len(values), -1).T
+        return np.ascontiguousarray(np.vstack([rows.real, rows.imag]) if self.is_complex else rows, dtype=float)
+
+    def unflatten(self, flat: Array) -> np.ndarray:
+        """(..., components) as (..., *shape)."""
+        values: np.ndarray = flat
+        if self.is_complex:
+            values = np.empty((*flat.shape[:-1], self.components // 2), complex)
+            values.real, values.imag = np.split(flat, 2, axis=-1)
+        return values.reshape(flat.shape[:-1] + self.shape)
+
+
+def require_callable(name: str, function: Any) -> None:
+    if not callable(function):
+        raise InputError(f"{name} must be a function, not {function!r:.80}")
+
+
+def call(name: str, function: Callable[..., Any], *arguments: Any) -> Any:
+    """Calls a user's function, and names it if it fails."""
+    try:
+        return function(*arguments)
+    except (Exception, SystemExit) as error:
+        raise IntegrandError(f"{name} raised {type(error).__name__}: {error}") from error
+
+
+def numbers(name: str, returned: Any, allow_complex: bool = False) -> np.ndarray:
+    """What a user's function returned, as an array of floats or complex numbers."""
+    if type(returned) is np.ndarray and returned.dtype == float:
+        return returned
+    try:
+        if hasattr(returned, "mask") and isinstance(returned, np.ma.MaskedArray):
+            returned = (returned * 1.0).filled(np.nan)
+        array = np.asarray(returned)
+        if array.dtype.kind not in "biufcO" or (array.dtype == object and any(v is None for v in array.flat)):
+            raise TypeError
+        if array.dtype.kind != "c":
+            return array.astype(float)
+    except (TypeError, ValueError):
+        raise CallbackError(f"{name} must return one array of numbers, but returned {returned!r:.80}") from None
+    if not allow_complex:
+        raise CallbackError(f"{name} must return real numbers, but returned complex ones")
+    return array.astype(complex, copy=False)
+
+
+def call_on_points(name: str, function: Callable[[Array], Any], x: Array, allow_nan: bool = False) -> Array:
+    """One real number for each column of the (d, n) points, from a function of (n, d) arrays."""
+    count = x.shape[1]
+    values = numbers(name, call(name, function, x.copy().T))
+    if values.shape not in ((), (count,), (count, 1)):
+        raise CallbackError(f"{name} returned shape {values.shape} for {count} points; expected ({count},)")
+    values = np.broadcast_to(values.reshape(-1), count)
+    if not allow_nan and np.isnan(values).any():
+        raise CallbackError(f"{name} returned nan at x = {show_point(x[:, np.isnan(values).argmax()])}")
+    return values
+
+
+def show_point(point: Array) -> str:
+    """A point in full precision, so that it can be pasted back; only the start of a very long one."""
+    return str(point[:64].tolist()) + ("" if len(point) <= 64 else f" and {len(point) - 64} more coordinates")

@@ -1,0 +1,101 @@
+"""The user's channels: samplers that come with their densities."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..errors import CallbackError, InputError
+from ..records import Array
+from ..sampling.normal import to_normal
+from .axes import Distributed, is_distribution
+from .base import call, call_on_points, numbers, require_callable, show_point
+from .domain import Domain
+
+MAX_CHANNELS = 1000
+
+
+class Channel:
+    """`sample(u)` carries uniform (n, d) points into the domain; `density(x)` gives their (n,) density by volume."""
+
+    def __init__(self, sample: Callable[[Array], Any], density: Callable[[Array], Any]) -> None:
+        require_callable("a channel's sample", sample)
+        require_callable("a channel's density", density)
+        self.sample, self.density = sample, density
+
+
+@dataclass(frozen=True)
+class GuardedChannel:
+    """A channel that works on (d, n) points and is named in every complaint."""
+
+    name: str
+    channel: Channel
+    trusted: bool  # built from scipy's distributions, so its density fits its sampler
+
+    def sample(self, u: Array) -> Array:
+        name = f"the sample of {self.name}"
+        x = numbers(name, call(name, self.channel.sample, u.copy().T))
+        if x.shape != u.T.shape and not (len(u) == 1 and x.shape == u[0].shape):
+            raise CallbackError(f"{name} returned shape {x.shape}; expected {u.T.shape}")
+        x = x.reshape(u.T.shape).T
+        if np.isnan(x).any():
+            raise CallbackError(f"{name} returned nan at u = {show_point(u[:, np.isnan(x).any(axis=0).argmax()])}")
+        return x
+
+    def density(self, x: Array) -> Array:
+        name = f"the density of {self.name}"
+        density = call_on_points(name, self.channel.density, x)
+        if density.min() < 0:
+            raise CallbackError(f"{name} is negative, {density.min():g}, at x = {show_point(x[:, density.argmin()])}")
+        return np.minimum(density, 1e300)
+
+
+def as_channels(given: Any, domain: Domain) -> tuple[GuardedChannel, ...]:
+    """Each of `given` is a Channel, a distribution for every axis, a list of one an axis, or a multivariate normal."""
+    listed = given if isinstance(given, list | tuple) else [] if given is None else [given]
+    if len(listed) > MAX_CHANNELS:
+        raise InputError(f"an integral may have {MAX_CHANNELS} channels, not {len(listed)}")
+    if listed and any(isinstance(axis, Distributed) and axis.discrete for axis in domain.special):
+        raise InputError("channels need a density on every axis, so they cannot go with a discrete distribution")
+    return tuple(_guarded(f"channel {number}", channel, domain.dimensions) for number, channel in enumerate(listed))
+
+
+def _guarded(name: str, given: Any, dimensions: int) -> GuardedChannel:
+    if isinstance(given, Channel):
+        return GuardedChannel(name, given, trusted=False)
+    if type(given).__name__ == "multivariate_normal_frozen" and given.dim == dimensions:
+        return GuardedChannel(name, _normal_channel(given), trusted=True)
+    laws = [given] * dimensions if is_distribution(given) else given
+    if isinstance(laws, list | tuple) and len(laws) == dimensions and all(map(is_distribution, laws)):
+        try:
+            axes = [Distributed(row, law) for row, law in enumerate(laws)]
+        except InputError as error:
+            raise InputError(f"{name}: {error}") from None
+        if not any(axis.discrete for axis in axes):
+            return GuardedChannel(name, _product_channel(axes), trusted=True)
+    raise InputError(
+        f"{name} must be a Channel(sample, density), a frozen continuous scipy.stats distribution, a list of "
+        f"{dimensions} of them, or a multivariate_normal in {dimensions} dimensions, not {given!r:.80}"
+    )
+
+
+def _product_channel(axes: list[Distributed]) -> Channel:
+    def sample(u: Array) -> Array:
+        for axis in axes:
+            axis.place(u.T)
+        return u
+
+    return Channel(sample, lambda x: np.prod([axis.law.pdf(row) for axis, row in zip(axes, x.T, strict=True)], axis=0))
+
+
+def _normal_channel(law: Any) -> Channel:
+    root = np.linalg.cholesky(law.cov)
+
+    def sample(u: Array) -> Array:
+        to_normal(u.T)
+        return law.mean + np.einsum("ij,nj->ni", root, u)
+
+    return Channel(sample, law.pdf)

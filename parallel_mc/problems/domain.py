@@ -1,0 +1,181 @@
+"""The domain of an integral, and the map between it and the unit cube where all sampling happens."""
+
+from __future__ import annotations
+
+import math
+import numbers
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError
+from ..records import Array
+from ..sampling.kernels import kernels
+from ..sampling.points import MAX_DIMENSIONS
+from .axes import Dependent, Distributed, Limit, Unbounded, is_distribution
+
+PLAIN_JACOBIANS = 4  # more factors than this are summed as logarithms, which is slower but cannot overflow
+PLAIN_LOG_VOLUME = 100.0  # likewise for the volume of the box
+
+
+@dataclass(frozen=True)
+class Weights:
+    """What multiplies the integrand at each point: factor * exp(log). Either is (n,) or one number."""
+
+    factor: Array | float = 1.0
+    log: Array | float | None = None
+
+    def times(self, factor: Array | float | None) -> Weights:
+        if factor is None:
+            return self
+        return Weights(
+            factor if isinstance(self.factor, float) and self.factor == 1 else self.factor * factor, self.log
+        )
+
+
+class Domain:
+    def __init__(self, axes: Any, peaks: Any = ()) -> None:
+        axes = _as_axes(axes)
+        self.dimensions = len(axes)
+        self.peaks = _as_peaks(peaks, self.dimensions)
+        self.lower, self.upper = np.zeros(self.dimensions), np.ones(self.dimensions)  # of the finite axes
+        self.special: list[Unbounded | Dependent | Distributed] = []
+        self.sign = 1.0  # 0 if an axis is empty
+        for row, axis in enumerate(axes):
+            self._add_axis(row, axis)
+        self._width = (self.upper - self.lower)[None]
+        self._limits = np.array([np.nextafter(self.lower, self.upper), np.nextafter(self.upper, self.lower)])
+        self._is_unit = not self.lower.any() and bool((self.upper == 1).all())
+        logs = np.log(self._width) if self.sign else np.zeros(1)
+        self._log_volume = float(logs.sum())
+        if np.abs(logs).sum() < PLAIN_LOG_VOLUME:
+            self._box = Weights(self.sign * float(self._width.prod()) + 0.0)
+        else:
+            self._box = Weights(self.sign, self._log_volume)
+        self.unit_peaks = self.recover(self.peaks)[0] if self.peaks.size and self.sign else self.peaks[:, :0]
+        if not ((self.unit_peaks >= 0) & (self.unit_peaks <= 1)).all():
+            raise InputError(f"peaks must lie inside the domain, but these do not all: {self.peaks.T.tolist()!r:.200}")
+
+    def _add_axis(self, row: int, axis: Any) -> None:
+        if is_distribution(axis):
+            last = self.special[-1] if self.special else None
+            if isinstance(last, Distributed) and last.law is axis and last.rows.stop == row:
+                last.rows = slice(last.rows.start, row + 1)
+            else:
+                self.special.append(Distributed(row, axis))
+            return
+        lower, upper = _as_limits(row, axis)
+        if callable(lower) or callable(upper):
+            self.special.append(Dependent(slice(row, row + 1), lower, upper))
+            return
+        self.sign *= (lower < upper) - (upper < lower)
+        lower, upper = sorted((lower, upper))
+        if math.isfinite(upper - lower):
+            self.lower[row], self.upper[row] = lower, upper
+        elif math.isfinite(lower) and math.isfinite(upper):
+            raise InputError(f"axis {row} is wider than a float can hold; give its limits as infinite")
+        elif lower != upper:
+            self.special.append(Unbounded(row, lower, upper, np.clip(self.peaks[row], lower, upper)))
+
+    @property
+    def is_box(self) -> bool:
+        """Whether boxes in the unit cube are boxes in the user's coordinates."""
+        return not any(isinstance(axis, Dependent) for axis in self.special)
+
+    def place(self, x: Array) -> Weights:
+        """Turns (d, n) points of the unit cube into points strictly inside the domain, in place."""
+        if not self._is_unit:
+            kernels.stretch(self.lower[None], self._width, self._limits, np.array([0, x.shape[1]]), x)
+        weights, factors = self._box, 0
+        for axis in self.special:
+            slope = axis.place(x)
+            if slope is not None:
+                factors += 1
+                weights = weights.times(slope)
+                if factors % PLAIN_JACOBIANS == 0:
+                    with np.errstate(divide="ignore"):
+                        log = np.log(np.abs(weights.factor))
+                    weights = Weights(np.sign(weights.factor), log if weights.log is None else log + weights.log)
+        return weights
+
+    def recover(self, x: Array) -> tuple[Array, Array, Array]:
+        """For (d, n) points in the user's coordinates: unit coordinates, density and weight.
+
+        Unit coordinates leave (0, 1) for points outside. The density, by volume of x, is that of the points that
+        `place` makes from uniform ones. The weight is what multiplies the integrand: a sign and any distributions.
+        """
+        u = (x - self.lower[:, None]) / self._width.T
+        density = np.full(x.shape[1], np.exp(-self._log_volume))
+        weight = np.full(x.shape[1], self.sign)
+        for axis in self.special:
+            slope, factor = axis.recover(x, u)
+            with np.errstate(all="ignore"):
+                density, weight = density / slope, weight * factor
+        return u, density, weight
+
+    def contains(self, x: Array) -> np.ndarray:
+        """Which of the (d, n) points lie strictly inside."""
+        finite = np.isfinite(x).all(axis=0)
+        u = self.recover(np.where(finite, x, 0))[0]
+        return finite & (u.min(axis=0) > 0) & (u.max(axis=0) < 1)
+
+    def corners(self, u: Array) -> Array:
+        """(boxes, d) corners in the user's coordinates, for a domain that `is_box`."""
+        x = np.ascontiguousarray(np.clip(u, 1e-300, 1 - 2e-16).T)
+        self.place(x)
+        lower, upper = self.lower.copy(), self.upper.copy()
+        for axis in self.special:
+            if isinstance(axis, Unbounded):
+                lower[axis.rows], upper[axis.rows] = axis.lower, axis.upper
+            elif isinstance(axis, Distributed):
+                lower[axis.rows], upper[axis.rows] = axis.law.support()
+        return np.where(u <= 0, lower, np.where(u >= 1, upper, x.T))
+
+    def describe(self) -> Any:
+        axes: list[Any] = np.column_stack([self.lower, self.upper]).tolist()
+        for axis in self.special:
+            axes[axis.rows] = [axis.describe()] * (axis.rows.stop - axis.rows.start)
+        return {"axes": axes, "sign": self.sign}
+
+
+def _as_axes(domain: Any) -> list[Any]:
+    if is_distribution(domain):
+        return [domain]
+    if isinstance(domain, str | bytes | dict | set) or not hasattr(domain, "__iter__"):
+        raise InputError(f"domain must be a list of axes such as [(0, 1), (0, 2)], not {domain!r:.80}")
+    axes = domain if hasattr(domain, "__len__") else list(domain)
+    if not 0 < len(axes) <= MAX_DIMENSIONS:
+        raise InputError(f"a domain must have from 1 to {MAX_DIMENSIONS} dimensions, not {len(axes)}")
+    bare = len(axes) == 2 and all(isinstance(end, numbers.Real) for end in axes)
+    return [axes] if bare else list(axes)
+
+
+def _as_limits(row: int, axis: Any) -> tuple[Limit, Limit]:
+    try:
+        if isinstance(axis, str | dict | set) or any(isinstance(end, str | bytes | complex) for end in axis):
+            raise TypeError
+        lower, upper = (end if callable(end) else float(end) for end in axis)
+    except (TypeError, ValueError, OverflowError):
+        raise InputError(
+            f"axis {row} of the domain must be a pair of limits (lower, upper) or a frozen scipy.stats "
+            f"distribution of one variable, not {axis!r:.80}"
+        ) from None
+    if any(isinstance(end, float) and math.isnan(end) for end in (lower, upper)):
+        raise InputError(f"axis {row} of the domain has a limit that is NaN: ({lower}, {upper})")
+    if row == 0 and (callable(lower) or callable(upper)):
+        raise InputError("the limits of axis 0 must be numbers: a limit can depend only on earlier axes")
+    return lower, upper
+
+
+def _as_peaks(peaks: Any, dimensions: int) -> Array:
+    """(d, peaks). A flat list is one point, or in one dimension several."""
+    try:
+        points = np.array([] if peaks is None else peaks, dtype=float)
+    except (TypeError, ValueError):
+        points = np.array(np.nan)
+    if points.ndim < 2 and (dimensions == 1 or points.size in (0, dimensions)):
+        points = points.reshape(-1, dimensions)
+    if points.ndim != 2 or points.shape[1] != dimensions or not np.isfinite(points).all():
+        raise InputError(f"peaks must be a list of points with {dimensions} finite coordinates each, not {peaks!r:.80}")
+    return np.ascontiguousarray(points.T)

@@ -1,0 +1,111 @@
+"""Calls the user's integrand, and explains what it did wrong."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..errors import CallbackError, IntegrandError
+from ..records import Array
+from .base import Form, numbers, show_point
+
+SEARCH_SECONDS = 0.5  # spent on finding the one point of a batch that raises, while the job waits to end
+ONE_POINT_HINT = "it seems written for one point at a time: pass vectorized=False, or use x[:, j] for coordinate j"
+
+
+@dataclass(frozen=True)
+class Integrand:
+    """Points are (d, n) here, and the function may change them: `original()` makes them again, for messages."""
+
+    function: Callable[[Array], Any]
+    vectorized: bool
+    log: bool
+    allow_nan: bool
+
+    def form(self, x: Array) -> tuple[Form, Array]:
+        """The first call: the form of the values, and the values."""
+        values = self._call(x.copy(), lambda: x)
+        if values.ndim and len(values) != x.shape[1]:
+            raise self._wrong_shape(values.shape, f"({x.shape[1]},) or ({x.shape[1]}, ...)", x)
+        if self.log and values.dtype == complex:
+            raise CallbackError("with log=True the integrand must return real logarithms, not complex numbers")
+        constant = None if values.ndim else np.array([values.real, values.imag], float)
+        form = Form(values.shape[1:], values.dtype == complex, self.log, constant=constant)
+        return form, self._checked(values, form, x.shape[1], lambda: x)
+
+    def __call__(self, x: Array, form: Form, original: Callable[[], Array]) -> Array:
+        """The (components, n) values. With `allow_nan`, those that are not finite come back as NaN."""
+        return self._checked(self._call(x, original), form, x.shape[1], original)
+
+    def _apply(self, x: Array) -> Any:
+        return self.function(x.T) if self.vectorized else [self.function(point) for point in x.T.copy()]
+
+    def _call(self, x: Array, original: Callable[[], Array]) -> np.ndarray:
+        try:
+            returned = self._apply(x)
+        except (Exception, SystemExit) as error:
+            raise self._explain(error, original()) from error
+        return numbers("the integrand", returned, allow_complex=True)
+
+    def _checked(self, values: np.ndarray, form: Form, count: int, original: Callable[[], Array]) -> Array:
+        expected = (count, *form.shape)
+        if values.shape != expected:
+            if not values.ndim and form.constant is not None:
+                if not np.array_equal([values.real, values.imag], form.constant, equal_nan=True):
+                    raise CallbackError(
+                        f"the integrand returned one number for {count} points, and another for other points, where "
+                        f"shape {expected} was expected; {ONE_POINT_HINT}"
+                    )
+            elif count > 1 or values.size != np.prod(expected):  # a lone point's axis is often squeezed away
+                raise self._wrong_shape(values.shape, str(expected), original())
+            values = np.broadcast_to(values, expected) if not values.ndim else values.reshape(expected)
+        if values.dtype == complex and not form.is_complex:
+            raise CallbackError("the integrand returned real values at first and complex ones later; add 0j to all")
+        flat = form.flatten(values)
+        if not np.isfinite(flat.max()) or not (self.log or np.isfinite(flat.min())):
+            bad = ~np.isfinite(flat) & ~(self.log & (flat < 0))
+            if bad.any() and not self.allow_nan:
+                at = bad.any(axis=0).argmax()
+                raise IntegrandError(
+                    f"the integrand returned {flat[bad[:, at], at][0]} at x = {show_point(original()[:, at])}; "
+                    'if such points should count as zero, pass nan="zero"'
+                )
+            flat = np.where(bad, np.nan, flat)
+        return flat
+
+    def _takes_one_point(self, x: Array) -> bool:
+        try:
+            return self.vectorized and np.asarray(self.function(x[:, 0].copy())).dtype.kind in "biufc"
+        except (Exception, SystemExit):
+            return False
+
+    def _wrong_shape(self, seen: tuple[int, ...], expected: str, x: Array) -> CallbackError:
+        message = f"the integrand returned shape {seen} for points of shape {x.T.shape}; expected {expected}"
+        if len(seen) > 1 and seen[-1] == x.shape[1]:
+            message += "; points belong on the first axis, so transpose it"
+        return CallbackError(message + (f"; {ONE_POINT_HINT}" if self._takes_one_point(x) else ""))
+
+    def _raises(self, x: Array) -> bool:
+        try:
+            self._apply(x.copy())
+        except (Exception, SystemExit):
+            return True
+        return False
+
+    def _explain(self, error: BaseException, x: Array) -> IntegrandError:
+        what = f"the integrand raised {type(error).__name__}: {error}"
+        about_shapes = isinstance(error, TypeError | ValueError | IndexError)
+        # A function that fails only at some points would take two copies of a good one.
+        if about_shapes and self._takes_one_point(x) and self._raises(x[:, [0, 0]]):
+            return CallbackError(f"{what}; {ONE_POINT_HINT}")
+        suspects, deadline = x, time.monotonic() + SEARCH_SECONDS
+        while suspects.shape[1] > 1 and time.monotonic() < deadline:
+            first, second = np.array_split(suspects, 2, axis=1)
+            suspects = first if self._raises(first) else second
+        if suspects.shape[1] == 1 and self._raises(suspects):
+            return IntegrandError(f"{what}, at x = {show_point(suspects[:, 0])}")
+        return IntegrandError(f"{what}, in a batch of {x.shape[1]} points that starts at x = {show_point(x[:, 0])}")

@@ -2,16 +2,19 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from ..records import Array
 from .estimate import Estimate
+from .scale import shifted
 from .tally import EXTREMES, watched
 
 FEW_SAMPLES = 25  # effective samples, below which the mean is far from normal
 HEAVY_TAIL = 2.0  # the variance is infinite under this index
 CARRIED_VARIANCE = 0.5  # the share of the variance in one sample that makes the error a guess
-DISAGREEMENT = 6.0  # errors between two estimates: chance gives this about once in 10^5 with 16 replicates
+DISAGREEMENT = 5.0  # errors between two estimates; chance gives this about once in a million
 
 ZERO_INTEGRAL = "the value is consistent with zero, so rtol alone may never be met: give atol too"
 
@@ -34,22 +37,33 @@ def tail_index(estimate: Estimate) -> Array:
 
 
 def gap(a: Estimate, b: Estimate) -> Array:
-    """How far a lies above b in each component, in their joint errors."""
+    """How far apart a and b lie in each component, in errors.
+
+    Those are at least the errors that random points would give, which rest on all samples, not a few replicates.
+    """
     exponent = np.maximum(a.exponent, b.exponent)
     a, b = a.scaled(1, exponent), b.scaled(1, exponent)
-    error = np.sqrt(a.variance + b.variance)
-    return np.divide(a.value - b.value, error, out=np.zeros_like(error), where=error > 0)
+    error = np.sqrt(a.cautious_variance + b.cautious_variance)
+    return np.divide(np.abs(a.value - b.value), error, out=np.zeros_like(error), where=error > 0)
+
+
+def saw_less(estimate: Estimate, witness: Estimate) -> np.ndarray:
+    """The components in which the estimate seems to have missed something that the witness found."""
+    smaller = shifted(estimate.magnitude, estimate.exponent - witness.exponent) < witness.magnitude
+    return smaller & (gap(estimate, witness) > _limit(estimate))
+
+
+def _limit(estimate: Estimate) -> float:
+    return DISAGREEMENT + math.log10(len(estimate.exponent)) / 2
 
 
 def disagree(earlier: Estimate, later: Estimate) -> bool:
     """Whether two rounds differ by more than chance allows, each having enough samples to know its error."""
-    if min(earlier.freedom, later.freedom) < 11 or min(earlier.samples, later.samples) < 1000:
-        return False
-    if earlier.replicates > 1:  # a round that continues Sobol replicates cancels their errors, so its own is no guide
+    if min(earlier.samples, later.samples) < 1000:
         return False
     known = np.minimum(effective_samples(earlier), effective_samples(later)) >= FEW_SAMPLES
     known &= (earlier.magnitude > 0) & (later.magnitude > 0)
-    return bool((np.abs(gap(earlier, later))[known] > DISAGREEMENT + np.log10(len(known)) / 2).any())
+    return bool((gap(earlier, later)[known] > _limit(later)).any())
 
 
 def doubts(estimate: Estimate, remedy: str) -> list[str]:
@@ -71,7 +85,7 @@ def doubts(estimate: Estimate, remedy: str) -> list[str]:
             f"{estimate.samples:,}), so value and error may both be far too small: raise evals, or {remedy}"
         )
     # Large terms matter only if they make up the error, which rounding or many small terms may do instead.
-    variance = np.maximum(estimate.variance, estimate.scatter.sum(axis=0))[watch]
+    variance = estimate.cautious_variance[watch]
     shares = estimate.extremes**2 / np.where(variance > 0, variance, 1)[:, None]
     index = np.where(shares.sum(axis=1) > CARRIED_VARIANCE / 2, tail_index(estimate), np.inf)
     if index.min() < HEAVY_TAIL:

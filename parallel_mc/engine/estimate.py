@@ -78,6 +78,11 @@ class Estimate(Record):
         return np.maximum(np.maximum(between, self.least_variance), self._rounding)
 
     @property
+    def cautious_variance(self) -> Array:
+        """The variance, or that of random points in place of Sobol's if it is larger."""
+        return np.maximum(self.variance, self.scatter.sum(axis=0))
+
+    @property
     def _rounding(self) -> Array:
         return (ROUNDING * self.magnitude) ** 2
 

@@ -68,7 +68,8 @@ class Design(DivisiblePlan):
         first, last = self._bounds.searchsorted((start, stop - 1), side="right").tolist()
         slots, offsets = np.arange(first - 1, last), self._bounds[first - 1 : last + 1] - start
         skipped, offsets[0], offsets[-1] = -offsets[0], 0, stop - start
-        cells, dimensions = slots // (self.replicates or 1), task.problem.domain.dimensions
+        cells = slots // (self.replicates or 1)
+        dimensions = task.problem.domain.dimensions + self.sampler.extra_dimensions
         if self.replicates:
             starts = self.starts[cells]
             starts[0] += skipped
@@ -79,7 +80,7 @@ class Design(DivisiblePlan):
 
     def draw(self, task: Task, round_: int, block: int) -> Drawn:
         x, first, layout = self.uniforms(task, *self.span(block), round_)
-        volume = self.sampler.place(x, layout)
+        volume, x = self.sampler.place(x, layout), x[self.sampler.extra_dimensions :]
         rows = {"u": x.copy(), "volume": np.ones(x.shape[1]) if volume is None else volume} if self.keep else {}
         return Drawn(x, task.problem.domain.place(x).times(volume), first, layout, rows)
 

@@ -13,7 +13,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from ..checks import choice
-from ..engine.diagnostics import DISAGREEMENT, FEW_SAMPLES, effective_samples, gap
+from ..engine.diagnostics import FEW_SAMPLES, effective_samples, saw_less
 from ..engine.estimate import Estimate
 from ..engine.plan import Outlook, Probe, Solver, Task
 from ..engine.tally import Tally
@@ -212,10 +212,7 @@ class IntegralMethod(Solver):
 
     def warnings(self, task: Task, state: Any, estimate: Estimate) -> list[str]:
         for name, witness in state.witnesses.items():
-            limit = DISAGREEMENT * (1 + math.log10(len(estimate.exponent)) / 2) * 1.5
-            exponent = np.maximum(witness.exponent, estimate.exponent)
-            saw_more = witness.scaled(1, exponent).magnitude > estimate.scaled(1, exponent).magnitude
-            if (saw_more & (np.abs(gap(witness, estimate)) > limit)).any():
+            if saw_less(estimate, witness).any():
                 return [
                     f"samplers disagree: {name} saw more than the one that gave the answer, which may have lost a "
                     f"peak: raise evals, or {task.problem.remedy}"

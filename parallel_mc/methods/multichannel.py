@@ -82,7 +82,7 @@ class MultiChannel(ChannelMethod):
         for name in ("control_variates", "optimize"):
             object.__setattr__(self, name, switch(name, getattr(self, name)))
         if self.weights is not None:
-            if isinstance(self.weights, str) or not np.iterable(self.weights) or not np.size(self.weights):
+            if isinstance(self.weights, str) or not np.iterable(self.weights):
                 raise InputError(f"weights must be a list with one number a channel, not {self.weights!r:.80}")
             object.__setattr__(self, "weights", tuple(real_number("each weight", w) for w in self.weights))
             if not any(self.weights):

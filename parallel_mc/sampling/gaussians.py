@@ -14,6 +14,7 @@ from .kernels import kernels
 from .normal import to_normal, to_uniform
 from .sampler import Layout, Sampler
 
+DEFENSIVE = 1 / 32  # the uniform share beside learned Gaussians, which bounds the weights
 MAX_FULL = 32  # dimensions up to which covariances are full matrices; beyond, they are diagonal
 
 
@@ -75,6 +76,25 @@ class Gaussians(Record):
     def log_uniform(self, z: Array) -> Array | float:
         return -0.5 * np.einsum("jn,jn->n", z, z) if self.probit else len(z) / 2 * math.log(2 * math.pi)
 
+    def normals(self, u: Array, count: int) -> Array:
+        """Standard normal points from the first `count` of u; the others stay uniform, in this mixture's space."""
+        to_normal(z := u.copy())
+        if not self.probit:
+            z[:, count:] = u[:, count:]
+        return z
+
+    def into_cube(self, z: Array, u: Array, weight: Array) -> Array:
+        """Puts z into u as points of the cube. One that falls outside leaves u as it is, and gets the weight 0."""
+        if self.probit:
+            u[...] = z
+            to_uniform(u)
+            return weight
+        inside = (z.min(axis=0) > 0) & (z.max(axis=0) < 1)
+        outside = np.flatnonzero(~inside)
+        z[:, outside] = u[:, outside]
+        u[...] = z
+        return weight * inside
+
     def distances(self, z: Array) -> Array:
         """(k, n) squared Mahalanobis distances."""
         out = np.empty((len(self), z.shape[1]))
@@ -98,12 +118,11 @@ class GaussianMixture(Sampler):
     """Each Gaussian is a cell, and the uniform density is the last one. A point's density is that of them all."""
 
     gaussians: Gaussians
-    defensive: float
 
     @property
     def shares(self) -> Array:
         weights = self.gaussians.weights
-        return np.append(weights / weights.sum() * (1 - self.defensive), self.defensive)
+        return np.append(weights / weights.sum() * (1 - DEFENSIVE), DEFENSIVE)
 
     def details(self) -> dict[str, Any]:
         return {"weights": self.shares, "centres": self._centres()}
@@ -118,20 +137,9 @@ class GaussianMixture(Sampler):
         gaussians = self.gaussians
         segments = int(np.searchsorted(layout.cells, len(gaussians)))  # those before the uniform ones
         cells, offsets = layout.cells[:segments], layout.offsets[: segments + 1]
-        z = u.copy()
-        to_normal(z)
-        if not gaussians.probit:
-            z[:, offsets[-1] :] = u[:, offsets[-1] :]
+        z = gaussians.normals(u, int(offsets[-1]))
         kernels.affine(gaussians.means[cells], gaussians.roots[cells], offsets, z)
         densities = gaussians.log_densities(z, layout.fractions[:-1])
         densities -= gaussians.log_uniform(z)
         kernels.exponential(densities)
-        weight = 1 / (densities.sum(axis=0) + layout.fractions[-1])
-        if gaussians.probit:
-            u[...] = z
-            to_uniform(u)
-        else:  # a point that falls outside counts as zero, and the integrand sees its uniform origin instead
-            inside = (z.min(axis=0) > 0) & (z.max(axis=0) < 1)
-            np.copyto(u, z, where=inside)
-            weight *= inside
-        return weight
+        return gaussians.into_cube(z, u, 1 / (densities.sum(axis=0) + layout.fractions[-1]))

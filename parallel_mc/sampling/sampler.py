@@ -23,6 +23,8 @@ class Layout:
 class Sampler(Record):
     """Moves uniform points to where they are wanted. Its cells are strata: each gets a fixed count of points."""
 
+    extra_dimensions = 0  # leading rows of the uniform points that `place` uses up
+
     @property
     def shares(self) -> Array:
         """The part of the points that each cell should get."""

@@ -11,6 +11,7 @@ from ...sampling.sampler import Cube, Sampler
 from .marginals import MapTrainer
 from .mixtures import MixtureTrainer, finished
 from .peaks import whole_cube
+from .profiles import ProfileTrainer
 from .race import Race
 from .subdivision import BoxTrainer, most_cells
 from .trainer import Lesson, Outcome, Sample, Trainer, lesson_size
@@ -34,7 +35,7 @@ class Contest(Trainer):
 
     @staticmethod
     def opened(task: Task, horizon: int, earlier: dict[str, Sampler], channels: Trainer | None) -> Contest:
-        stages = ["survey", "multichannel", "mixture", "vegas", "adaptive", "race"]
+        stages = ["survey", "multichannel", "mixture", "vegas", "radial", "ridge", "adaptive", "race"]
         contest = Contest(sampler=Cube(), horizon=horizon, size=lesson_size(task, horizon), stages=stages)
         contest.entrants, contest.notes = {"crude": Cube(), **earlier}, {"chosen": "crude"}
         contest.channels = channels
@@ -79,7 +80,7 @@ class Contest(Trainer):
         self.entrants[stage] = pupil.sampler
         if isinstance(pupil, MapTrainer):
             self.entrants["separation"] = pupil.sampler.blended(SEPARATION_FLOOR)
-            if pupil.efficiency > NEARLY_LEVEL:
+            if pupil.efficiency > NEARLY_LEVEL and len(pupil.sampler.edges) > 4:
                 self.stages = ["race"]
         elif isinstance(pupil, MixtureTrainer) and pupil.gaussians is not None:
             self.entrants["tight mixture"] = finished(pupil.gaussians, caution=0.25)
@@ -112,6 +113,10 @@ class Contest(Trainer):
             else:
                 vegas.study(self.survey.u, self.survey)
             return vegas
+        if stage == "radial" and 1 < dimensions <= MAX_FULL and self.size >= 512:
+            return ProfileTrainer.radial(self.best, self.size)
+        if stage == "ridge" and 1 < dimensions <= 512 and self.size >= 512:
+            return ProfileTrainer.ridge(self.best, self.size)
         if stage == "adaptive" and dimensions <= BOX_DIMENSIONS:
             boxes = BoxTrainer.from_even(task, 0, self.size, 3, most_cells(task, self.horizon // 4))
             boxes.begin_with(task, self.best)

@@ -19,7 +19,6 @@ CLIMBS = 12  # lessons that the scouts may take
 FITS = 3  # lessons for fitting them together
 SEARCH_POINTS = 2048  # of a sample, on which the number of Gaussians is decided
 EM_STEPS = 6
-DEFENSIVE = 1 / 32  # the uniform share of a trained mixture
 LEAST_SHARE = 0.1  # of a Gaussian's equal share, however small its mass
 SURPRISE = 30.0  # a weight this many times the mean, in a fitted mixture, marks a peak that was missed
 
@@ -28,7 +27,7 @@ def finished(gaussians: Gaussians, caution: float = 1.0) -> GaussianMixture:
     """The sampler for fitted Gaussians. They are widened, so that the weights fall away in the tails."""
     weights = gaussians.weights / gaussians.weights.sum() + caution * LEAST_SHARE / len(gaussians)
     widening = 1 + 0.2 * caution / np.sqrt(gaussians.means.shape[1])
-    return GaussianMixture(replace(gaussians.widened(widening), weights=weights), DEFENSIVE)
+    return GaussianMixture(replace(gaussians.widened(widening), weights=weights))
 
 
 @dataclass(kw_only=True)
@@ -46,7 +45,7 @@ class MixtureTrainer(Trainer):
         if self.climbing:
             scouts = replace(self.gaussians.widened(1.1), weights=np.ones(len(self.gaussians)))
             wanted = len(scouts) * 8 * SCOUT_POINTS * scouts.means.shape[1]
-            return Lesson(GaussianMixture(scouts, DEFENSIVE), min(self.size, wanted), 2)
+            return Lesson(GaussianMixture(scouts), min(self.size, wanted), 2)
         return Lesson(finished(self.gaussians, caution=2.5), self.size, 2) if self.fits > 0 else None
 
     def learn(self, task: Task, outcome: Outcome) -> None:

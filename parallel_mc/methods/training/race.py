@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ...engine.diagnostics import gap
+from ...engine.diagnostics import saw_less
 from ...engine.estimate import Estimate
 from ...engine.plan import Task
 from ...records import Array
@@ -17,7 +17,7 @@ from .trainer import Lesson, Outcome, Trainer
 REPLICATES = 8
 CLOSE = 6.0  # a rival whose predicted variance is within this factor of the best gets a longer heat
 FINALISTS = 3
-SAW_LESS = 4.0  # errors by which a sampler must fall short of another to be suspected of missing a peak
+PRIOR = 3.0  # the weight of the usual order, beside the logarithm of the points in a cell
 
 
 @dataclass(kw_only=True)
@@ -27,7 +27,7 @@ class Race(Trainer):
     final_size: int  # of a second one; 0 for none
     horizon: int
     waiting: list[str]
-    heats: dict[str, Estimate] = field(default_factory=dict)
+    growths: dict[str, Array] = field(default_factory=dict)  # from the variance of a heat to that of the run
     winner: str = ""
 
     def lesson(self) -> Lesson | None:
@@ -37,8 +37,9 @@ class Race(Trainer):
 
     def learn(self, task: Task, outcome: Outcome) -> None:
         name = self.waiting.pop(0)
-        self.heats[name] = self.witnesses[name] = outcome.estimate.pooled()
-        scores = predicted_variances(self.heats, self.witnesses, self.horizon)
+        self.witnesses[name] = outcome.estimate.pooled()
+        self.growths[name] = variance_factor(outcome.estimate, task.problem.domain.dimensions, self.horizon)
+        scores = predicted_variances(self.growths, self.witnesses)
         ranking = sorted(scores, key=scores.__getitem__)
         self.winner, self.sampler = ranking[0], self.entrants[ranking[0]]
         self.notes = {"chosen": self.winner, "race": {name: math.sqrt(scores[name]) for name in ranking}}
@@ -47,8 +48,8 @@ class Race(Trainer):
             self.waiting, self.size, self.final_size = close, self.final_size, 0
 
 
-def predicted_variances(heats: dict[str, Estimate], witnesses: dict[str, Estimate], horizon: int) -> dict[str, float]:
-    """Each sampler's mean relative variance over the components, at `horizon` evaluations.
+def predicted_variances(growths: dict[str, Array], witnesses: dict[str, Estimate]) -> dict[str, float]:
+    """Each sampler's mean relative variance over the components, at the end of the run.
 
     A sampler whose value falls short of another's beyond their errors is charged the difference: it has lost a peak.
     """
@@ -56,12 +57,11 @@ def predicted_variances(heats: dict[str, Estimate], witnesses: dict[str, Estimat
     seen = {name: estimate.scaled(1, exponent) for name, estimate in witnesses.items()}
     scale = np.max([estimate.magnitude for estimate in seen.values()], axis=0) ** 2
     scores = {}
-    for name in heats:
+    for name, growth in growths.items():
         own = seen[name]
-        variance = _extrapolated(own, horizon)
+        variance = own.variance * growth
         for other in seen.values():
-            lost = (other.magnitude > own.magnitude) & (np.abs(gap(other, own)) > SAW_LESS)
-            variance = np.maximum(variance, np.where(lost, (other.value - own.value) ** 2, 0))
+            variance = np.maximum(variance, np.where(saw_less(own, other), (other.value - own.value) ** 2, 0))
         # Relative to what it saw itself, a sampler that saw little is not flattered by its small numbers.
         own_scale = np.sqrt(own.magnitude**2 * np.minimum(own.magnitude**2, scale))
         relative = np.divide(variance, own_scale, out=np.where(scale > 0, 1.0, 0.0), where=own_scale > 0)
@@ -69,11 +69,13 @@ def predicted_variances(heats: dict[str, Estimate], witnesses: dict[str, Estimat
     return scores
 
 
-def _extrapolated(heat: Estimate, horizon: int) -> Array:
-    """The variance falls as n ** -order, and the gain over random points so far shows the order."""
-    points = max(heat.samples / heat.replicates, 2)
+def variance_factor(heat: Estimate, dimensions: int, horizon: int) -> Array:
+    """The variance falls as n ** -order. The gain over random points so far shows the order, the more so the more
+    points a cell had. Even a jump leaves 1 + 1/d."""
+    points = heat.samples / heat.replicates
+    typical = float((heat.cell_samples * np.log(heat.cell_samples / heat.replicates)).sum() / heat.samples)
     with np.errstate(all="ignore"):
         gain = np.nan_to_num(np.log(heat.scatter.sum(axis=0) / heat.variance), nan=0, posinf=0, neginf=0)
-    order = 1 + np.clip(gain / math.log(points), 0, 2)
+    order = 1 + np.clip((gain + PRIOR * 1.3 / dimensions) / (typical + PRIOR), min(1 / dimensions, 0.5), 2)
     growth = max(horizon / 16 / points, 1)
-    return heat.variance * growth**-order * (heat.replicates * points * growth / horizon)
+    return growth**-order * (heat.samples * growth / horizon)

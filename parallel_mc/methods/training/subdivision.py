@@ -15,13 +15,13 @@ from .trainer import Lesson, Outcome, Sample, Trainer, exp
 
 MOST_CELLS = 4096
 CELL_NUMBERS = 2**17  # cells times dimensions or components, at most: every rank gets a copy
-CELL_POINTS = 12  # a box is bisected only if it holds this many points
+CELL_POINTS = 40  # a box is bisected only if it holds this many points
 LEVELS = 10  # of bisection on one sample, at most
 COLUMNS = 4  # combinations of the components that decide
 NARROWEST = 2.0**-40  # of a box; the unit interval has few numbers between nearer edges
 LONG_SIDE = 0.02  # preference for an axis, for each doubling of its length, which settles what noise would
-REACH = 0.15  # of a box's width, by which its points are lent to its neighbours
-EQUAL_FLOOR, VOLUME_FLOOR = 0.12, 0.04  # shares of the points that go to all cells, whatever their variance
+REACH = 0.35  # of a box's width, by which its points are lent to its neighbours
+EQUAL_FLOOR, VOLUME_FLOOR = 0.15, 0.2  # shares of the points that go to all cells, whatever their variance
 
 
 def most_cells(task: Task, horizon: int) -> int:

@@ -11,7 +11,7 @@ from ..sampling.sampler import Cube, Sampler
 from .integral_method import Campaign, IntegralMethod
 from .multichannel import MultiChannel
 from .training.contest import Contest
-from .training.trainer import Trainer
+from .training.trainer import Trainer, lesson_size
 
 LEAST_CONTEST = 2**10  # evaluations; with fewer, training cannot repay itself
 HINTED_HORIZON = 2**16
@@ -40,14 +40,18 @@ class Racing(IntegralMethod):
         channels = MultiChannel(points="sobol").trainer(task, horizon, state) if task.problem.channels else None
         if horizon < LEAST_CONTEST:
             return None
-        earlier = (
-            {state.notes["chosen"] + " (earlier)": state.sampler}
-            if state.notes.get("chosen", "crude") != "crude"
-            else {}
-        )
-        return Contest.opened(task, horizon, earlier, channels)
+        entrants: dict[str, Sampler] = {"crude": Cube()}
+        if (chosen := _plain(state.notes.get("chosen", "crude"))) != "crude":
+            entrants[f"{chosen} (earlier)"] = state.sampler
+        size, notes = lesson_size(task, horizon), {"chosen": "crude"}
+        return Contest(sampler=Cube(), notes=notes, horizon=horizon, size=size, entrants=entrants, channels=channels)
 
     def details(self, task: Task, state: Any) -> dict[str, Any]:
         found = super().details(task, state)
         chosen = found.get("chosen", "multichannel" if task.problem.channels else "crude")
-        return found | {"chosen": chosen.removeprefix("tight ").replace(" (earlier)", "")}
+        return found | {"chosen": _plain(chosen)}
+
+
+def _plain(entrant: str) -> str:
+    """An entrant's name without the remark that tells it from its siblings."""
+    return entrant.partition(" (")[0]

@@ -22,11 +22,10 @@ from .allocation import floor_power
 from .design import Design
 from .integral_method import Campaign, IntegralMethod
 from .production import FIRST_ROUND
-from .training.marginals import MapTrainer
+from .training.marginals import SEPARATION_FLOOR, MapTrainer
 from .training.subdivision import most_cells
 from .training.trainer import Outcome, Sample, Trainer, exp, lesson_size
 
-UNIFORM_FLOOR = 0.3  # of each axis's cells: f can be steep where it is small
 PILOT_LESSONS = 3
 COARSE_BOXES = 128  # unions of cells, for the file and for sharing out the work
 LEAST_ROUGHNESS = 0.1  # of an axis beside the roughest: marginals hide what acts only jointly
@@ -94,7 +93,7 @@ class QuantileTrainer(MapTrainer):
         self.notes.setdefault("roughness", roughness(outcome.sample))
         self.sampler = self.marginals
         super().learn(task, outcome)
-        self.marginals, self.sampler = self.sampler, self.sampler.blended(UNIFORM_FLOOR)
+        self.marginals, self.sampler = self.sampler, self.sampler.blended(SEPARATION_FLOOR)
 
 
 def roughness(uniform: Sample) -> Array:

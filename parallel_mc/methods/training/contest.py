@@ -8,117 +8,135 @@ from ...engine.plan import Task
 from ...sampling.axis_map import AxisMap
 from ...sampling.gaussians import MAX_FULL
 from ...sampling.sampler import Cube, Sampler
-from .marginals import MapTrainer
+from .marginals import SEPARATION_FLOOR, MapTrainer
 from .mixtures import MixtureTrainer, finished
 from .peaks import whole_cube
+from .product import product_map
 from .profiles import ProfileTrainer
 from .race import Race
 from .subdivision import BoxTrainer, most_cells
-from .trainer import Lesson, Outcome, Sample, Trainer, lesson_size
+from .trainer import Lesson, Outcome, Sample, Trainer
 
+SURVEY_LESSONS = 4  # for a peaked integrand; others get one
 PEAKED = 0.1  # the efficiency of uniform points under which peaks are sought
-NEARLY_LEVEL = 0.97  # the efficiency of a map beyond which no other sampler is trained
-BOX_DIMENSIONS = 10  # boxes seldom win in more
-SEPARATION_FLOOR = 0.3
+NEARLY_LEVEL = 0.97  # the efficiency of a map that no other sampler would beat, but boxes in few dimensions
+FEW_DIMENSIONS = 4
+BOX_CELLS = 4  # boxes are tried if they can be this fine on every axis
+RIDGE_DIMENSIONS = 512
+PROFILE_LESSON = 256  # points, below which a profile cannot be learned
+SCOUT_DIMENSIONS = 16  # in more, the map is trained first: scouts may use up the budget to no avail
+MIXTURE_SHARE, TRAINING_SHARE = 0.4, 0.47  # of the horizon, spent when the mixture must stop, and when the race starts
 
 
 @dataclass(kw_only=True)
 class Contest(Trainer):
     horizon: int
     size: int  # of a lesson
-    stages: list[str]  # the first is under way
+    entrants: dict[str, Sampler]
+    channels: Trainer | None
+    stages: list[str] = field(default_factory=lambda: ["survey"])  # the first is under way
     pupil: Trainer | None = None  # the trainer of that stage; None during the survey
-    entrants: dict[str, Sampler] = field(default_factory=dict)
     survey: Sample | None = None
     best: Sample | None = None  # the sample that shows the integrand best so far
+    product: AxisMap | None = None
+    is_product: bool = False
     spent: int = 0
 
-    @staticmethod
-    def opened(task: Task, horizon: int, earlier: dict[str, Sampler], channels: Trainer | None) -> Contest:
-        stages = ["survey", "multichannel", "mixture", "vegas", "radial", "ridge", "adaptive", "race"]
-        contest = Contest(sampler=Cube(), horizon=horizon, size=lesson_size(task, horizon), stages=stages)
-        contest.entrants, contest.notes = {"crude": Cube(), **earlier}, {"chosen": "crude"}
-        contest.channels = channels
-        return contest
-
-    channels: Trainer | None = None
-
     def lesson(self) -> Lesson | None:
-        if self.pupil is None:
-            return Lesson(Cube(), self.size * (1 if self.survey is None else 3)) if self.stages else None
-        return self.pupil.lesson()
+        if self.pupil is not None:
+            return self.pupil.lesson()
+        return Lesson(Cube(), self.size * (1 if self.survey is None else SURVEY_LESSONS - 1)) if self.stages else None
 
     def learn(self, task: Task, outcome: Outcome) -> None:
         self.spent += outcome.design.size
         if self.pupil is None:
             first = self.survey is None
             self.survey = self.best = outcome.sample if self.survey is None else self.survey.joined(outcome.sample)
+            self.witnesses["the survey"] = outcome.estimate
             if first and self._peaked(task):
                 return
+            self._choose_stages(task, self.survey)
         else:
             self.pupil.learn(task, outcome)
-            if outcome.design.keep and self.stages[0] in ("multichannel", "mixture"):
+            if self.stages[0] in ("multichannel", "mixture") and self._peaked(task):
                 self.best = outcome.sample
-        if isinstance(self.pupil, Race):
-            self.sampler, self.notes, self.witnesses = self.pupil.sampler, self.pupil.notes, self.pupil.witnesses
+        if isinstance(self.pupil, Race):  # should the budget end the race early, its leader stands
+            self._collect("race")
         while self.stages and (self.pupil is None or self.pupil.lesson() is None or self._overdrawn()):
             self._collect(self.stages.pop(0))
-            self.pupil = self._trainer(task, self.stages[0]) if self.stages else None
-
-    def _overdrawn(self) -> bool:
-        return self.stages[0] != "race" and self.spent > 0.36 * self.horizon
+            self.pupil = self._trainer(task, self.stages[0]) if self.stages and not self._overdrawn() else None
 
     def _peaked(self, task: Task) -> bool:
         assert self.survey is not None
-        domain = task.problem.domain
-        return bool(domain.unit_peaks.size) or (self.survey.efficiency < PEAKED and domain.dimensions <= MAX_FULL)
+        return bool(task.problem.domain.unit_peaks.size) or self.survey.efficiency < PEAKED
+
+    def _choose_stages(self, task: Task, survey: Sample) -> None:
+        self.product, self.is_product = (None, False) if task.problem.domain.unit_peaks.size else product_map(survey)
+        seek_peaks = self._peaked(task) and not self.is_product
+        first = ["mixture", "vegas"] if seek_peaks and len(survey.u) <= SCOUT_DIMENSIONS else ["vegas", "mixture"]
+        self.stages += ["multichannel", *first, "radial", "ridge", "adaptive", "race"]
+
+    def _overdrawn(self) -> bool:
+        stage = self.stages[0]
+        return stage != "race" and self.spent > (MIXTURE_SHARE if stage == "mixture" else TRAINING_SHARE) * self.horizon
 
     def _collect(self, stage: str) -> None:
         pupil = self.pupil
-        if pupil is None or stage == "race":
-            return
-        self.entrants[stage] = pupil.sampler
+        if isinstance(pupil, Race):
+            self.sampler, self.notes, self.witnesses = pupil.sampler, pupil.notes, pupil.witnesses
+            if pupil.winner == "multichannel" and self.channels:
+                self.notes |= self.channels.notes
+        elif pupil is not None:
+            self.entrants[stage] = pupil.sampler
+            if stage == "multichannel":
+                self.channels = pupil
         if isinstance(pupil, MapTrainer):
             self.entrants["separation"] = pupil.sampler.blended(SEPARATION_FLOOR)
-            if pupil.efficiency > NEARLY_LEVEL and len(pupil.sampler.edges) > 4:
-                self.stages = ["race"]
-        elif isinstance(pupil, MixtureTrainer) and pupil.gaussians is not None:
-            self.entrants["tight mixture"] = finished(pupil.gaussians, caution=0.25)
+            if pupil.efficiency > (NEARLY_LEVEL if not self.is_product else 0.8) and self.stages[0] == "mixture":
+                self.stages = self.stages[-2 if len(pupil.sampler.edges) <= FEW_DIMENSIONS else -1 :]
+        elif isinstance(pupil, MixtureTrainer) and pupil.fitted is not None and not pupil.fits:
+            self.entrants["mixture (tight)"] = finished(pupil.fitted, caution=0.25)
 
     def _trainer(self, task: Task, stage: str) -> Trainer | None:
         assert self.survey is not None and self.best is not None
-        dimensions, peaked = len(self.survey.u), self._peaked(task)
+        dimensions = len(self.survey.u)
         if stage == "race":
-            names = list(self.entrants)
-            return Race(
-                sampler=Cube(), entrants=self.entrants, waiting=names, size=max(self.size // 2, 64),
-                final_size=self.size * 2 if self.horizon >= 2**15 else 0, horizon=self.horizon,
-            )  # fmt: skip
-        if self._overdrawn():
-            return None
+            return Race.opened(self.entrants, self.witnesses, self.size, self.horizon)
         if stage == "multichannel":
             return self.channels
-        if stage == "mixture" and (peaked or dimensions <= MAX_FULL):
-            mixture = MixtureTrainer(sampler=Cube(), size=self.size, gaussians=whole_cube(dimensions))
-            if peaked:
-                mixture.survey(task, self.survey)
-            else:
-                mixture.fits = 1
-                mixture.fit(self.survey)
-            return mixture
         if stage == "vegas":
-            vegas = MapTrainer(sampler=AxisMap.identity(dimensions), size=self.size, lessons=5)
-            if peaked:
-                vegas.begin_with(task, self.best)
-            else:
-                vegas.study(self.survey.u, self.survey)
-            return vegas
-        if stage == "radial" and 1 < dimensions <= MAX_FULL and self.size >= 512:
+            return self._map_trainer(task, self.best)
+        if stage == "mixture":
+            return self._mixture_trainer(task, self.survey)
+        if stage == "radial" and 1 < dimensions <= MAX_FULL and self.size >= PROFILE_LESSON:
             return ProfileTrainer.radial(self.best, self.size)
-        if stage == "ridge" and 1 < dimensions <= 512 and self.size >= 512:
+        if stage == "ridge" and 1 < dimensions <= RIDGE_DIMENSIONS and self.size >= PROFILE_LESSON:
             return ProfileTrainer.ridge(self.best, self.size)
-        if stage == "adaptive" and dimensions <= BOX_DIMENSIONS:
-            boxes = BoxTrainer.from_even(task, 0, self.size, 3, most_cells(task, self.horizon // 4))
+        cells = most_cells(task, self.horizon // 2)
+        if stage == "adaptive" and dimensions <= 16 and cells >= BOX_CELLS**dimensions:
+            boxes = BoxTrainer.from_even(task, 0, 2 * self.size, 3, cells)
             boxes.begin_with(task, self.best)
             return boxes
         return None
+
+    def _map_trainer(self, task: Task, best: Sample) -> Trainer:
+        if self.product is not None and (self.is_product or (best.volume == 1).all()):
+            return MapTrainer(sampler=self.product, size=2 * self.size, lessons=2 if self.is_product else 4)
+        trainer = MapTrainer(sampler=AxisMap.identity(len(best.u)), size=self.size, lessons=5)
+        if (best.volume == 1).all():
+            trainer.study(best.u, best)
+        else:
+            trainer.begin_with(task, best)
+        return trainer
+
+    def _mixture_trainer(self, task: Task, survey: Sample) -> Trainer | None:
+        dimensions = len(survey.u)
+        if dimensions > MAX_FULL and not task.problem.domain.unit_peaks.size:
+            return None
+        trainer = MixtureTrainer(sampler=Cube(), size=self.size)
+        if self._peaked(task):
+            trainer.begin_with(task, survey)
+        else:
+            trainer.fitted, trainer.fits = whole_cube(dimensions), 1
+            trainer.fit(survey)
+        return trainer

@@ -10,6 +10,7 @@ import numpy as np
 from ...records import Array
 from ...sampling.gaussians import Gaussians, diagonals
 from ...sampling.kernels import kernels
+from ...sampling.normal import to_uniform
 
 NARROWEST = 1e-13  # of a Gaussian, along an axis
 MISFIT = 0.01  # a Gaussian is split if it leaves this relative variance in the weights
@@ -32,13 +33,23 @@ def regularised(covariances: Array, before: Gaussians, points: Array) -> Array:
     else:
         growth = np.einsum("kij,kjl,kil->k", before.whiteners, covariances, before.whiteners) / dimensions
     growth = (growth * points + 1) / (points + 1)
-    prior = (dimensions / (points + dimensions))[:, None, None]
+    prior = (2 * dimensions / (points + 2 * dimensions))[:, None, None]
     return _definite((1 - prior) * covariances + prior * growth[:, None, None] * before.covariances)
 
 
 def _definite(covariances: Array) -> Array:
     ridge = (diagonals(covariances) * 1e-10 + NARROWEST**2)[:, :, None]
     return covariances + (ridge if covariances.shape[2] == 1 else ridge * np.eye(covariances.shape[1]))
+
+
+def in_space(gaussians: Gaussians, probit: bool) -> Gaussians:
+    """Gaussians of probit space, carried to the cube's own coordinates by the local slope unless `probit`."""
+    if probit:
+        return gaussians
+    slopes = np.exp(-(np.minimum(gaussians.means**2, 25)) / 2)[:, :, None] / np.sqrt(2 * np.pi)
+    to_uniform(means := gaussians.means.copy())
+    covariances = gaussians.covariances * slopes * (slopes if gaussians.is_diagonal else slopes.transpose(0, 2, 1))
+    return Gaussians(means, _definite(covariances), gaussians.weights, probit=False)
 
 
 @dataclass(frozen=True)

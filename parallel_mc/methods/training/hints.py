@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from ...engine.plan import Task
 from ...sampling.sampler import Cube
-from .mixtures import MixtureTrainer
+from .mixtures import CLIMBS, MixtureTrainer
 from .peaks import around, whole_cube
 from .trainer import Lesson, Outcome, Trainer
 
@@ -16,9 +16,9 @@ def after_hints(task: Task, size: int, pupil: Trainer) -> Trainer:
     if not domain.unit_peaks.size:
         return pupil
     scouts = whole_cube(domain.dimensions).joined(around(domain.unit_peaks))
-    return Hinted(
-        sampler=pupil.sampler, pupil=pupil, guide=MixtureTrainer(sampler=Cube(), size=size, gaussians=scouts, fits=1)
-    )
+    guide = MixtureTrainer(sampler=Cube(), size=size, fits=1)
+    guide.send(scouts, CLIMBS)
+    return Hinted(sampler=pupil.sampler, pupil=pupil, guide=guide)
 
 
 @dataclass(kw_only=True)
@@ -30,8 +30,10 @@ class Hinted(Trainer):
         return self.guide.lesson() or self.pupil.lesson()
 
     def learn(self, task: Task, outcome: Outcome) -> None:
-        (self.guide if self.guide.lesson() else self.pupil).learn(task, outcome)
-        if self.guide.latest is not None:
-            self.pupil.begin_with(task, self.guide.latest)
-            self.guide.latest = None
+        if self.guide.lesson() is None:
+            self.pupil.learn(task, outcome)
+        else:
+            self.guide.learn(task, outcome)
+            if self.guide.lesson() is None:
+                self.pupil.begin_with(task, outcome.sample)
         self.sampler, self.notes = self.pupil.sampler, self.pupil.notes

@@ -19,6 +19,7 @@ PARTS = 4  # independent parts of a sample, whose differences measure the noise
 DEGREES = (1, 2, 3, 5, 9, 17, 33)  # polynomials between these degrees are kept or shrunk together
 LEAST_RATIO = 0.02  # a bin keeps this much of its mass in one step, since a sample can miss what is there
 FLOOR = 0.02  # the least density on an axis, which bounds the weights; lower in many dimensions
+SEPARATION_FLOOR = 0.3  # the uniform share in importance separation: f can be steep where it is small
 
 
 @dataclass(kw_only=True)
@@ -69,9 +70,13 @@ def refined(axis_map: AxisMap, preimages: Array, weights: Array, power: int, own
         kernels.bin_sums(np.ascontiguousarray(preimages[:, which]), np.ascontiguousarray(weights[which]), sums[part])
     means = sums[..., 1] / (np.maximum(sums[..., 0], 1) if own else count / PARTS / bins) / weights.mean()
     ratios = np.maximum(denoised(means), LEAST_RATIO**power) ** (1 / power)
-    masses = _interpolated(ratios, axis_map.bins)
-    masses /= masses.sum(axis=1, keepdims=True)
-    return axis_map.with_masses(np.maximum(masses, min(FLOOR, 4 * FLOOR / dimensions) * np.diff(axis_map.edges)))
+    return floored(axis_map, _interpolated(ratios, axis_map.bins))
+
+
+def floored(axis_map: AxisMap, masses: Array) -> AxisMap:
+    """The map with these masses in the present bins, and nowhere less than the floor."""
+    floor = min(FLOOR, 4 * FLOOR / len(masses)) * np.diff(axis_map.edges)
+    return axis_map.with_masses(np.maximum(masses / masses.sum(axis=1, keepdims=True), floor))
 
 
 def _every(count: int, part: int) -> np.ndarray:

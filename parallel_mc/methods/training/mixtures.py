@@ -7,10 +7,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...engine.plan import Task
+from ...records import Array
 from ...sampling.gaussians import GaussianMixture, Gaussians
 from ...sampling.sampler import Cube
-from .fitting import Fit
-from .peaks import around, climbed, hopeful_points, whole_cube
+from .fitting import Fit, in_space
+from .peaks import Expedition, around, hopeful_points, whole_cube
 from .trainer import Lesson, Outcome, Sample, Trainer, tempered
 
 MOST_GAUSSIANS = 32
@@ -20,7 +21,10 @@ FITS = 3  # lessons for fitting them together
 SEARCH_POINTS = 2048  # of a sample, on which the number of Gaussians is decided
 EM_STEPS = 6
 LEAST_SHARE = 0.1  # of a Gaussian's equal share, however small its mass
-SURPRISE = 30.0  # a weight this many times the mean, in a fitted mixture, marks a peak that was missed
+CLOSE_FIT = 0.3  # the median misfit of the logarithm under which the peaks are taken to be Gaussian
+WAVES = 3  # of further scouts, sent to points of the survey that the fit does not explain
+TAIL_DOUBT = 0.05, 0.25  # bounds on the relative error of the fit's logarithm that is put down to the fit
+LEAST_FALL = 15.0  # keeps that error from counting for much near the top
 
 
 def finished(gaussians: Gaussians, caution: float = 1.0) -> GaussianMixture:
@@ -33,50 +37,94 @@ def finished(gaussians: Gaussians, caution: float = 1.0) -> GaussianMixture:
 @dataclass(kw_only=True)
 class MixtureTrainer(Trainer):
     size: int
-    gaussians: Gaussians | None = None  # None until the survey
-    climbs: int = CLIMBS
+    survey: Sample | None = None
+    expedition: Expedition | None = None  # while one is under way
+    fitted: Gaussians | None = None
+    level: Sample | None = None  # points that the fitted Gaussians describe, to hold others against
     fits: int = FITS
-    climbing: bool = True
-    latest: Sample | None = None
+    waves: int = WAVES
+    doubt: float = TAIL_DOUBT[1]
 
     def lesson(self) -> Lesson | None:
-        if self.gaussians is None:
-            return Lesson(Cube(), 4 * self.size)
-        if self.climbing:
-            scouts = replace(self.gaussians.widened(1.1), weights=np.ones(len(self.gaussians)))
+        if self.expedition is not None:
+            scouts = self.expedition.climbing.widened(1.1)
             wanted = len(scouts) * 8 * SCOUT_POINTS * scouts.means.shape[1]
             return Lesson(GaussianMixture(scouts), min(self.size, wanted), 2)
-        return Lesson(finished(self.gaussians, caution=2.5), self.size, 2) if self.fits > 0 else None
+        if self.fitted is None:
+            return Lesson(Cube(), 4 * self.size)
+        return Lesson(finished(self.fitted, caution=2.5), self.size, 2) if self.fits > 0 else None
 
     def learn(self, task: Task, outcome: Outcome) -> None:
-        if self.gaussians is None:
-            self.survey(task, outcome.sample)
-        elif self.climbing:
-            self.climbs -= 1
-            counts = outcome.design.cell_sizes[:-1] * outcome.design.replicates
-            drawn = outcome.design.sampler
-            assert isinstance(drawn, GaussianMixture)
-            self.gaussians, arrived = climbed(drawn.gaussians, outcome.sample, counts)
-            self.climbing = not arrived and self.climbs > 0
-            self.sampler = finished(self.gaussians, caution=2.5)
+        if self.expedition is not None:
+            self._climb(self.expedition, outcome)
+        elif self.fitted is None:
+            self.begin_with(task, outcome.sample)
         else:
             self.fits -= 1
             self.fit(outcome.sample)
+            if self.survey is not None and self.level is not None and self.waves and self.fits:
+                self._send_wave(self.survey)
 
-    def survey(self, task: Task, sample: Sample) -> None:
+    def begin_with(self, task: Task, sample: Sample) -> None:
         """Places scouts: on the whole cube, at the user's peaks, and where a uniform sample suggests more."""
         domain = task.problem.domain
         scouts = whole_cube(domain.dimensions)
         if domain.unit_peaks.size:
             scouts = scouts.joined(around(domain.unit_peaks))
-        room = min(self.size // (SCOUT_POINTS * domain.dimensions), MOST_GAUSSIANS) - 1
-        found = hopeful_points(sample, room)
-        self.gaussians = scouts if found is None else scouts.joined(found)
+        found = hopeful_points(sample, self._room(sample) - 1)
+        self.survey = sample
+        self.send(scouts if found is None else scouts.joined(found), CLIMBS)
+
+    def send(self, scouts: Gaussians, lessons: int) -> None:
+        self.expedition = Expedition(replace(scouts, weights=np.ones(len(scouts))), np.zeros(0), lessons)
+
+    def _room(self, survey: Sample) -> int:
+        return min(self.size // (SCOUT_POINTS * len(survey.u)), MOST_GAUSSIANS)
+
+    def _climb(self, expedition: Expedition, outcome: Outcome) -> None:
+        drawn, sample = outcome.design.sampler, outcome.sample
+        assert isinstance(drawn, GaussianMixture)
+        counts = outcome.design.cell_sizes[:-1] * outcome.design.replicates
+        if self.level is not None:  # no known peak may draw the scouts away
+            sample = _only(sample, self._excess(sample)[0] > self.doubt)
+        expedition = expedition.after(drawn.gaussians, sample, counts)
+        self.expedition, peaks = expedition if len(expedition.climbing) else None, expedition.peaks()
+        if self.fitted is None:
+            self.sampler = finished(peaks or drawn.gaussians, caution=2.5)
+            self.fitted = None if self.expedition else peaks or drawn.gaussians
+        elif peaks and not self.expedition:
+            newcomers = replace(peaks, weights=np.full(len(peaks), 0.2 / len(peaks)))
+            self.fitted, self.fits = self.fitted.joined(in_space(newcomers, self.fitted.probit)), max(self.fits, 2)
+
+    def _send_wave(self, survey: Sample) -> None:
+        """Under a close fit, whatever it leaves out is suspect. A loose one leaves out its own peaks' tails too."""
+        excess, misfit = self._excess(survey)
+        high = excess[survey.heights >= np.quantile(survey.heights, 0.75, method="lower")]
+        high = high[np.isfinite(high)]
+        usual = np.quantile(high, (0.1, 0.5)) if len(high) else np.zeros(2)
+        self.doubt = float(np.clip(usual[1] + 3 * (usual[1] - usual[0]), *TAIL_DOUBT))
+        suspects = excess > self.doubt
+        rivals = _only(survey, suspects) if misfit < CLOSE_FIT else survey
+        scouts = hopeful_points(rivals, max(self._room(survey) // 3, 1), suspects)
+        self.waves = self.waves - 1 if scouts else 0
+        if scouts:
+            self.send(scouts, CLIMBS // 2)
+
+    def _excess(self, sample: Sample) -> tuple[Array, float]:
+        """How far log |f| lies above the fit at each point, relative to the fit's fall from its top; and the typical
+        misfit where the mass is. However small the integrand, the foot of a missed peak stands out by this."""
+        assert self.fitted is not None and self.level is not None
+        both, count = self.level.joined(sample), len(self.level)
+        model = Fit.of(self.fitted, both.u, np.ones(len(both))).log_density
+        excess = both.heights - model
+        excess -= np.median(excess[:count])
+        depth = np.maximum(model[:count].max() - model[count:], 0)
+        misfit = float(np.median(np.abs(excess[:count])))
+        return excess[count:] / (depth + LEAST_FALL), misfit
 
     def fit(self, sample: Sample) -> None:
         """Fits the Gaussians to any weighted sample, trying more of them and the other space."""
-        assert self.gaussians is not None
-        self.climbing, self.latest = False, sample
+        assert self.fitted is not None
         weights, _ = tempered(sample.log_weights, max(len(sample) / 50, 4 * len(sample.u)))
         live = weights > 1e-6 * weights.mean()
         if not live.any():
@@ -84,7 +132,7 @@ class MixtureTrainer(Trainer):
         u, heights, weights = sample.u.compress(live, axis=1), sample.heights[live], weights[live]
         few, few_weights = _thinned(weights, SEARCH_POINTS)
         few_u = u.take(few, axis=1)
-        best = Fit.of(self.gaussians, few_u, few_weights).stepped(2)
+        best = Fit.of(self.fitted, few_u, few_weights).stepped(2)
         if (other := best.in_other_space(few_u)) and other.score > best.score:
             best = other
         for _ in range(2):
@@ -92,8 +140,12 @@ class MixtureTrainer(Trainer):
             if split is None or (split := split.stepped(EM_STEPS)).score <= best.score:
                 break
             best = split
-        self.gaussians = Fit.of(best.gaussians, u, weights).stepped(1).gaussians
-        self.sampler = finished(self.gaussians)
+        self.fitted = Fit.of(best.gaussians, u, weights).stepped(1).gaussians
+        self.sampler, self.level = finished(self.fitted), sample.pick(np.flatnonzero(live)[_thinned(weights, 128)[0]])
+
+
+def _only(sample: Sample, kept: np.ndarray) -> Sample:
+    return replace(sample, logs=np.where(kept, sample.logs, -np.inf))
 
 
 def _thinned(weights: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:

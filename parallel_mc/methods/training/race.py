@@ -30,6 +30,14 @@ class Race(Trainer):
     growths: dict[str, Array] = field(default_factory=dict)  # from the variance of a heat to that of the run
     winner: str = ""
 
+    @staticmethod
+    def opened(entrants: dict[str, Sampler], witnesses: dict[str, Estimate], lesson: int, horizon: int) -> Race:
+        names = list(entrants)[::-1]
+        return Race(
+            sampler=entrants[names[0]], entrants=entrants, witnesses=witnesses, waiting=names, size=max(lesson // 2, 64),
+            final_size=2 * lesson if horizon >= 2**15 else 0, horizon=horizon,
+        )  # fmt: skip
+
     def lesson(self) -> Lesson | None:
         if not self.waiting:
             return None

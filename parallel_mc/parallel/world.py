@@ -1,0 +1,119 @@
+"""The ranks that a launcher started for the command, before and after the run itself. Imports no NumPy."""
+
+from __future__ import annotations
+
+import math
+import os
+import time
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+from .launcher import launched_size
+from .link import Link, nap
+
+# The innermost launcher first. SLURM_PROCID is also set in a batch script itself, so alone it shows no launcher.
+RANK_VARIABLES = ("OMPI_COMM_WORLD_RANK", "PMI_RANK", "PMIX_RANK", "PMI_ID", "MV2_COMM_WORLD_RANK", "PALS_RANKID")
+THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "BLIS_NUM_THREADS",
+                    "VECLIB_MAXIMUM_THREADS", "NUMEXPR_NUM_THREADS", "NUMBA_NUM_THREADS")  # fmt: skip
+PATIENCE = 1.5  # seconds that rank 0 waits for the others after a failure; they wait twice as long for it
+STAGGER = 0.3  # further seconds for each doubling of a rank, so that one of many failed ranks speaks
+FLUSH_SECONDS = 0.2  # for the launcher to pass on a message before an abort
+GRACE_SECONDS = 2.0  # for rank 0 to speak where there is no MPI to wait with: the first exit may end all ranks
+
+Trouble = TypeVar("Trouble")
+
+
+def _launched() -> bool:
+    return launched_size() is not None or any(name in os.environ for name in RANK_VARIABLES)
+
+
+def _launched_rank() -> int:
+    ranks = (os.environ.get(name, "") for name in (*RANK_VARIABLES, "SLURM_PROCID"))
+    return next((int(rank) for rank in ranks if rank.isdecimal()), 0) if _launched() else 0
+
+
+def limit_threads() -> None:
+    """Under a launcher, one thread a rank unless the user set a number. Works only before NumPy loads."""
+    if _launched() and not os.environ.get("OMP_NUM_THREADS"):  # every library falls back on this one
+        os.environ.update({name: "1" for name in THREAD_VARIABLES if not os.environ.get(name)})
+
+
+class World:
+    """All ranks of the job. MPI is loaded only if a launcher may have started several.
+
+    comm: the communicator for the run, or None.
+    speaks: true in one process, even if MPI fails to join them and each takes itself for rank 0.
+    refusal: why the job cannot run, if MPI did not load.
+    """
+
+    def __init__(self) -> None:
+        self.comm: Any = None
+        self.refusal: str | None = None
+        size = launched_size()
+        if size[1] > 1 if size else _launched():
+            self._join()
+        self._link = Link(self.comm) if self.comm is not None and self.comm.size > 1 else None
+        self.rank = self._link.rank if self._link else _launched_rank()
+        self.speaks = self.rank == 0
+
+    def _join(self) -> None:
+        try:
+            from mpi4py import MPI
+        except (ImportError, RuntimeError, OSError) as error:
+            self.refusal = (
+                f"an MPI launcher started this, but no MPI library loads ({str(error).splitlines()[0]}). Load your "
+                "site's MPI module, or get one with pip install mpich; without a launcher the command needs none"
+            )
+        else:
+            self.comm = MPI.COMM_WORLD
+
+    def agree(self, trouble: Trouble | None, abort: Callable[[Trouble], None]) -> Trouble | None:
+        """Collective: the first trouble that any rank had, or None. Calls `abort` if other ranks stay busy for long."""
+        link = self._link
+        if link is None:
+            return trouble
+        patience = PATIENCE
+        if link.rank:
+            link.send(0, trouble)
+            patience = 2 * PATIENCE + STAGGER * math.log2(link.rank)
+        unheard, begun = 1 if link.rank else link.size - 1, time.monotonic()
+        told = False
+        while unheard:
+            if trouble is not None and not (told or link.rank):
+                self._tell_all(trouble)
+                told, begun = True, time.monotonic()
+            if received := link.poll():
+                unheard -= 1
+                trouble = received[1] if trouble is None or link.rank else trouble
+            elif trouble is not None and time.monotonic() - begun > patience:
+                abort(trouble)
+            else:
+                nap(time.monotonic() - begun)
+        if not (told or link.rank):
+            self._tell_all(trouble)
+        return trouble
+
+    def _tell_all(self, message: Any) -> None:
+        assert self._link
+        for rank in range(1, self._link.size):
+            self._link.send(rank, message)
+
+    def leave(self, status: int) -> int:
+        """Collective: rank 0's exit status, since launchers combine unequal ones. No rank ends before it has spoken."""
+        if self._link is None:
+            time.sleep(GRACE_SECONDS if status and not self.speaks else 0)
+            return status
+        if self.speaks:
+            self._tell_all(status)
+        else:
+            begun = time.monotonic()
+            while (received := self._link.poll()) is None:
+                nap(time.monotonic() - begun)
+            status = received[1]
+        self._link.close()
+        return status
+
+    def abort(self, status: int) -> None:
+        """Ends every rank now."""
+        time.sleep(FLUSH_SECONDS)
+        self.comm.Abort(status)

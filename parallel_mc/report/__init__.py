@@ -1,0 +1,1 @@
+"""The command `python -m parallel_mc.report`, and the forms in which both commands show a result."""

@@ -1,0 +1,36 @@
+"""A result as strict JSON."""
+
+from __future__ import annotations
+
+import dataclasses
+import json
+import math
+from typing import Any
+
+import numpy as np
+
+from ..engine.result import Measured, Result
+
+
+def result_json(result: Result, **further: Any) -> str:
+    """One object, with the result's names as keys, and any `further` ones."""
+    return json.dumps(_plain(result) | _plain(further), allow_nan=False)
+
+
+def _plain(item: Any) -> Any:
+    """Complex numbers and arrays become {"real", "imag"}, and what is not finite the text that float() reads back."""
+    if isinstance(item, Measured):
+        names = [field.name for field in dataclasses.fields(item) if not field.name.startswith("_")]
+        with np.errstate(invalid="ignore"):
+            return _plain({name: getattr(item, name) for name in names} | {"interval": item.interval()})
+    if isinstance(item, dict):
+        return {str(name): _plain(entry) for name, entry in item.items()}
+    if isinstance(item, list | tuple):
+        return [_plain(entry) for entry in item]
+    if isinstance(item, complex | np.ndarray | np.generic):
+        if np.iscomplexobj(item):
+            return {"real": _plain(np.real(item)), "imag": _plain(np.imag(item))}
+        return _plain(np.asarray(item).tolist())
+    if isinstance(item, float) and not math.isfinite(item):
+        return json.dumps(item)
+    return item

@@ -1,0 +1,54 @@
+"""What the two commands share: exit statuses, and how they read flags and write text. Imports no NumPy."""
+
+from __future__ import annotations
+
+import argparse
+import os
+import sys
+from collections.abc import Sequence
+from typing import NoReturn, TextIO
+
+from ..errors import InputError
+
+DONE, FAILED, BAD_INPUT, TOLERANCE_MISSED = 0, 1, 2, 3
+STOPPED = 75  # EX_TEMPFAIL: try again later
+
+
+class Parser(argparse.ArgumentParser):
+    """Neither prints nor exits, since under MPI only one rank may speak."""
+
+    def __init__(self, command: str, usage: str, description: str, epilog: str) -> None:
+        super().__init__(
+            f"python -m parallel_mc.{command}", f"%(prog)s {usage}", description, epilog,
+            formatter_class=argparse.RawDescriptionHelpFormatter, add_help=False, allow_abbrev=False,
+        )  # fmt: skip
+        self.add_argument("-h", "--help", action="store_true", help="show this text")
+
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message}; see --help")
+
+    def read(self, words: Sequence[str]) -> argparse.Namespace:
+        flags, unknown = self.parse_known_args(words)
+        if unknown and unknown[0].startswith("-"):
+            from difflib import get_close_matches
+
+            flag = unknown[0].partition("=")[0]
+            nearest = get_close_matches(flag, self._option_string_actions, n=1, cutoff=0)[0]
+            raise InputError(f"unknown flag {flag}; did you mean {nearest}? --help lists them all")
+        if unknown:
+            self.error(f"unexpected {unknown[0]!r:.80}: put quotes around a value with spaces")
+        return flags
+
+
+def say(text: str, stream: TextIO) -> None:
+    """Writes a whole text at once, whatever the stream's encoding, and minds no reader that has left."""
+    encoding = stream.encoding or "utf-8"
+    try:
+        stream.write(text.encode(encoding, "backslashreplace").decode(encoding) + "\n")
+        stream.flush()
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())  # or Python would complain again as it exits
+
+
+def complain(text: str) -> None:
+    say(f"parallel_mc: {text}", sys.stderr)

@@ -1,0 +1,116 @@
+"""The course of the command, on every rank. NumPy loads only once the number of its threads is settled."""
+
+from __future__ import annotations
+
+import os
+import sys
+import warnings
+from argparse import Namespace
+from typing import TYPE_CHECKING, Any, TextIO
+
+from .. import __version__
+from ..errors import InputError
+from ..parallel.world import World, limit_threads
+from ..report import console
+from .flags import parser, read_flags
+from .interruptions import Interruptions
+
+if TYPE_CHECKING:
+    from ..job import Job
+    from ..parallel.messages import Failure
+    from .model import Model
+
+
+def main(words: list[str]) -> int:
+    """Takes over the process: its signals, and with --json its standard output. Returns the exit status."""
+    interruptions = Interruptions()
+    limit_threads()
+    flags, refusal = None, None
+    try:
+        flags = read_flags(words)
+    except InputError as error:
+        refusal = error
+    out = _reserve_stdout() if flags and flags.json else sys.stdout
+    world = World()
+    if flags and (flags.help or flags.version or flags.list):
+        if world.speaks:
+            console.say(_information(flags), out)
+        return world.leave(console.DONE)
+    if flags is None or world.refusal:
+        if world.speaks:
+            console.complain(f"error: {refusal or world.refusal}")
+        return world.leave(console.BAD_INPUT)
+    warnings.formatwarning = _plain_warning
+    return world.leave(_solve(flags, world, interruptions, out))
+
+
+def _reserve_stdout() -> TextIO:
+    """Keeps standard output for the result. What anything else prints, in any language, goes to standard error."""
+    reserved = open(os.dup(1), "w")  # noqa: SIM115 (for the life of the process: C and Fortran flush as it exits)
+    os.dup2(2, 1)
+    return reserved
+
+
+def _plain_warning(
+    message: Warning | str, category: type[Warning], filename: str, lineno: int, line: Any = None
+) -> str:
+    ours = filename.startswith(os.path.dirname(os.path.dirname(__file__)) + os.sep)
+    return f"parallel_mc: warning: {message}\n" if ours else f"{filename}:{lineno}: {category.__name__}: {message}\n"
+
+
+def _information(flags: Namespace) -> str:
+    if flags.help:
+        return parser().format_help().rstrip()
+    if flags.version:
+        return f"parallel_mc {__version__}"
+    from .examples import listing
+
+    return listing()
+
+
+def _solve(flags: Namespace, world: World, interruptions: Interruptions, out: TextIO) -> int:
+    from ..parallel.messages import Failure
+    from .outcome import failure_status, tell_failure
+    from .request import prepare
+
+    def abort(failure: Failure) -> None:
+        interruptions.ignore()
+        tell_failure(failure)
+        world.abort(failure_status(failure))
+
+    failure: Failure | None = None
+    try:
+        with interruptions.at_once():
+            model, job = prepare(flags)
+    except BaseException as error:
+        # Code that is interrupted may raise something else in turn, as an import does.
+        failure = Failure.of(KeyboardInterrupt() if interruptions.stopping else error, world.rank)
+    if (failure := world.agree(failure, abort)) is None:
+        job.abort = abort
+        try:
+            return _run(model, job, flags, world, interruptions, out)
+        except BaseException as error:
+            failure = Failure.of(error, world.rank)
+    interruptions.ignore()
+    if world.speaks:
+        tell_failure(failure)
+    return failure_status(failure)
+
+
+def _run(model: Model, job: Job, flags: Namespace, world: World, interruptions: Interruptions, out: TextIO) -> int:
+    from ..report.as_json import result_json
+    from .outcome import STATUSES, shown_path, summary
+
+    if world.speaks and job.output and flags.output is None and (flags.progress or flags.json):
+        console.complain(f"writing to {shown_path(job.output)}")  # now, for a job that is killed before its end
+    result = job.run(world.comm)
+    interruptions.ignore()
+    if world.speaks:
+        exact, output = model.exact(), None if job.write_error else job.output
+        if flags.json:
+            console.say(result_json(result, output=output, **({} if exact is None else {"exact": exact})), out)
+            for warning in result.warnings:
+                console.complain(f"warning: {warning}")
+        else:
+            console.say(summary(result, model.heading, exact, output), out)
+    return console.FAILED if job.write_error else STATUSES[result.status]

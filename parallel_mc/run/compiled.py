@@ -1,0 +1,39 @@
+"""Integrands in a shared library: void f(int64_t n, int64_t d, const double *x, double *out)."""
+
+from __future__ import annotations
+
+import ctypes
+import os
+from collections.abc import Callable
+
+import numpy as np
+
+from ..errors import InputError
+from ..records import Array
+
+
+def compiled_integrand(path: str, name: str) -> Callable[[Array], Array]:
+    """The library's function as an integrand. It finds coordinate j of point i at x[j*n + i]."""
+    try:
+        library = ctypes.CDLL(os.path.abspath(path))
+    except OSError as error:
+        raise InputError(f"cannot load the library {error}; build it with -shared -fPIC") from None
+    try:
+        function = library[name]
+    except (AttributeError, ValueError):
+        # A Fortran routine without bind(c) has an underscore, and takes n and d by address: calling it would crash.
+        remedy = (
+            f'declare the Fortran routine bind(c, name="{name}"), and n and d with the attribute value'
+            if hasattr(library, name.lower() + "_")
+            else 'it must not be static, and needs extern "C" in C++ or bind(c) in Fortran'
+        )
+        raise InputError(f"{path} has no function {name!r}: {remedy}") from None
+    function.argtypes, function.restype = [ctypes.c_int64] * 2 + [ctypes.c_void_p] * 2, None
+
+    def integrand(x: Array) -> Array:
+        x = np.asfortranarray(x, dtype=float)
+        out = np.full(len(x), np.nan)  # so that a value left unset is reported
+        function(*x.shape, x.ctypes.data, out.ctypes.data)
+        return out
+
+    return integrand

@@ -1,0 +1,212 @@
+"""Formulas from the command line. Python's parser reads one, but nothing of it is ever run as Python.
+
+Its tree becomes a list of NumPy operations in postfix order. Every number is a float, so no power can grow without end.
+"""
+
+from __future__ import annotations
+
+import ast
+import functools
+import operator
+import re
+import warnings
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError, unknown_choice
+from ..records import Array
+
+MAX_CHARACTERS = 50_000
+MAX_DEPTH = 2_000  # operations inside one another; a sum of n terms is n deep
+LETTERS = ("x", "y", "z")
+CONSTANTS = {"pi": np.pi, "π": np.pi, "e": np.e, "inf": np.inf}
+TYPOGRAPHY = str.maketrans(
+    {"\N{MINUS SIGN}": "-", "\N{EN DASH}": "-", "\N{MULTIPLICATION SIGN}": "*", "\N{MIDDLE DOT}": "*", "∞": "inf"}
+)
+
+
+def _special(name: str) -> Callable[[Any], Any]:
+    def apply(x: Any) -> Any:
+        import scipy.special
+
+        return getattr(scipy.special, name)(x)
+
+    return apply
+
+
+def _across(pairwise: np.ufunc) -> Callable[..., Any]:
+    return lambda *values: functools.reduce(pairwise, values)
+
+
+_OF_ONE = "abs sqrt cbrt exp expm1 log log2 log10 log1p sin cos tan sinh cosh tanh sign floor ceil real imag conj"
+_INVERTED = ("sin", "cos", "tan", "sinh", "cosh", "tanh")
+FUNCTIONS: dict[str, tuple[Callable[..., Any], int | None]] = {  # with the number of arguments; None for two or more
+    **{name: (getattr(np, name), 1) for name in _OF_ONE.split()},
+    **{prefix + name: (getattr(np, "arc" + name), 1) for prefix in ("a", "arc") for name in _INVERTED},
+    **{name: (_special(name), 1) for name in ("erf", "erfc", "gamma")},
+    "lgamma": (_special("gammaln"), 1),
+    "ln": (np.log, 1),
+    "atan2": (np.arctan2, 2),
+    "pow": (operator.pow, 2),
+    "where": (lambda condition, yes, no: np.where(condition, yes, no)[()], 3),
+    "min": (_across(np.minimum), None),
+    "max": (_across(np.maximum), None),
+    "hypot": (_across(np.hypot), None),
+}
+_OPERATORS: dict[type, Callable[..., Any]] = {
+    ast.Add: operator.add, ast.Sub: operator.sub, ast.Mult: operator.mul, ast.Div: operator.truediv,
+    ast.Mod: operator.mod, ast.FloorDiv: operator.floordiv, ast.Pow: operator.pow,
+    ast.USub: operator.neg, ast.UAdd: operator.pos,
+    ast.Lt: operator.lt, ast.LtE: operator.le, ast.Gt: operator.gt, ast.GtE: operator.ge,
+    ast.Eq: operator.eq, ast.NotEq: operator.ne,
+}  # fmt: skip
+
+
+@dataclass(frozen=True)
+class _Operation:
+    apply: Callable[..., Any]
+    operands: int
+
+
+_Step = _Operation | int | np.inexact  # an int is the number of a coordinate
+
+
+class Formula:
+    """A vectorised function of (n, d) points. A name in `parameters` hides a coordinate or constant of that name.
+
+    dimensions: the least d that it needs.
+    names: all that it uses, functions aside.
+    """
+
+    def __init__(self, text: str, parameters: Mapping[str, Any] | None = None) -> None:
+        self._title = f"the formula {text.strip()[:60]!r}" + "..." * (len(text.strip()) > 60)
+        self._parameters = parameters or {}
+        self.names: set[str] = set()
+        self._steps: list[_Step] = []
+        try:
+            for step in reversed(list(self._last_step_first(self._tree(text)))):
+                self._append(step)
+            self.dimensions = 1 + max((step for step in self._steps if isinstance(step, int)), default=-1)
+            self(np.full((1, self.dimensions), 0.5))
+        except TypeError:
+            raise InputError(f"{self._title} puts a complex number where a real one is needed") from None
+        coordinates = {name in LETTERS for name in self.names - {*self._parameters, *CONSTANTS}}
+        if len(coordinates) > 1:
+            raise InputError(f"{self._title} mixes x, y, z with x0, x1, ...: use one way of naming the coordinates")
+
+    def __call__(self, x: Array) -> np.ndarray:
+        stack: list[Any] = []
+        with np.errstate(all="ignore"):  # the engine names the point of a value that is not finite
+            for step in self._steps:
+                if isinstance(step, _Operation):
+                    stack[-step.operands :] = [step.apply(*stack[-step.operands :])]
+                else:
+                    stack.append(x[:, step] if isinstance(step, int) else step)
+        return stack[0] if self.dimensions else np.full(len(x), stack[0])
+
+    def constant(self) -> float | complex:
+        """The value of a formula that has no coordinates."""
+        if self.dimensions:
+            raise InputError(f"{self._title} must be a number, but depends on a coordinate")
+        return self(np.empty((1, 0))).item()
+
+    def _tree(self, text: str) -> ast.expr:
+        if len(text) > MAX_CHARACTERS:
+            raise InputError(f"a formula may have {MAX_CHARACTERS:,} characters, not {len(text):,}: use a model file")
+        source = " ".join(text.translate(TYPOGRAPHY).replace("^", "**").split())
+        if stray := re.search(r"[^\w .,()+\-*/%<>=!]", source):
+            raise self._forbidden(stray.group())
+        try:
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore")
+                return ast.parse(source, mode="eval").body
+        except (RecursionError, MemoryError):
+            raise self._too_deep() from None
+        except (SyntaxError, ValueError) as error:
+            reason = getattr(error, "msg", error)
+            raise InputError(f"{self._title} cannot be read ({reason}); write it like 2*x^2 + sin(y)") from None
+
+    def _last_step_first(self, root: ast.expr) -> Iterator[_Step]:
+        """No recursion, since a long sum is a deep tree."""
+        pending = [(root, 0)]
+        while pending:
+            node, depth = pending.pop()
+            if depth > MAX_DEPTH:
+                raise self._too_deep()
+            if isinstance(node, ast.Name):
+                yield self._named(node.id)
+            elif isinstance(node, ast.Constant) and type(node.value) in (int, float, complex):
+                yield self._literal(node.value)
+            else:
+                apply, operands = self._operation(node)
+                yield _Operation(apply, len(operands))
+                pending += [(operand, depth + 1) for operand in operands]
+
+    def _operation(self, node: ast.expr) -> tuple[Callable[..., Any], list[ast.expr]]:
+        match node:
+            case ast.BinOp(left, op, right) if type(op) in _OPERATORS:
+                return _OPERATORS[type(op)], [left, right]
+            case ast.UnaryOp(op, operand) if type(op) in _OPERATORS:
+                return _OPERATORS[type(op)], [operand]
+            case ast.Compare(left, ops, rest) if all(type(op) in _OPERATORS for op in ops):
+                return functools.partial(_compare, [_OPERATORS[type(op)] for op in ops]), [left, *rest]
+            case ast.Call(ast.Name(name), arguments, []):
+                if name not in FUNCTIONS:
+                    raise unknown_choice("function", name, sorted(FUNCTIONS))
+                apply, count = FUNCTIONS[name]
+                if len(arguments) != (count or max(len(arguments), 2)):
+                    raise InputError(f"{name} takes {count or 'two or more'} argument(s), not {len(arguments)}")
+                return apply, arguments
+        raise self._forbidden("," if isinstance(node, ast.Tuple) else ast.unparse(node)[:60])
+
+    def _named(self, name: str) -> _Step:
+        self.names.add(name)
+        if name in self._parameters:
+            value = self._parameters[name]
+            if not isinstance(value, int | float | complex):
+                raise InputError(f"the parameter {name} must be a number to go into a formula, not {value!r:.60}")
+            return self._literal(value) if isinstance(value, int) else np.array(value)[()]
+        if name in CONSTANTS:
+            return np.float64(CONSTANTS[name])
+        if name in LETTERS:
+            return LETTERS.index(name)
+        if re.fullmatch(r"x(0|[1-9][0-9]{0,4})", name):
+            return int(name[1:])
+        raise InputError(
+            f"{self._title} has the unknown name {name!r:.60}: coordinates are x, y, z or x0, x1, ..., constants are "
+            "pi, e and inf, a function needs brackets, and other names come from --param NAME=VALUE"
+        )
+
+    def _literal(self, value: complex) -> np.inexact:
+        if not abs(value) <= float(np.finfo(float).max):
+            raise InputError(f"{self._title} has a number that is too large for a float")
+        return np.complex128(value) if isinstance(value, complex) else np.float64(value)
+
+    def _append(self, step: _Step) -> None:
+        """An operation on numbers alone is done at once, so that 9^9^9 or 1/0 is refused before any work."""
+        if isinstance(step, _Operation):
+            operands = self._steps[-step.operands :]
+            if all(isinstance(operand, np.inexact) for operand in operands):
+                del self._steps[-step.operands :]
+                with np.errstate(all="ignore"):
+                    step = value = step.apply(*operands)
+                if np.isnan(value) or (np.isinf(value) and np.isfinite(np.array(operands)).all()):
+                    raise InputError(f"{self._title} has a part that is undefined, or too large for a float")
+        self._steps.append(step)
+
+    def _forbidden(self, part: str) -> InputError:
+        return InputError(
+            f"{self._title} may not contain {part!r}: only arithmetic, comparisons and the listed functions are allowed"
+        )
+
+    def _too_deep(self) -> InputError:
+        return InputError(f"a formula may be {MAX_DEPTH:,} operations deep or terms long: use a model file")
+
+
+def _compare(relations: list[Callable[..., Any]], *values: Any) -> Any:
+    """1 where a chain such as 0 < x < y holds, else 0; NaN where a side is NaN, which must not pass unseen."""
+    holds = functools.reduce(operator.and_, map(lambda test, a, b: test(a, b), relations, values, values[1:]))
+    return np.where(functools.reduce(operator.or_, map(np.isnan, values)), np.nan, holds)[()]

@@ -1,0 +1,64 @@
+"""What the command says when the work is over, and its exit status."""
+
+from __future__ import annotations
+
+import os
+import shlex
+import sys
+from typing import Any
+
+import numpy as np
+
+from ..engine.result import SHOWN_COMPONENTS, Result
+from ..errors import InputError
+from ..parallel.messages import Failure
+from ..report import console
+
+STATUSES = {"done": console.DONE, "tolerance_missed": console.TOLERANCE_MISSED, "stopped": console.STOPPED}
+# The library's messages name Python keywords.
+FLAGS = {"vectorized=False": "--no-vectorized", 'nan="zero"': "--nan zero", "log=True": "--log", "peaks=": "--peaks"}
+
+
+def failure_status(failure: Failure) -> int:
+    if issubclass(failure.kind, KeyboardInterrupt):
+        return console.STOPPED
+    return console.BAD_INPUT if issubclass(failure.kind, InputError) else console.FAILED
+
+
+def tell_failure(failure: Failure) -> None:
+    """The cause, after its traceback if that leads into the user's code or to a fault of ours."""
+    status = failure_status(failure)
+    if status == console.STOPPED:
+        console.complain("interrupted; the same command with --resume carries on from any checkpoint")
+        return
+    if status == console.FAILED and "\nparallel_mc.errors." not in failure.trace:
+        console.say(failure.trace.rstrip(), sys.stderr)
+    hints = "".join(f" (as a flag: {flag})" for keyword, flag in FLAGS.items() if keyword in failure.message)
+    console.complain(f"error: {failure.message or failure.kind.__name__}{hints}")
+
+
+def shown_path(path: str) -> str:
+    """The path as short as it can be typed here."""
+    return shlex.quote(os.path.basename(path) if os.path.dirname(path) == os.getcwd() else path)
+
+
+def summary(result: Result, heading: str, exact: Any, output: str | None) -> str:
+    lines = [heading] if heading else []
+    lines.append(str(result))
+    if exact is not None:
+        lines.append(_comparison(result, np.asarray(exact)))
+    if output is not None:
+        path = shown_path(output)
+        if result.status == "stopped":
+            lines.append(f"to carry on, run the same command with --resume -o {path}")
+        lines.append(f"file: {path}  (python -m parallel_mc.report explains it)")
+    return "\n".join(lines)
+
+
+def _comparison(result: Result, exact: np.ndarray) -> str:
+    shown = ", ".join(f"{value:.10g}" for value in exact.ravel()[:SHOWN_COMPONENTS])
+    line = f"exact: {shown}" + ", ..." * (exact.size > SHOWN_COMPONENTS)
+    gap, error = np.abs(result.value - exact).ravel(), np.abs(result.error).ravel()
+    if not (error > 0).all():
+        return line
+    return f"{line}  (the estimate is {'at most ' * (exact.size > 1)}{(gap / error).max():.1f} errors away)"

@@ -19,6 +19,8 @@ from .base import call_on_points
 
 Limit = float | Callable[[Array], Any]
 
+LANDMARKS = np.array([0.01, 0.2, 0.5, 0.8, 0.99])  # the quantiles by which a distribution is known
+
 
 def _spread(t: Array) -> tuple[Array, Array]:
     """t / (1 - t^2), which carries (-1, 1) to the real line, and its derivative."""
@@ -116,7 +118,8 @@ class Dependent:
         anchor, start, length = self._frame(lower, upper)
         t = _gather(row - anchor)
         with np.errstate(all="ignore"):
-            u[self.rows] = np.where(endless, (t - start) / length, (row - lower) / (upper - lower))
+            along = np.where(endless, (t - start) / length, (row - lower) / (upper - lower))
+            u[self.rows] = np.where(lower == upper, -1, along)
             slope = np.where(endless, _spread(t)[1] * length, upper - lower)
         return np.abs(slope), np.sign(slope)
 
@@ -135,17 +138,15 @@ class Distributed:
         self.rows, self.law = slice(row, row + 1), law
         self.quantile = law.ppf if hasattr(law, "ppf") else law.icdf
         try:
-            self.landmarks = np.array([float(self.quantile(p)) for p in (0.01, 0.2, 0.5, 0.8, 0.99)])
+            self.landmarks = np.asarray(self.quantile(LANDMARKS[:, None]), float).reshape(len(LANDMARKS))
         except (TypeError, ValueError):
             self.landmarks = np.array([np.nan])
         if not np.isfinite(self.landmarks).all():
             raise InputError(f"axis {row} must be a frozen distribution of one variable, with valid parameters")
         self.family = getattr(getattr(law, "dist", None), "name", type(law).__name__)
         self.normal = (float(law.mean()), float(law.std())) if self.family == "norm" else None
-
-    @property
-    def discrete(self) -> bool:
-        return not hasattr(getattr(self.law, "dist", self.law), "pdf") or np.isinf(self.law.pdf(self.landmarks)).all()
+        self.discrete = not hasattr(getattr(law, "dist", law), "pdf") or bool(np.isinf(law.pdf(self.landmarks)).all())
+        self.support = np.ravel(law.support()) if hasattr(law, "support") else np.array([-np.inf, np.inf])
 
     def place(self, x: Array) -> None:
         if self.normal:
@@ -153,7 +154,8 @@ class Distributed:
             x[self.rows] *= self.normal[1]
             x[self.rows] += self.normal[0]
         else:
-            x[self.rows] = self.quantile(x[self.rows])
+            quantiles = self.quantile(x[self.rows])
+            x[self.rows] = quantiles if self.discrete else _inside(quantiles, *self.support)
 
     def recover(self, x: Array, u: Array) -> tuple[Array, Any]:
         """The density is both the weight of a point and the inverse of the Jacobian."""
@@ -165,3 +167,12 @@ class Distributed:
 
     def describe(self) -> Any:
         return [self.family, [f"{landmark:.10g}" for landmark in self.landmarks]]
+
+
+def append_distributed(axes: list[Any], row: int, law: Any) -> None:
+    """Adds an axis. It joins the last if that has the same law, since each call of scipy is costly."""
+    last = axes[-1] if axes else None
+    if isinstance(last, Distributed) and last.law is law and last.rows.stop == row:
+        last.rows = slice(last.rows.start, row + 1)
+    else:
+        axes.append(Distributed(row, law))

@@ -14,6 +14,7 @@ from ..errors import CallbackError, InputError, IntegrandError
 from ..records import Array, Record
 
 MAX_COMPONENTS = 1_000_000
+LONE_POINTS = 8  # of a batch are tried alone when one number comes back for it, since a sum over all may look constant
 
 
 class Problem(ABC):
@@ -22,6 +23,10 @@ class Problem(ABC):
     @abstractmethod
     def identity(self) -> dict[str, Any]:
         """What tells this problem from another without calling it, as JSON data under names that users know."""
+
+    def fingerprint(self) -> Array:
+        """Values at fixed points of the functions that a method's probe does not show. They too identify it."""
+        return np.zeros(0)
 
 
 @dataclass(frozen=True)
@@ -98,10 +103,33 @@ def call_on_points(name: str, function: Callable[[Array], Any], x: Array, allow_
     values = numbers(name, call(name, function, x.copy().T))
     if values.shape not in ((), (count,), (count, 1)):
         raise CallbackError(f"{name} returned shape {values.shape} for {count} points; expected ({count},)")
+    if not values.ndim and count > 1:
+        alone = [call_on_points(name, function, x[:, [at]], allow_nan=True) for at in range(min(count, LONE_POINTS))]
+        if not np.array_equal(alone, np.full((len(alone), 1), values), equal_nan=True):
+            raise CallbackError(
+                f"{name} returned one number for {count} points, but is not constant; expected shape ({count},), "
+                "so use x[:, j] for coordinate j and axis=1 in sums"
+            )
     values = np.broadcast_to(values.reshape(-1), count)
     if not allow_nan and np.isnan(values).any():
         raise CallbackError(f"{name} returned nan at x = {show_point(x[:, np.isnan(values).argmax()])}")
     return values
+
+
+def point_by_point(function: Callable[[Array], Any]) -> Callable[[Array], Any]:
+    """A function of (n, d) points from one that gives a number for one point, or that takes such arrays already."""
+
+    def on_points(x: Array) -> Any:
+        try:
+            takes_one = np.size(function(x[0].copy())) == 1
+        except (IndexError, ValueError) as error:
+            try:
+                return function(x)
+            except Exception:
+                raise error from None
+        return [np.squeeze(function(point)).copy() for point in x] if takes_one else function(x)
+
+    return on_points
 
 
 def show_point(point: Array) -> str:

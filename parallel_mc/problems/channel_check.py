@@ -1,4 +1,8 @@
-"""Checks that each channel's density is that of its sampler, the commonest mistake. The integrand is never called."""
+"""Checks that each channel's density is that of its sampler, the commonest mistake. The integrand is never called.
+
+Every test here holds for all sound samplers, one-to-one or not. Between them they miss little: the Jacobian's are
+sharp but need a smooth sampler, and the balance needs only a reference that resembles the channel.
+"""
 
 from __future__ import annotations
 
@@ -8,28 +12,25 @@ from ..errors import InputError
 from ..records import Array
 from ..sampling.points import random_points, stream
 from .base import show_point
+from .channel_references import Reference, references
 from .channels import GuardedChannel
 from .domain import Domain
 
-POINTS = 4096  # from each channel and from the domain; fewer in many dimensions
-TESTS = 48  # points at which a Jacobian is taken
-STARTS = 6  # searches for another preimage of each
-JACOBIAN_DIMENSIONS = 32  # beyond this only the mean is checked
+POINTS = 4096  # in each sample
+COORDINATES = 2**18  # in each sample, which makes the points fewer in many dimensions
+JACOBIAN_DIMENSIONS = 64  # beyond this only the balance is checked
+LEAST_TESTS = 24  # points with a Jacobian
 STEP = 1e-6  # of the differences
-TOLERANCE = 1e-3  # on density times Jacobian
-SIGNIFICANCE = 7.0  # standard errors, for the mean
-REMEDY = "density(x) must be the normalised density of sample(u), by volume of x"
+TOLERANCE = 1e-3  # on a normalisation
+RIPPLE = 0.1  # on single points, since a sampler may interpolate in a table
+SIGNIFICANCE = 7.0  # standard errors
+REMEDY = "density(x) must be the normalised density of sample(u), by volume of x, and 0 where sample never goes"
 
 
 def check_channels(channels: tuple[GuardedChannel, ...], domain: Domain) -> None:
-    for channel in channels if domain.sign else ():
-        if not channel.trusted:
-            u = _points(domain, 1)
-            x = channel.sample(u)
-            inside = domain.contains(x)
-            if inside.any():
-                _check_own_points(channel, u[:, inside], x[:, inside])
-            _check_mean(channel, domain, x[:, inside], u.shape[1])
+    with np.errstate(all="ignore"):
+        for channel in channels if domain.sign else ():
+            _check(channel, domain)
 
 
 def uncovered_share(channels: tuple[GuardedChannel, ...], domain: Domain) -> float:
@@ -38,56 +39,86 @@ def uncovered_share(channels: tuple[GuardedChannel, ...], domain: Domain) -> flo
     return float(np.all([channel.density(x) == 0 for channel in channels], axis=0).mean())
 
 
-def _points(domain: Domain, key: int) -> Array:
+def _points(domain: Domain, key: int, most: int = POINTS) -> Array:
     """The same for every seed, so that a channel passes always or never."""
-    return random_points(stream(0, key), domain.dimensions, min(POINTS, max(2**19 // domain.dimensions, 256)))
+    return random_points(stream(0, key), domain.dimensions, min(most, max(COORDINATES // domain.dimensions, 256)))
 
 
-def _check_mean(channel: GuardedChannel, domain: Domain, own: Array, count: int) -> None:
-    """The density's integral over the domain, by the balance heuristic, must be the share of points that land there."""
-    domain.place(uniform := _points(domain, 2))
-    parts = []
-    for x in (own, uniform):
-        density = channel.density(x) if x.size else np.zeros(0)
-        total = density + (domain.recover(x)[1] if x.size else 0)
-        parts.append(np.divide(density, total, out=np.zeros(len(total)), where=total > 0))
-    excess = np.append(parts[0] - 1, np.zeros(count - own.shape[1]))
-    error = np.sqrt((excess.var() + parts[1].var()) / count) + 2 / count
-    if abs(excess.mean() + parts[1].mean()) > SIGNIFICANCE * error:
+def _check(channel: GuardedChannel, domain: Domain) -> None:
+    u = _points(domain, 1, 64 if channel.trusted else POINTS)
+    x = channel.sample(u)
+    inside = domain.contains(x)
+    own = x[:, inside]
+    density = _density(channel, own)
+    if (density == 0).sum() > 0.01 * len(density):
         raise InputError(
-            f"the density of {channel.name} does not match its sampler: it puts "
-            f"{'more' if excess.mean() + parts[1].mean() > 0 else 'less'} mass in the domain than the points do; "
-            f"{REMEDY}, and 0 where sample never goes"
+            f"the density of {channel.name} is 0 at its own point {show_point(own[:, density.argmin()])}; {REMEDY}, "
+            "and must not be too small for a float"
         )
+    if channel.trusted:
+        return
+    # A sampler that draws numbers of its own, or minds a point's place in the batch, has no Jacobian.
+    if len(u) <= JACOBIAN_DIMENSIONS and np.allclose(channel.sample(u[:, ::-1])[:, ::-1], x, rtol=1e-14, atol=1e-300):
+        _check_jacobians(channel, u[:, inside], own, density)
+    fresh = channel.sample(_points(domain, 3))
+    for reference in references(domain, fresh[:, domain.contains(fresh)]):
+        _check_balance(channel, domain, reference, own, density)
 
 
-def _check_own_points(channel: GuardedChannel, u: Array, x: Array) -> None:
-    """For a one-to-one sampler, density times Jacobian is 1. Further preimages add to it, and nothing lowers it."""
-    density = channel.density(x)
-    if (density == 0).mean() > 0.01:
-        raise InputError(f"the density of {channel.name} is 0 at its own point {show_point(x[:, density.argmin()])}")
-    if len(u) > JACOBIAN_DIMENSIONS:
+def _density(channel: GuardedChannel, x: Array) -> Array:
+    return channel.density(x) if x.size else np.zeros(0)
+
+
+def _mismatch(channel: GuardedChannel, finding: str) -> InputError:
+    return InputError(f"the density of {channel.name} does not match its sampler: {finding}; {REMEDY}")
+
+
+def _check_balance(channel: GuardedChannel, domain: Domain, reference: Reference, own: Array, density: Array) -> None:
+    """If g is the sampler's density, then q / (g + q) over its points has the mean of g / (g + q) over q's points.
+
+    Both are the integral of g q / (g + q) over the domain, and their terms are bounded, so the test is safe.
+    """
+    u = _points(domain, 2)
+    count, other = u.shape[1], reference.sample(u)
+    other = other[:, domain.contains(other)]
+    terms = np.zeros((2, count))
+    for row, x, g, sign in ((terms[0], own, density, 1), (terms[1], other, _density(channel, other), -1)):
+        if x.size:
+            log_q = reference.log_density(x)
+            row[: len(g)] = np.where(log_q > -np.inf, 1 / (1 + np.exp(sign * (np.log(g) - log_q))), 0)
+    drawn, stated = np.nan_to_num(terms).mean(axis=1)
+    error = np.sqrt(np.nan_to_num(terms).var(axis=1).sum() / count) + 2 / count
+    if abs(stated - drawn) > SIGNIFICANCE * error:
+        size = f"about {stated / drawn:.2g} times" if drawn > SIGNIFICANCE * error else "far more than"
+        raise _mismatch(channel, f"it holds {size} the mass that the points have")
+
+
+def _check_jacobians(channel: GuardedChannel, u: Array, x: Array, density: Array) -> None:
+    """Let r be density times |Jacobian|. Over all the preimages of a point, 1 / r adds up to 1."""
+    tests = np.flatnonzero(((u > 100 * STEP) & (u < 1 - 100 * STEP)).all(axis=0))
+    tests = tests[: max(COORDINATES // 4 // len(u) ** 2, 2 * LEAST_TESTS)]
+    if len(tests) < LEAST_TESTS:
         return
-    central = np.flatnonzero(((u > 100 * STEP) & (u < 1 - 100 * STEP)).all(axis=0))[:TESTS]
-    if len(central) < TESTS / 2:
-        return
-    jacobians = _jacobians(channel, u[:, central], STEP)
-    with np.errstate(all="ignore"):
-        ratios, coarser = (
-            np.exp(np.log(density[central]) + np.linalg.slogdet(matrices)[1])
-            for matrices in (jacobians, _jacobians(channel, u[:, central], 8 * STEP))
-        )
-    # A sampler that is not smooth, or draws numbers of its own, has no Jacobian to check.
-    smooth = (ratios > 0) & (np.abs(coarser - ratios) < TOLERANCE / 4 * ratios)
+    jacobians, coarser = (_jacobians(channel, u[:, tests], step) for step in (STEP, 7 * STEP))
+    ratios, check = (np.exp(np.log(density[tests]) + np.linalg.slogdet(each)[1]) for each in (jacobians, coarser))
+    smooth = np.abs(check - ratios) < TOLERANCE / 4 * ratios
     if smooth.mean() < 0.5:
         return
-    ratios, central, jacobians = ratios[smooth], central[smooth], jacobians[smooth]
-    low, high = ratios < 1 - TOLERANCE, ratios > 1 + TOLERANCE
-    if low.mean() > 0.1 or (high.mean() > 0.1 and _is_one_to_one(channel, u, x, central[high], jacobians[high])):
-        at = np.flatnonzero(low if low.mean() > 0.1 else high)[0]
-        raise InputError(
-            f"the density of {channel.name} does not match its sampler: at x = {show_point(x[:, central[at]])} it is "
-            f"{ratios[at]:.4g} times the density of the points; {REMEDY}"
+    # Where r is under 2, the other preimages have r over 2, and r - 1 times as many points must come from them.
+    slight = smooth & (ratios > 1 + TOLERANCE) & (ratios < 1.9)
+    owed, others = (ratios[slight] - 1).sum(), (~smooth | (ratios >= 1.9)).sum()
+    lacking = (1 - ratios[smooth & (ratios < 1)]).sum()  # a table's ripple goes both ways
+    wrong = slight if np.sqrt(max(owed - 2 * lacking, 0)) > np.sqrt(others) + SIGNIFICANCE / 2 else None
+    for limit, share in ((1 - TOLERANCE, 0.9), (1 - RIPPLE, 0.15)):
+        if (low := smooth & (ratios < limit)).sum() > share * smooth.sum():
+            wrong = low
+    large = smooth & (ratios >= 1.9)
+    if wrong is None and large.sum() >= LEAST_TESTS and _is_one_to_one(channel, u, x, tests[large], jacobians[large]):
+        wrong = large
+    if wrong is not None:
+        at = wrong.argmax()
+        raise _mismatch(
+            channel, f"at x = {show_point(x[:, tests[at]])} it is {ratios[at]:.4g} times that of the points"
         )
 
 
@@ -96,25 +127,26 @@ def _jacobians(channel: GuardedChannel, u: Array, step: float) -> Array:
     dimensions, count = u.shape
     shifts = step * np.eye(dimensions)[:, :, None]
     ahead, behind = (channel.sample((u[:, None] + sign * shifts).reshape(dimensions, -1)) for sign in (1, -1))
-    with np.errstate(invalid="ignore"):
-        return np.nan_to_num((ahead - behind) / (2 * step)).reshape(dimensions, dimensions, count).transpose(2, 0, 1)
+    slopes = np.nan_to_num((ahead - behind) / (2 * step), posinf=0, neginf=0)
+    return slopes.reshape(dimensions, dimensions, count).transpose(2, 0, 1)
 
 
 def _is_one_to_one(channel: GuardedChannel, u: Array, x: Array, tests: np.ndarray, jacobians: Array) -> bool:
-    """Whether Newton's method, from the points that landed nearest to each test point, finds only its own preimage."""
-    starts = []
-    for test, inverse in zip(tests, np.linalg.pinv(jacobians), strict=True):
-        gaps = ((inverse @ (x - x[:, test, None])) ** 2).sum(axis=0)
-        starts.append(np.resize(np.argsort(gaps)[1 : STARTS + 1], STARTS))
-    owners, guess = np.repeat(tests, STARTS), u[:, np.concatenate(starts)]
-    for _ in range(25):
-        guess = np.clip(guess, 2 * STEP, 1 - 2 * STEP)
-        miss = np.nan_to_num(x[:, owners] - channel.sample(guess))
-        move = np.einsum("nij,jn->in", np.linalg.pinv(_jacobians(channel, guess, STEP)), miss)
-        length = np.abs(move).max(axis=0)
-        guess = guess + move / np.maximum(length / 0.1, 1)
-    arrived = (length < 1e-7) & (np.abs(miss) <= 1e-6 * np.abs(np.repeat(jacobians, STARTS, axis=0)).sum(axis=2).T).all(
-        axis=0
-    )
-    elsewhere = arrived & (np.abs(guess - u[:, owners]).max(axis=0) > 1e-4)
-    return bool(arrived.mean() > 0.5 and elsewhere.reshape(-1, STARTS).any(axis=1).mean() < 0.05)
+    """Whether Newton's method, from the points that landed nearest to each test point, finds only its own preimage.
+
+    With r near 2 or more, about half of those neighbours or more would come from other preimages.
+    """
+    tests, jacobians, neighbours = tests[:LEAST_TESTS], jacobians[:LEAST_TESTS], 3
+    starts = [
+        np.argsort(((inverse @ (x - x[:, test, None])) ** 2).sum(axis=0))[1 : neighbours + 1]
+        for test, inverse in zip(tests, np.linalg.inv(jacobians), strict=True)
+    ]
+    owners, guess = np.repeat(tests, neighbours), u[:, np.concatenate(starts)]
+    for _ in range(20):
+        slopes, miss = _jacobians(channel, guess, STEP), np.nan_to_num(x[:, owners] - channel.sample(guess))
+        slopes[np.linalg.slogdet(slopes)[0] == 0] = np.eye(len(u))
+        move = np.nan_to_num(np.linalg.solve(slopes, miss.T[:, :, None])[:, :, 0].T, nan=1)
+        guess = np.clip(guess + np.clip(move, -0.1, 0.1), 2 * STEP, 1 - 2 * STEP)
+    home = np.abs(guess - u[:, owners]).max(axis=0) < 100 * STEP
+    elsewhere = ~home & (np.abs(move).max(axis=0) < STEP)
+    return bool(home.mean() > 0.85 and not elsewhere.any())

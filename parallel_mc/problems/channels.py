@@ -11,7 +11,7 @@ import numpy as np
 from ..errors import CallbackError, InputError
 from ..records import Array
 from ..sampling.normal import to_normal
-from .axes import Distributed, is_distribution
+from .axes import Distributed, append_distributed, is_distribution
 from .base import call, call_on_points, numbers, require_callable, show_point
 from .domain import Domain
 
@@ -40,7 +40,7 @@ class GuardedChannel:
         x = numbers(name, call(name, self.channel.sample, u.copy().T))
         if x.shape != u.T.shape and not (len(u) == 1 and x.shape == u[0].shape):
             raise CallbackError(f"{name} returned shape {x.shape}; expected {u.T.shape}")
-        x = x.reshape(u.T.shape).T
+        x = x.reshape(u.T.shape).T.copy()
         if np.isnan(x).any():
             raise CallbackError(f"{name} returned nan at u = {show_point(u[:, np.isnan(x).any(axis=0).argmax()])}")
         return x
@@ -54,7 +54,7 @@ class GuardedChannel:
 
 
 def as_channels(given: Any, domain: Domain) -> tuple[GuardedChannel, ...]:
-    """Each of `given` is a Channel, a distribution for every axis, a list of one an axis, or a multivariate normal."""
+    """Each of `given` is a Channel, a distribution for every axis, a list of one an axis, or a multivariate one."""
     listed = given if isinstance(given, list | tuple) else [] if given is None else [given]
     if len(listed) > MAX_CHANNELS:
         raise InputError(f"an integral may have {MAX_CHANNELS} channels, not {len(listed)}")
@@ -66,19 +66,24 @@ def as_channels(given: Any, domain: Domain) -> tuple[GuardedChannel, ...]:
 def _guarded(name: str, given: Any, dimensions: int) -> GuardedChannel:
     if isinstance(given, Channel):
         return GuardedChannel(name, given, trusted=False)
-    if type(given).__name__ == "multivariate_normal_frozen" and given.dim == dimensions:
-        return GuardedChannel(name, _normal_channel(given), trusted=True)
+    if type(given).__name__ in ("multivariate_normal_frozen", "multivariate_t_frozen") and given.dim == dimensions:
+        try:
+            return GuardedChannel(name, _elliptical_channel(given), trusted=True)
+        except np.linalg.LinAlgError:
+            raise InputError(f"{name} has a singular covariance, and so no density") from None
     laws = [given] * dimensions if is_distribution(given) else given
     if isinstance(laws, list | tuple) and len(laws) == dimensions and all(map(is_distribution, laws)):
+        axes: list[Distributed] = []
         try:
-            axes = [Distributed(row, law) for row, law in enumerate(laws)]
+            for row, law in enumerate(laws):
+                append_distributed(axes, row, law)
         except InputError as error:
             raise InputError(f"{name}: {error}") from None
         if not any(axis.discrete for axis in axes):
             return GuardedChannel(name, _product_channel(axes), trusted=True)
     raise InputError(
         f"{name} must be a Channel(sample, density), a frozen continuous scipy.stats distribution, a list of "
-        f"{dimensions} of them, or a multivariate_normal in {dimensions} dimensions, not {given!r:.80}"
+        f"{dimensions} of them, or a multivariate_normal or multivariate_t of that size, not {given!r:.80}"
     )
 
 
@@ -88,14 +93,24 @@ def _product_channel(axes: list[Distributed]) -> Channel:
             axis.place(u.T)
         return u
 
-    return Channel(sample, lambda x: np.prod([axis.law.pdf(row) for axis, row in zip(axes, x.T, strict=True)], axis=0))
+    return Channel(sample, lambda x: np.vstack([axis.law.pdf(x.T[axis.rows]) for axis in axes]).prod(axis=0))
 
 
-def _normal_channel(law: Any) -> Channel:
-    root = np.linalg.cholesky(law.cov)
+def _elliptical_channel(law: Any) -> Channel:
+    """A multivariate normal or t. Given k earlier coordinates, the next of a t follows a t with k more degrees."""
+    from scipy.special import stdtrit
+
+    centre, scatter = (law.loc, law.shape) if hasattr(law, "df") else (law.mean, law.cov)
+    root, freedom = np.linalg.cholesky(scatter), getattr(law, "df", np.inf)
 
     def sample(u: Array) -> Array:
-        to_normal(u.T)
-        return law.mean + np.einsum("ij,nj->ni", root, u)
+        if freedom == np.inf:
+            to_normal(u.T)
+        else:
+            squares = np.full(len(u), float(freedom))
+            for k, row in enumerate(u.T):
+                row[:] = stdtrit(freedom + k, row) * np.sqrt(squares / (freedom + k))
+                squares += row * row
+        return centre + np.einsum("ij,nj->ni", root, u)
 
     return Channel(sample, law.pdf)

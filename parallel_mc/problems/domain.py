@@ -13,7 +13,8 @@ from ..errors import InputError
 from ..records import Array
 from ..sampling.kernels import kernels
 from ..sampling.points import MAX_DIMENSIONS
-from .axes import Dependent, Distributed, Limit, Unbounded, is_distribution
+from .axes import Dependent, Distributed, Limit, Unbounded, append_distributed, is_distribution
+from .base import point_by_point
 
 PLAIN_JACOBIANS = 4  # more factors than this are summed as logarithms, which is slower but cannot overflow
 PLAIN_LOG_VOLUME = 100.0  # likewise for the volume of the box
@@ -35,7 +36,7 @@ class Weights:
 
 
 class Domain:
-    def __init__(self, axes: Any, peaks: Any = ()) -> None:
+    def __init__(self, axes: Any, peaks: Any = (), vectorized: bool = True) -> None:
         axes = _as_axes(axes)
         self.dimensions = len(axes)
         self.peaks = _as_peaks(peaks, self.dimensions)
@@ -43,7 +44,7 @@ class Domain:
         self.special: list[Unbounded | Dependent | Distributed] = []
         self.sign = 1.0  # 0 if an axis is empty
         for row, axis in enumerate(axes):
-            self._add_axis(row, axis)
+            self._add_axis(row, axis, vectorized)
         self._width = (self.upper - self.lower)[None]
         self._limits = np.array([np.nextafter(self.lower, self.upper), np.nextafter(self.upper, self.lower)])
         self._is_unit = not self.lower.any() and bool((self.upper == 1).all())
@@ -57,16 +58,14 @@ class Domain:
         if not ((self.unit_peaks >= 0) & (self.unit_peaks <= 1)).all():
             raise InputError(f"peaks must lie inside the domain, but these do not all: {self.peaks.T.tolist()!r:.200}")
 
-    def _add_axis(self, row: int, axis: Any) -> None:
+    def _add_axis(self, row: int, axis: Any, vectorized: bool) -> None:
         if is_distribution(axis):
-            last = self.special[-1] if self.special else None
-            if isinstance(last, Distributed) and last.law is axis and last.rows.stop == row:
-                last.rows = slice(last.rows.start, row + 1)
-            else:
-                self.special.append(Distributed(row, axis))
+            append_distributed(self.special, row, axis)
             return
         lower, upper = _as_limits(row, axis)
         if callable(lower) or callable(upper):
+            if not vectorized:
+                lower, upper = (point_by_point(end) if callable(end) else end for end in (lower, upper))
             self.special.append(Dependent(slice(row, row + 1), lower, upper))
             return
         self.sign *= (lower < upper) - (upper < lower)
@@ -111,7 +110,7 @@ class Domain:
         for axis in self.special:
             slope, factor = axis.recover(x, u)
             with np.errstate(all="ignore"):
-                density, weight = density / slope, weight * factor
+                density, weight = np.where(slope > 0, density / slope, 0), weight * factor
         return u, density, weight
 
     def contains(self, x: Array) -> np.ndarray:
@@ -129,7 +128,7 @@ class Domain:
             if isinstance(axis, Unbounded):
                 lower[axis.rows], upper[axis.rows] = axis.lower, axis.upper
             elif isinstance(axis, Distributed):
-                lower[axis.rows], upper[axis.rows] = axis.law.support()
+                lower[axis.rows], upper[axis.rows] = axis.support
         return np.where(u <= 0, lower, np.where(u >= 1, upper, x.T))
 
     def describe(self) -> Any:

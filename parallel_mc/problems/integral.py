@@ -10,12 +10,14 @@ import numpy as np
 from ..checks import choice, switch
 from ..errors import InputError
 from ..records import Array, Integers
-from .base import Problem, call_on_points, require_callable
+from ..sampling.points import random_points, stream
+from .base import Problem, call_on_points, point_by_point, require_callable
 from .channels import as_channels
 from .domain import Domain
 from .integrand import Integrand
 
 MAX_BINS = 100_000  # over all histograms, times the components
+FINGERPRINT_POINTS = 16
 
 
 class Histogram:
@@ -41,7 +43,7 @@ class Integral(Problem):
     f: takes an (n, d) array of points and returns (n,) or (n, ...) values, real or complex.
     domain: a list of axes. Each is a pair of limits (finite, infinite, or functions of the (n, k) earlier
         coordinates), or a frozen scipy.stats distribution, which makes the integral an expectation.
-    vectorized: False if `f` and the observables take one point, of shape (d,).
+    vectorized: False if `f` takes one point, of shape (d,). Limits and observables may then do so too.
     log: True if `f` returns the logarithm of the integrand; the result is then the integral's logarithm.
     channels: `Channel`s or frozen distributions that resemble parts of the integrand.
     peaks: points near which the integrand is large.
@@ -63,9 +65,10 @@ class Integral(Problem):
         nan: str = "raise",
     ) -> None:
         require_callable("the integrand", f)
-        self.domain = Domain(domain, peaks)
+        vectorized = switch("vectorized", vectorized)
+        self.domain = Domain(domain, peaks, vectorized)
         allow_nan = choice("setting of nan", nan, ("raise", "zero")) == "zero" or not self.domain.sign
-        self.integrand = Integrand(f, switch("vectorized", vectorized), switch("log", log), allow_nan)
+        self.integrand = Integrand(f, vectorized, switch("log", log), allow_nan)
         self.channels = as_channels(channels, self.domain)
         self.histograms = tuple(histograms) if isinstance(histograms, list | tuple) else (histograms,)
         if not all(isinstance(histogram, Histogram) for histogram in self.histograms):
@@ -80,13 +83,22 @@ class Integral(Problem):
             "nan": "zero" if self.integrand.allow_nan else "raise",
         }
 
+    def fingerprint(self) -> Array:
+        """Shows the limits, the observables and the channels."""
+        if not self.domain.sign:
+            return np.zeros(0)
+        u = random_points(stream(0), self.domain.dimensions, FINGERPRINT_POINTS)
+        self.domain.place(x := u.copy())
+        rows = [np.abs(x).sum(axis=0), *self.bins(x), *(channel.density(x) for channel in self.channels)]
+        return np.concatenate(rows)
+
     def bins(self, x: Array) -> Integers:
         """(histograms, n): each point's bin, numbered through all histograms, or -1."""
         rows, first = [], 0
         for number, histogram in enumerate(self.histograms):
             observable, edges = histogram.observable, histogram.edges
             if not self.integrand.vectorized:
-                observable = np.vectorize(observable, otypes=[float], signature="(d)->()")
+                observable = point_by_point(observable)
             values = call_on_points(f"the observable of histogram {number}", observable, x, self.integrand.allow_nan)
             at = first + np.searchsorted(edges[1:-1], values, side="right")
             rows.append(np.where((values >= edges[0]) & (values <= edges[-1]), at, -1))

@@ -11,7 +11,7 @@ import numpy as np
 
 from ..errors import CallbackError, IntegrandError
 from ..records import Array
-from .base import Form, numbers, show_point
+from .base import LONE_POINTS, Form, numbers, show_point
 
 SEARCH_SECONDS = 0.5  # spent on finding the one point of a batch that raises, while the job waits to end
 ONE_POINT_HINT = "it seems written for one point at a time: pass vectorized=False, or use x[:, j] for coordinate j"
@@ -39,10 +39,24 @@ class Integrand:
 
     def __call__(self, x: Array, form: Form, original: Callable[[], Array]) -> Array:
         """The (components, n) values. With `allow_nan`, those that are not finite come back as NaN."""
-        return self._checked(self._call(x, original), form, x.shape[1], original)
+        if form.constant is None:
+            return self._checked(self._call(x, original), form, x.shape[1], original)
+        starts = range(min(x.shape[1], LONE_POINTS + 1))
+        parts = [slice(start, stop) for start, stop in zip(starts, [*starts[1:], None], strict=True)]
+        return np.hstack([self._part(x, form, original, part) for part in parts])
+
+    def _part(self, x: Array, form: Form, original: Callable[[], Array], part: slice) -> Array:
+        def again() -> Array:
+            return original()[:, part]
+
+        points = x[:, part].copy()
+        return self._checked(self._call(points, again), form, points.shape[1], again).copy()
 
     def _apply(self, x: Array) -> Any:
-        return self.function(x.T) if self.vectorized else [self.function(point) for point in x.T.copy()]
+        if self.vectorized:
+            return self.function(x.T)
+        # The function may fill and return the same array every time.
+        return [value.copy() if type(value) is np.ndarray else value for value in map(self.function, x.T.copy())]
 
     def _call(self, x: Array, original: Callable[[], Array]) -> np.ndarray:
         try:
@@ -57,8 +71,8 @@ class Integrand:
             if not values.ndim and form.constant is not None:
                 if not np.array_equal([values.real, values.imag], form.constant, equal_nan=True):
                     raise CallbackError(
-                        f"the integrand returned one number for {count} points, and another for other points, where "
-                        f"shape {expected} was expected; {ONE_POINT_HINT}"
+                        "the integrand returned one number, shape (), for a whole batch of n points, but is not "
+                        f"constant; expected shape (n,); {ONE_POINT_HINT}"
                     )
             elif count > 1 or values.size != np.prod(expected):  # a lone point's axis is often squeezed away
                 raise self._wrong_shape(values.shape, str(expected), original())
@@ -99,9 +113,11 @@ class Integrand:
     def _explain(self, error: BaseException, x: Array) -> IntegrandError:
         what = f"the integrand raised {type(error).__name__}: {error}"
         about_shapes = isinstance(error, TypeError | ValueError | IndexError)
-        # A function that fails only at some points would take two copies of a good one.
-        if about_shapes and self._takes_one_point(x) and self._raises(x[:, [0, 0]]):
+        # A function that fails only at some points would take copies of a good one. With d copies, rows pass for axes.
+        if about_shapes and self._takes_one_point(x) and self._raises(x[:, [0] * (3 if len(x) == 2 else 2)]):
             return CallbackError(f"{what}; {ONE_POINT_HINT}")
+        if isinstance(error, TypeError) and "required positional argument" in str(error):
+            what += " (it is called with one array that holds all coordinates)"
         suspects, deadline = x, time.monotonic() + SEARCH_SECONDS
         while suspects.shape[1] > 1 and time.monotonic() < deadline:
             first, second = np.array_split(suspects, 2, axis=1)

@@ -5,10 +5,13 @@ from __future__ import annotations
 import numpy as np
 
 from ..records import Array, Integers
+from .pairs import HIDDEN, beside_hidden_edges
 from .plan import Plan
 
 
-def bin_sums(values: Array, bins: Integers, slots: Integers, plan: Plan, total: int) -> tuple[Array, Array]:
+def bin_sums(
+    values: Array, bins: Integers, slots: Integers, plan: Plan, total: int, in_a_row: bool
+) -> tuple[Array, Array]:
     """The (replicates or 1, total, k) sums of the (k, n) values by bin, and a (total, k) measure of their spread.
 
     With random points that is the variance of the sum. Each block is a stratum of its own for this purpose, so that
@@ -29,4 +32,7 @@ def bin_sums(values: Array, bins: Integers, slots: Integers, plan: Plan, total: 
     means = add_up(group, y, len(groups)) / size
     spreads = add_up(group, (y - means[:, group]) ** 2, len(groups)) + (size - inside) * means**2
     variances = np.where(size > 1, spreads * size / np.maximum(size - 1, 1), means**2)  # a lone sample: an upper bound
-    return add_up(bin_, y, total).T[None], add_up(groups % total, variances, total).T
+    variances = add_up(groups % total, variances, total)
+    if in_a_row:
+        variances += add_up(bin_, (HIDDEN * y * beside_hidden_edges(bins)[bins >= 0]) ** 2, total)
+    return add_up(bin_, y, total).T[None], variances.T

@@ -11,8 +11,10 @@ from .estimate import Estimate
 from .scale import shifted
 from .tally import EXTREMES, watched
 
-FEW_SAMPLES = 25  # effective samples, below which the mean is far from normal
+FEW_SAMPLES = 100  # effective samples, below which the mean is far from normal
 HEAVY_TAIL = 2.0  # the variance is infinite under this index
+PLATEAU = 4.0  # the index of the few largest weights, above which the tail has come to an end
+OUTLYING = 4.0  # mean terms that the largest deviation must exceed to be part of a tail
 CARRIED_VARIANCE = 0.5  # the share of the variance in one sample that makes the error a guess
 DISAGREEMENT = 5.0  # errors between two estimates; chance gives this about once in a million
 
@@ -25,13 +27,13 @@ def effective_samples(estimate: Estimate) -> Array:
     return np.divide(magnitude**2, square, out=np.full(len(square), np.inf), where=square > 0)
 
 
-def tail_index(estimate: Estimate) -> Array:
+def tail_index(estimate: Estimate, count: int = EXTREMES) -> Array:
     """Hill's estimate of the power with which large deviations die out, for each watched component.
 
-    It is infinite where too few samples deviate to show a tail.
+    It rests on the largest `count`, and is infinite where too few samples deviate to show a tail.
     """
-    top = estimate.extremes[:, -min(EXTREMES, max(estimate.samples // 32, 2)) :]
-    shown = (top[:, 0] > 0) & (top.shape[1] >= 32)
+    top = estimate.extremes[:, -min(count, max(estimate.samples // 32, 2)) :]
+    shown = (top[:, 0] > 0) & (estimate.samples >= 1024)
     with np.errstate(all="ignore"):
         return np.where(shown, 1 / np.log(top[:, 1:] / top[:, :1]).mean(axis=1), np.inf)
 
@@ -79,7 +81,7 @@ def doubts(estimate: Estimate, remedy: str) -> list[str]:
         return f" of component {component}" if len(estimate.exponent) > 1 else ""
 
     effective = effective_samples(estimate)
-    if effective.min() < min(FEW_SAMPLES, estimate.samples / 4):
+    if effective.min() < min(FEW_SAMPLES, estimate.samples / 8):
         found.append(
             f"a few samples carry the answer{which(int(effective.argmin()))} (in effect {effective.min():.1f} of "
             f"{estimate.samples:,}), so value and error may both be far too small: raise evals, or {remedy}"
@@ -87,7 +89,9 @@ def doubts(estimate: Estimate, remedy: str) -> list[str]:
     # Large terms matter only if they make up the error, which rounding or many small terms may do instead.
     variance = estimate.cautious_variance[watch]
     shares = estimate.extremes**2 / np.where(variance > 0, variance, 1)[:, None]
-    index = np.where(shares.sum(axis=1) > CARRIED_VARIANCE / 2, tail_index(estimate), np.inf)
+    tailed = (shares.sum(axis=1) > CARRIED_VARIANCE / 2) & (tail_index(estimate, 16) < PLATEAU)
+    tailed &= estimate.extremes[:, -1] > OUTLYING * estimate.magnitude[watch] / estimate.samples
+    index = np.where(tailed, tail_index(estimate), np.inf)
     if index.min() < HEAVY_TAIL:
         worse = ", and perhaps no finite mean (the integral or series may diverge)" if index.min() < 1.15 else ""
         found.append(

@@ -33,6 +33,7 @@ class Estimate(Record):
     products: Array | None  # (k, k) covariance, with random points
     bins: Array | None  # (r, bins, k)
     bin_spreads: Array | None  # (bins, k)
+    unconfirmed: bool = False  # the first counted round of Sobol points, whose spread no second one has borne out
 
     @staticmethod
     def of_round(tally: Tally, plan: Plan) -> Estimate:
@@ -48,13 +49,14 @@ class Estimate(Record):
             cell_samples=tally.counts.reshape(-1, replicates).sum(axis=1),
             parts=(tally.means * (tally.counts / (size / replicates))[:, None]).reshape(by_cell),
             scatter=scatter.reshape(by_cell).sum(axis=1),
-            least_variance=np.zeros(components),
+            least_variance=_least_variance(scatter, tally.counts) if plan.replicates else np.zeros(components),
             magnitude=tally.powers[2] / size,
             square=tally.powers[1] / size**2,
             extremes=np.sort(tally.extremes, axis=1) / size,
             products=None if tally.products is None else tally.products / size**2,
             bins=None if tally.bins is None else tally.bins / (size / replicates),
             bin_spreads=None if tally.bin_spreads is None else tally.bin_spreads / size**2,
+            unconfirmed=bool(plan.replicates and plan.counts),
         )
 
     @property
@@ -71,9 +73,15 @@ class Estimate(Record):
 
     @cached_property
     def variance(self) -> Array:
-        scatter = self.scatter.sum(axis=0)
+        if not self.unconfirmed:
+            return self._seen_variance
+        # One term more or less, as when every replicate's point in the interval of a jump fell on the same side.
+        return np.maximum(self._seen_variance, self.scatter.sum(axis=0) / self.samples)
+
+    @cached_property
+    def _seen_variance(self) -> Array:
         if self.replicates == 1:
-            return np.maximum(scatter, self._rounding)
+            return np.maximum(self.scatter.sum(axis=0), self._rounding)
         between = ((self._totals - self.value) ** 2).sum(axis=0) / (self.replicates * (self.replicates - 1))
         return np.maximum(np.maximum(between, self.least_variance), self._rounding)
 
@@ -84,7 +92,8 @@ class Estimate(Record):
 
     @property
     def _rounding(self) -> Array:
-        return (ROUNDING * self.magnitude) ** 2
+        """Numbers beyond a float's range went through logarithms, whose rounding grows with their size."""
+        return (ROUNDING * (1 + 2.0 * np.abs(self.exponent)) * self.magnitude) ** 2
 
     @property
     def error(self) -> Array:
@@ -151,7 +160,7 @@ class Estimate(Record):
         a, b = self.scaled(1 - share, exponent), later.scaled(share, exponent)
         # Scrambled nets converge no faster than n^-3 in variance. A spread that fell faster did so by chance,
         # as when all replicates miss the far side of a jump.
-        least = shifted(self.variance, self.exponent - exponent, 2) * (1 - share) ** 3 / 2
+        least = shifted(self._seen_variance, self.exponent - exponent, 2) * (1 - share) ** 3 / 2
         return Estimate(
             weight=weight,
             samples=a.samples + b.samples,
@@ -168,3 +177,8 @@ class Estimate(Record):
             bins=None if a.bins is None or b.bins is None else a.bins + b.bins,
             bin_spreads=None if a.bin_spreads is None or b.bin_spreads is None else a.bin_spreads + b.bin_spreads,
         )
+
+
+def _least_variance(scatter: Array, counts: Integers) -> Array:
+    """A net of n points lowers a smooth function's variance by n^2 at best (Poincare's inequality); half of that."""
+    return (scatter / counts[:, None].astype(float) ** 2).sum(axis=0) / 2

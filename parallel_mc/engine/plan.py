@@ -40,6 +40,7 @@ class Samples:
     bins: Integers | None = None  # (histograms, n): a bin's number, or -1
     sums: dict[str, Any] = field(default_factory=dict)  # numbers or arrays, added up over the round
     rows: dict[str, Array] = field(default_factory=dict)  # (..., n) arrays, joined over the round, to learn from
+    widths: Array | None = None  # (n,) relative widths of paired samples' cells, if those lie in a row
 
 
 @dataclass(frozen=True, kw_only=True)

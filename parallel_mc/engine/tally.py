@@ -12,6 +12,7 @@ from ..problems.base import Form
 from ..records import Array, Integers, Record
 from ..sampling.kernels import kernels
 from .bins import bin_sums
+from .pairs import pair_deviations
 from .plan import Plan, Samples
 from .scale import NOTHING, STEP, exponent_for, shifted
 
@@ -90,8 +91,8 @@ def tally_block(samples: Samples, plan: Plan, form: Form) -> Tally:
         means, spreads, powers = _moments(values, offsets)
     counts = offsets[1:] - offsets[:-1]
     scattered, centres = values, means
-    if plan.paired:  # half a pair's difference, scaled so that the squares add up to the variance of the sum
-        scattered, centres = np.repeat(values[:, ::2] - values[:, 1::2], 2, axis=1) * 0.5**0.5, np.zeros_like(means)
+    if plan.paired:
+        scattered, centres = pair_deviations(values, samples.widths), np.zeros_like(means)
         spreads = np.add.reduceat(scattered**2, offsets[:-1], axis=1).T
     watch = watched(components) if components > WATCHED else slice(None)
     extremes = np.zeros((min(components, WATCHED), EXTREMES))
@@ -103,7 +104,7 @@ def tally_block(samples: Samples, plan: Plan, form: Form) -> Tally:
         products = deviations @ deviations.T
     if samples.bins is not None:
         slots = np.repeat(np.arange(samples.first, samples.first + len(counts)), counts)
-        bins, bin_spreads = bin_sums(values, samples.bins, slots, plan, form.bins)
+        bins, bin_spreads = bin_sums(values, samples.bins, slots, plan, form.bins, samples.widths is not None)
     return Tally(
         exponent, samples.first, counts, means, spreads, powers, extremes, products, bins, bin_spreads,
         samples.sums, samples.rows,

@@ -13,10 +13,10 @@ from ..engine.scale import from_logs
 from ..engine.tally import watched
 from ..problems.domain import Weights
 from ..records import Array, Integers
-from ..sampling.points import random_points, sobol_points, stream
+from ..sampling.points import random_points, scramblings, sobol_points, stream
 from ..sampling.sampler import Layout, Sampler
 
-BLOCK_COORDINATES = 2**17  # in a block: enough to hide Python's cost, few enough to stay in cache
+BLOCK_COORDINATES = 2**18  # in a block: enough to hide Python's cost, few enough to stay in cache
 BLOCK_VALUES = 2**18  # likewise, for an integrand of many components
 LARGEST_BLOCK = 2**15
 SMALLEST_BLOCK = 2**9  # unless the components forbid it: a smaller one would let the cost for each axis show
@@ -32,6 +32,7 @@ class Drawn:
     layout: Layout
     rows: dict[str, Array]  # for training: "u", the points in the unit cube, and "volume", 1 / their density there
     controls: Array | None = None  # (channels, n) control variates
+    widths: Array | None = None  # as in `Samples`
 
 
 def block_size(dimensions: int, components: int) -> int:
@@ -73,7 +74,8 @@ class Design(DivisiblePlan):
         if self.replicates:
             starts = self.starts[cells]
             starts[0] += skipped
-            u = sobol_points(task.seed, self.family, slots, starts, offsets, dimensions)
+            keys = scramblings(task.seed, self.family, len(self.slot_sizes))[first - 1 : last]
+            u = sobol_points(keys, starts, offsets, dimensions)
         else:
             u = random_points(stream(task.seed, round_, start // self.block), dimensions, stop - start)
         return u, first - 1, Layout(start, cells, offsets, self.fractions)
@@ -82,7 +84,8 @@ class Design(DivisiblePlan):
         x, first, layout = self.uniforms(task, *self.span(block), round_)
         volume, x = self.sampler.place(x, layout), x[self.sampler.extra_dimensions :]
         rows = {"u": x.copy(), "volume": np.ones(x.shape[1]) if volume is None else volume} if self.keep else {}
-        return Drawn(x, task.problem.domain.place(x).times(volume), first, layout, rows)
+        widths = volume if self.paired and len(x) == 1 else None
+        return Drawn(x, task.problem.domain.place(x).times(volume), first, layout, rows, widths=widths)
 
     def run(self, task: Task, round_: int, block: int) -> Samples:
         drawn = self.draw(task, round_, block)
@@ -115,7 +118,7 @@ class Design(DivisiblePlan):
         if self.keep:
             logs, signs = _log_product(values[watched(len(values))], weights, is_log)
             rows = {**rows, "logs": logs, "signs": signs.astype(np.int8)}
-        return Samples(weighted, exponent, drawn.first, drawn.layout.offsets, bins, sums, rows)
+        return Samples(weighted, exponent, drawn.first, drawn.layout.offsets, bins, sums, rows, drawn.widths)
 
 
 def _product(values: Array, factor: Array | float) -> Array | None:

@@ -13,7 +13,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from ..checks import choice
-from ..engine.diagnostics import FEW_SAMPLES, effective_samples, saw_less
+from ..engine.diagnostics import FEW_SAMPLES, effective_samples
 from ..engine.estimate import Estimate
 from ..engine.plan import Outlook, Probe, Solver, Task
 from ..engine.tally import Tally
@@ -23,6 +23,7 @@ from ..problems.integral import Integral, require_few_bins
 from ..records import Array, Integers, Record
 from ..sampling.sampler import Cube, Sampler
 from .allocation import dyadic_counts, exact_counts
+from .blind_spots import beyond_reach, lost_peak, share_at_limits
 from .design import Design, block_size
 from .production import FIRST_ROUND, Nets, random_round
 from .training.trainer import Lesson, Outcome, Trainer, lesson_size
@@ -54,6 +55,7 @@ class Campaign(Record):
     spread: float = math.inf  # the relative variance of one of them
     notes: dict[str, Any] = field(default_factory=dict)
     witnesses: dict[str, Estimate] = field(default_factory=dict)
+    at_limits: float = 0.0  # the largest share of a lesson's integral that lay within rounding of a limit
 
 
 @dataclass(frozen=True)
@@ -142,8 +144,9 @@ class IntegralMethod(Solver):
             if design.size <= min(state.allowance, outlook.left // 2):
                 return state, design
         if trainer := state.trainer:
+            at_limits = state.at_limits
             state = Campaign(trainer.sampler, state.dimensions, state.horizon, notes=trainer.notes)
-            state = replace(state, witnesses=trainer.witnesses)
+            state = replace(state, witnesses=trainer.witnesses, at_limits=at_limits)
         return self.counted_round(task, replace(state, on_trial=False), outlook)
 
     def _outgrown(self, state: Campaign, outlook: Outlook) -> int:
@@ -152,7 +155,7 @@ class IntegralMethod(Solver):
             return 0
         ahead = float(outlook.wanted)
         if math.isfinite(outlook.shortfall):
-            sparse = FEW_SAMPLES * OUTGROWN**2 / effective_samples(outlook.estimate).min()
+            sparse = FEW_SAMPLES * 2 * OUTGROWN / effective_samples(outlook.estimate).min()
             ahead = min(ahead, state.done * max(min(outlook.shortfall, 1e20) ** (1.5 if self.sobol else 2), sparse))
         if ahead < max(OUTGROWN * outlook.spent, 2 * state.horizon, outlook.inherited / KEPT_SHARE):
             return 0
@@ -203,21 +206,16 @@ class IntegralMethod(Solver):
             if fits:
                 return replace(state, on_trial=False)
             return self._in_training(task, state, state.allowance - plan.size)
-        state.trainer.learn(task, Outcome(plan, tally, estimate))
-        return replace(state, allowance=state.allowance - plan.size)
+        state.trainer.learn(task, outcome := Outcome(plan, tally, estimate))
+        at_limits = max(state.at_limits, share_at_limits(outcome.sample, task.problem.domain) if plan.keep else 0)
+        return replace(state, allowance=state.allowance - plan.size, at_limits=at_limits)
 
     def details(self, task: Task, state: Any) -> dict[str, Any]:
         found = {"points": "sobol" if self.sobol else "random", **state.notes, **state.sampler.details()}
         return found | ({"replicates": state.nets.replicates} if state.nets else {})
 
     def warnings(self, task: Task, state: Any, estimate: Estimate) -> list[str]:
-        for name, witness in state.witnesses.items():
-            if saw_less(estimate, witness).any():
-                return [
-                    f"samplers disagree: {name} saw more than the one that gave the answer, which may have lost a "
-                    f"peak: raise evals, or {task.problem.remedy}"
-                ]
-        return []
+        return lost_peak(state.witnesses, estimate, task.problem.remedy) + beyond_reach(state.at_limits, estimate)
 
 
 def _least_replicates(problem: Integral, open_ended: bool) -> int:

@@ -51,8 +51,8 @@ class Nets(Record):
         """The nets after the next round; None if no worthwhile step fits. Whole nets need `done` a power of two."""
         done, fits = self.done, self.done + outlook.left // self.step
         if not outlook.open_ended:
-            quarter = floor_power(fits) // 4  # the last rounds double, which lets `Estimate.joined` check the error
-            early = 8 * floor_power(done) if done else floor_power(LARGE_ROUND / self.step)
+            quarter = floor_power(fits) // 4  # smaller rounds come first, so that `Estimate.joined` can check the error
+            early = 8 * floor_power(done) if done else min(floor_power(LARGE_ROUND / self.step), quarter // 8)
             wanted = max(min(early, quarter), 2 * floor_power(done) if done else 1)
         elif not done:
             wanted = floor_power(first / self.step)

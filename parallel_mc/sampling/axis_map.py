@@ -9,6 +9,7 @@ import numpy as np
 
 from ..records import Array
 from .kernels import kernels
+from .points import aligned
 from .sampler import Layout, Sampler
 
 
@@ -25,11 +26,16 @@ class AxisMap(Sampler):
     def bins(self) -> int:
         return self.edges.shape[1] - 1
 
+    @property
+    def uniform_axes(self) -> np.ndarray:
+        return (self.edges == np.linspace(0, 1, self.bins + 1)).all(axis=1)
+
     def details(self) -> dict[str, Any]:
         return {"map": self.edges[:, :: max(self.bins // 64, 1)]}
 
     def place(self, u: Array, layout: Layout) -> Array:
-        weight = np.ones(u.shape[1])
+        weight = aligned(1, u.shape[1])[0]
+        weight.fill(1)
         kernels.axis_map(self.edges, u, weight)
         return weight
 

@@ -21,25 +21,31 @@ def stream(seed: int, *place: int) -> np.random.Generator:
 
 
 def random_points(rng: np.random.Generator, dimensions: int, count: int) -> Array:
-    u = rng.random((dimensions, count))
+    u = rng.random(out=aligned(dimensions, count))
     if u.min() == 0:
         np.maximum(u, LEAST, out=u)
     return u
 
 
-def sobol_points(
-    seed: int, family: int, slots: Integers, starts: Integers, offsets: Integers, dimensions: int
-) -> Array:
-    """Segment s holds the points from index starts[s] on, in the scrambling that (seed, family, slots[s]) names."""
-    u = np.empty((dimensions, offsets[-1]))
-    keys = mix(slots.astype(np.uint64) * GOLDEN + _family_key(seed, family))
+@lru_cache(maxsize=2)
+def scramblings(seed: int, family: int, count: int) -> NDArray[np.uint64]:
+    """The keys of the first `count` independent scramblings in a family."""
+    first = np.random.SeedSequence(seed, spawn_key=(family,)).generate_state(1, np.uint64)[0]
+    return mix(np.arange(count, dtype=np.uint64) * GOLDEN + first)
+
+
+def sobol_points(keys: NDArray[np.uint64], starts: Integers, offsets: Integers, dimensions: int) -> Array:
+    """Segment s, from offsets[s] to offsets[s + 1], holds the points from index starts[s] on, scrambled by keys[s]."""
+    u = aligned(dimensions, int(offsets[-1]))
     kernels.sobol(directions(dimensions), keys, starts, offsets, u)
     return u
 
 
-@lru_cache(maxsize=4)
-def _family_key(seed: int, family: int) -> np.uint64:
-    return np.random.SeedSequence(seed, spawn_key=(family,)).generate_state(1, np.uint64)[0]
+def aligned(rows: int, columns: int) -> Array:
+    """An empty array that starts on a cache line, so that no wide load or store straddles two."""
+    room = np.empty(rows * columns + 7)
+    skip = -room.ctypes.data // 8 % 8
+    return room[skip : skip + rows * columns].reshape(rows, columns)
 
 
 @lru_cache(maxsize=8)

@@ -18,6 +18,7 @@ HISTOGRAM_BINS = 128  # at most; a map has more, and interpolates
 PARTS = 4  # independent parts of a sample, whose differences measure the noise
 DEGREES = (1, 2, 3, 5, 9, 17, 33)  # polynomials between these degrees are kept or shrunk together
 LEAST_RATIO = 0.02  # a bin keeps this much of its mass in one step, since a sample can miss what is there
+CLEAR = 0.7  # the share of some band that must be signal; noise alone seldom reaches it
 FLOOR = 0.02  # the least density on an axis, which bounds the weights; lower in many dimensions
 SEPARATION_FLOOR = 0.3  # the uniform share in importance separation: f can be steep where it is small
 
@@ -69,8 +70,12 @@ def refined(axis_map: AxisMap, preimages: Array, weights: Array, power: int, own
         which = slice(part * count // PARTS, (part + 1) * count // PARTS) if own else _every(count, part)
         kernels.bin_sums(np.ascontiguousarray(preimages[:, which]), np.ascontiguousarray(weights[which]), sums[part])
     means = sums[..., 1] / (np.maximum(sums[..., 0], 1) if own else count / PARTS / bins) / weights.mean()
-    ratios = np.maximum(denoised(means), LEAST_RATIO**power) ** (1 / power)
-    return floored(axis_map, _interpolated(ratios, axis_map.bins))
+    smooth, clarity = denoised(means)
+    ratios = np.maximum(smooth, LEAST_RATIO**power) ** (1 / power)
+    edges = floored(axis_map, _interpolated(ratios, axis_map.bins)).edges
+    # A uniform axis costs no time and suits a net best, so only clear evidence bends it.
+    kept = axis_map.uniform_axes & (clarity < CLEAR)
+    return AxisMap(np.where(kept[:, None], axis_map.edges, edges))
 
 
 def floored(axis_map: AxisMap, masses: Array) -> AxisMap:
@@ -84,21 +89,24 @@ def _every(count: int, part: int) -> np.ndarray:
     return np.arange(count) // min(16, max(count // 16, 1)) % PARTS == part
 
 
-def denoised(histograms: Array) -> Array:
+def denoised(histograms: Array) -> tuple[Array, Array]:
     """The (d, bins) mean of (PARTS, d, bins) histograms, less what their differences show to be noise.
 
     Each band of polynomial degrees is shrunk by James and Stein's rule, so an axis gets only as much detail as the
-    sample supports. Polynomials resolve the ends best, where tails and singularities lie.
+    sample supports. Polynomials resolve the ends best, where tails and singularities lie. Also returns the largest
+    share of any band that was kept, for each axis.
     """
     basis = _polynomials(histograms.shape[2])
     level = histograms.mean(axis=2, keepdims=True)
     coefficients = np.einsum("pjb,lb->pjl", histograms - level, basis)
     rest = histograms - level - np.einsum("pjl,lb->pjb", coefficients, basis)
-    mean = coefficients.mean(axis=0)
+    mean, kept = coefficients.mean(axis=0), [_kept(rest)]
     for low, high in pairwise(DEGREES):
         if high - 1 <= len(basis):
-            mean[:, low - 1 : high - 1] *= _kept(coefficients[:, :, low - 1 : high - 1])
-    return level.mean(axis=0) + np.einsum("jl,lb->jb", mean, basis) + rest.mean(axis=0) * _kept(rest)
+            kept.append(_kept(coefficients[:, :, low - 1 : high - 1]))
+            mean[:, low - 1 : high - 1] *= kept[-1]
+    smooth = level.mean(axis=0) + np.einsum("jl,lb->jb", mean, basis) + rest.mean(axis=0) * kept[0]
+    return smooth, np.hstack(kept).max(axis=1)
 
 
 def _kept(band: Array) -> Array:

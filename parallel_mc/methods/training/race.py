@@ -32,9 +32,9 @@ class Race(Trainer):
 
     @staticmethod
     def opened(entrants: dict[str, Sampler], witnesses: dict[str, Estimate], lesson: int, horizon: int) -> Race:
-        names = list(entrants)[::-1]
+        names, size = list(entrants)[::-1], max(lesson // 2, 64)
         return Race(
-            sampler=entrants[names[0]], entrants=entrants, witnesses=witnesses, waiting=names, size=max(lesson // 2, 64),
+            sampler=entrants[names[0]], entrants=entrants, witnesses=witnesses, waiting=names, size=size,
             final_size=2 * lesson if horizon >= 2**15 else 0, horizon=horizon,
         )  # fmt: skip
 

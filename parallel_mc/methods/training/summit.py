@@ -22,9 +22,9 @@ def summit(u: Array, heights: Array) -> Gaussians | None:
     for rows, columns in (np.tril_indices(dimensions), (axes, axes)):
         count = 1 + dimensions + len(rows)
         highest = order[: int(POINTS_A_TERM * count) + SPARE_POINTS]
-        if count <= MOST_TERMS and len(highest) <= finite and len(highest) < len(order):
-            if peak := _fitted(u[:, highest], heights[highest], rows, columns):
-                return peak
+        possible = count <= MOST_TERMS and len(highest) <= finite and len(highest) < len(order)
+        if possible and (peak := _fitted(u[:, highest], heights[highest], rows, columns)):
+            return peak
     return None
 
 

@@ -9,7 +9,9 @@
 #include <string.h>
 
 #if defined(__x86_64__) && defined(__GLIBC__) && defined(__has_attribute)
-#if __has_attribute(target_clones)
+#if __GNUC__ >= 12
+#define KERNEL __attribute__((target_clones("arch=x86-64-v4", "avx2", "default"))) static void
+#elif __has_attribute(target_clones)
 #define KERNEL __attribute__((target_clones("avx512f", "avx2", "default"))) static void
 #endif
 #endif
@@ -18,6 +20,7 @@
 #endif
 #define INLINE static inline __attribute__((always_inline))
 #define MIN(a, b) ((a) < (b) ? (a) : (b))
+#define MAX(a, b) ((a) > (b) ? (a) : (b))
 #define MAX_ARGS 6
 
 typedef struct {

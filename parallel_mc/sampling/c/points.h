@@ -70,18 +70,26 @@ KERNEL stretch(const Arg *arg) {
     }
 }
 
+/* Gathers are slow on most processors, so a pass of its own copies each point's two edges with one load. */
 KERNEL axis_map(const Arg *arg) {
     const int64_t bins = arg[0].shape[1] - 1, d = arg[1].shape[0], n = arg[1].shape[1];
-    double *restrict weight = arg[2].data;
+    int32_t bin[TILE];
+    double ends[2 * TILE];
     for (int64_t j = 0; j < d; j++) {
-        const double *restrict edges = (double *)arg[0].data + j * (bins + 1);
-        double *restrict u = (double *)arg[1].data + j * n;
-        for (int64_t i = 0; i < n; i++) {
-            const double t = u[i] * bins;
-            const int32_t bin = (int32_t)t;
-            const double lower = edges[bin], width = edges[bin + 1] - lower;
-            u[i] = clip(lower + (t - bin) * width, LEAST, MOST);
-            weight[i] *= width * bins;
+        const double *edges = (double *)arg[0].data + j * (bins + 1);
+        int64_t moved = 0; /* equal bins would leave every bit as it is */
+        for (int64_t i = 0; i <= bins; i++) moved += edges[i] * bins != i;
+        for (int64_t at = 0; moved && at < n; at += TILE) {
+            double *restrict u = (double *)arg[1].data + j * n + at, *restrict weight = (double *)arg[2].data + at;
+            const int64_t m = MIN(TILE, n - at);
+            for (int64_t i = 0; i < m; i++) bin[i] = (int32_t)(u[i] * bins);
+#pragma GCC unroll 8
+            for (int64_t i = 0; i < m; i++) memcpy(ends + 2 * i, edges + bin[i], 2 * sizeof *ends);
+            for (int64_t i = 0; i < m; i++) {
+                const double lower = ends[2 * i], width = ends[2 * i + 1] - lower;
+                u[i] = clip(lower + (u[i] * bins - bin[i]) * width, LEAST, MOST);
+                weight[i] *= width * bins;
+            }
         }
     }
 }

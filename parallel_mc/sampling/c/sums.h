@@ -47,21 +47,50 @@ INLINE void replace_least(double *heap, int64_t size, double x) {
     heap[at] = x;
 }
 
+#define GROUPS 256
+#define STRIDE 16
+
+/* A deviation that `count` others reach: the one of that rank among the largest of interleaved groups. */
+INLINE double lower_bound(const double *y, const int64_t *offsets, int64_t segments, const double *means, int64_t k,
+                          int64_t count) {
+    double tops[GROUPS] = {0}, bound = 0;
+    for (int64_t s = 0; s < segments; s++)
+        for (int64_t at = offsets[s]; at < offsets[s + 1];) {
+            const int64_t first = at % GROUPS, m = MIN(GROUPS - first, offsets[s + 1] - at);
+            const double mean = means[s * k];
+            for (int64_t i = 0; i < m; i++) tops[first + i] = MAX(fabs(y[at + i] - mean), tops[first + i]);
+            at += m;
+        }
+    for (int64_t g = 0; g < GROUPS; g++) {
+        if (tops[g] <= bound) continue;
+        int64_t reached = 0;
+        for (int64_t i = 0; i < GROUPS; i++) reached += tops[i] >= tops[g];
+        if (reached >= count) bound = tops[g];
+    }
+    return bound;
+}
+
 KERNEL extremes(const Arg *arg) {
     const int64_t *offsets = arg[1].data, k = arg[0].shape[0], n = arg[0].shape[1], size = arg[3].shape[1];
-    const double *means = arg[2].data;
+    const int64_t segments = arg[1].size - 1;
     for (int64_t c = 0; c < k; c++) {
-        const double *y = (double *)arg[0].data + c * n;
+        const double *y = (double *)arg[0].data + c * n, *means = (double *)arg[2].data + c;
         double *heap = (double *)arg[3].data + c * size;
-        for (int64_t s = 0; s < arg[1].size - 1; s++) {
-            const double mean = means[s * k + c];
-            for (int64_t at = offsets[s]; at < offsets[s + 1]; at += 32) {
-                const int64_t end = MIN(at + 32, offsets[s + 1]);
+        const double bound = lower_bound(y, offsets, segments, means, k, size);
+        for (int64_t i = 0; i < size; i++) heap[i] = bound;
+        for (int64_t s = 0; s < segments; s++) {
+            const double mean = means[s * k];
+            for (int64_t at = offsets[s]; at < offsets[s + 1]; at += STRIDE) {
+                const int64_t m = MIN(STRIDE, offsets[s + 1] - at);
                 const double least = heap[0];
-                int64_t above = 0;
-                for (int64_t i = at; i < end; i++) above += fabs(y[i] - mean) > least;
-                for (int64_t i = at; above && i < end; i++)
-                    if (fabs(y[i] - mean) > heap[0]) replace_least(heap, size, fabs(y[i] - mean));
+                int64_t above = m < STRIDE ? (1 << m) - 1 : 0;
+                if (m == STRIDE)
+                    _Pragma("GCC unroll 1") for (int64_t i = 0; i < STRIDE; i++)
+                        above |= (int64_t)(fabs(y[at + i] - mean) > least) << i;
+                for (; above; above &= above - 1) {
+                    const double deviation = fabs(y[at + __builtin_ctzll(above)] - mean);
+                    if (deviation > heap[0]) replace_least(heap, size, deviation);
+                }
             }
         }
     }

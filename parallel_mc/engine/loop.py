@@ -21,6 +21,8 @@ from .work import Report, Round
 TRUSTED_SAMPLES = 100  # fewer never meet a tolerance: their error is itself too uncertain
 ZEROS_SEARCHED = 2**18  # evaluations before nothing but zeros is accepted as zero
 ZERO_WARNING_EVALS = 2**16  # evaluations before a value near zero is reported as an obstacle to rtol
+LAST_WORDS = 0.5  # seconds that a stop waits for calls under way before it writes a checkpoint without them
+WORTH_SAVING = 1.0  # seconds of work in the first round from which a failure leaves a checkpoint
 CLOCK_MARGIN = 0.95  # of the time left that a round may be planned to take, when the clock is the only goal
 
 
@@ -28,7 +30,10 @@ class Crew(Protocol):
     """The ranks that run the rounds."""
 
     hosts: list[str]
-    waited: float  # seconds that the master has slept
+
+    @property
+    def waited(self) -> float:
+        """Seconds that the master has slept."""
 
     @property
     def stop_requested(self) -> bool: ...
@@ -54,11 +59,13 @@ class Loop:
     show: Callable[[Run], None]
 
     def __post_init__(self) -> None:
-        self._row = self.run.book.open_leg(self.crew.hosts)
+        book = self.run.book
+        # Evaluations a second in the last round; until there is one, as earlier legs or the probe suggest.
+        self._rate = len(self.crew.hosts) * self.run.evals / max(float(book.busy_seconds.sum()), 1e-9)
+        self._row = book.open_leg(self.crew.hosts)
         self._time_up = self.begun + (self.run.goal.max_time or math.inf)
         self._next_save = time.monotonic() + self.checkpoint_seconds
-        self._rate = 0.0  # evaluations a second in the last round
-        self._warned = False
+        self._warned = self._stopping = False
         self._consistent = True  # False while the run's state is half updated, and must not be saved
 
     def open(self, probe: Probe, trained: Any) -> None:
@@ -67,6 +74,7 @@ class Loop:
         run.book.add_work(self._row, probe.plan.evals, 0.0)
         run.book.add_terms(self._row, tally.powers[:2], tally.exponent)
         run.close_round(probe.plan, tally, None, time.monotonic() - self.begun)
+        self._rate = len(self.crew.hosts) / max(probe.eval_seconds, 1e-9)
         if not probe.exact:
             run.state = self.method.start(self.task, self._outlook(), trained)
 
@@ -77,7 +85,8 @@ class Loop:
             while (status := self._advance()) is None:
                 self.show(self.run)
         except BaseException:
-            if self.save and self._consistent and len(self.run.rounds) > 1:
+            worked = len(self.run.rounds) > 1 or time.monotonic() - self.begun > WORTH_SAVING
+            if self.save and self._consistent and worked:
                 with contextlib.suppress(Exception):  # the first failure is the one to report
                     self.save(self.result())
             raise
@@ -96,11 +105,13 @@ class Loop:
             outlook = self._outlook()
             if run.state is None or self._goal_met(outlook):
                 return "done"
+            self._consistent = False
             state, plan = self.method.plan(self.task, run.state, outlook)
             if plan is None:
                 return "tolerance_missed" if goal.has_tolerance and outlook.shortfall > 1 else "done"
             assert plan.evals <= outlook.left
             run.state, run.current = state, Round(len(run.rounds), plan)
+            self._consistent = True
         if self._must_stop():
             timed_out = time.monotonic() >= self._time_up
             return "done" if goal.by_clock_alone and timed_out else "stopped"
@@ -131,11 +142,13 @@ class Loop:
 
     def _halt(self) -> bool:
         self.show(self.run)
+        if not self._stopping and self._must_stop():  # a kill may follow before a slow integrand returns
+            self._stopping, self._next_save = True, min(self._next_save, time.monotonic() + LAST_WORDS)
         if self.save and time.monotonic() >= self._next_save:
             begun = time.monotonic()
             self.save(self.result())
             self._next_save = time.monotonic() + max(self.checkpoint_seconds, time.monotonic() - begun)
-        return self._must_stop()
+        return self._stopping
 
     def _must_stop(self) -> bool:
         return self.crew.stop_requested or time.monotonic() >= min(self._time_up, self.deadline)

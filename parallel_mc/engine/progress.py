@@ -32,7 +32,7 @@ def progress_display(wanted: bool | None) -> Iterator[Callable[[Run], None]]:
 
 def _standing(run: Run) -> str:
     row = run.rounds[-1]
-    return ("" if run.counted else "training, ") + with_error(row.running_value[0], row.running_error[0])
+    return with_error(row.running_value[0], row.running_error[0]) if run.counted else "training"
 
 
 def _total(run: Run) -> int | None:
@@ -42,17 +42,18 @@ def _total(run: Run) -> int | None:
 class _Lines:
     def __init__(self) -> None:
         self.begun, self.wait = time.monotonic(), LINE_SECONDS
-        self.due = self.begun
+        self.due = self.begun + LINE_SECONDS
 
     def show(self, run: Run) -> None:
         if (now := time.monotonic()) >= self.due:
             share = f" ({run.evals / total:.0%})" if (total := _total(run)) else ""
             line = f"{now - self.begun:6.0f} s  {run.evals:,} evaluations{share}  {_standing(run)}"
-            print(line, file=sys.stderr, flush=True)
+            with contextlib.suppress(OSError):  # the job's log may lie on a full disk
+                print(line, file=sys.stderr, flush=True)
             self.due, self.wait = now + self.wait, min(2 * self.wait, LONGEST_SILENCE)
 
     def close(self) -> None:
-        sys.stderr.flush()
+        """Lines stay."""
 
 
 class _Bar:

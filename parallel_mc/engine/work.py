@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import time
+from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,8 +15,14 @@ from .ranks import RankBook
 from .tally import Tally, in_units, tally_block
 from .tree import Tree
 
-CALLS_PER_PIECE = 8  # slices are this much shorter than a piece's time, so that it can end when the cost jumps
-GROWTH = 4  # of one slice over the last, while the cost is still uncertain
+GROWTH = 4  # of one slice over the last, since its cost is known only so far
+
+
+class Call(NamedTuple):
+    """One slice or block, as it was timed."""
+
+    seconds: float
+    points: int
 
 
 @dataclass(frozen=True)
@@ -26,7 +33,18 @@ class Piece:
     stop: int
     grain: int  # slices end at multiples of this; the block's size forbids slices
     seconds: float
+    call_seconds: float  # what one slice should take
     sample_seconds: float  # the expected cost
+
+    def next_stop(self, at: int, block: int, last: Call | None) -> int:
+        """Where the call that starts at sample `at` ends, given the size of a block and the call before."""
+        size = int(self.call_seconds / max(last.seconds / last.points if last else self.sample_seconds, 1e-12))
+        end = min((at // block + 1) * block, self.stop)
+        if last and size < GROWTH * (end - at):
+            size = min(size, GROWTH * last.points)
+        if 2 * (end - at) <= 3 * size:  # rather than leave a scrap
+            return end
+        return min(max((at + size) // self.grain, at // self.grain + 1) * self.grain, end)
 
 
 @dataclass
@@ -36,6 +54,7 @@ class Report:
     piece: Piece
     stop: int
     seconds: float = 0.0
+    calls: list[Call] = field(default_factory=list)  # the first and the last
     tree: Tree = field(default_factory=Tree)
     slices: list[tuple[int, Array]] = field(default_factory=list)
 
@@ -47,30 +66,30 @@ class Runner:
     task: Task
     round_: int
     plan: Plan
+    called_off: Callable[[], bool]  # asked between calls of the integrand; True ends a piece early
     _drawn: tuple[int, Any] = (-1, None)  # the last block that was sliced, since its next slice often follows
 
     def run(self, piece: Piece) -> Report:
         begun = time.perf_counter()
-        report, plan = Report(piece, piece.start), self.plan
-        cost, call_seconds = piece.sample_seconds, piece.seconds / CALLS_PER_PIECE
-        size = max(1, (piece.stop - piece.start) // GROWTH)
+        report, plan, call = Report(piece, piece.start), self.plan, None
         pending: list[Array] = []  # the raw values of the slices of the current block
-        while report.stop < piece.stop and (report.stop == piece.start or report.seconds < piece.seconds):
+        while True:
             at, block = report.stop, report.stop // plan.block
             first, last = plan.span(block)
-            size = min(GROWTH * size, int(call_seconds / max(cost, 1e-12)))
-            stop = min(max((at + size) // piece.grain, at // piece.grain + 1) * piece.grain, last, piece.stop)
+            stop, called = piece.next_stop(at, plan.block, call), time.perf_counter()
             if (at, stop) == (first, last):
                 samples = plan.run(self.task, self.round_, block)
                 report.tree.add((0, block), tally_block(samples, plan, self.task.form), plan)
             else:
                 assert isinstance(plan, DivisiblePlan)
-                pending.append(plan.evaluate(self.task, self._draw(plan, block), at - first, stop - first))
-            seconds = time.perf_counter() - begun
-            size, cost = stop - at, (seconds - report.seconds) / (stop - at)
-            report.stop, report.seconds = stop, seconds
+                drawn, called = self._draw(plan, block), time.perf_counter()
+                pending.append(plan.evaluate(self.task, drawn, at - first, stop - first))
+            call = Call(time.perf_counter() - called, stop - at)
+            report.stop, report.calls[1:] = stop, [call]
             if stop == last:
                 self._hand_in(pending, report)
+            if stop == piece.stop or time.perf_counter() - begun >= piece.seconds or self.called_off():
+                break
         self._hand_in(pending, report)
         report.seconds = time.perf_counter() - begun
         return report

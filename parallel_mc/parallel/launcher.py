@@ -5,9 +5,11 @@ from __future__ import annotations
 import math
 import os
 import time
+from functools import cache
 
 SIZE_VARIABLES = ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "SLURM_STEP_NUM_TASKS")  # the innermost launcher first
 END_MARGIN = 60.0  # seconds before a job's end at which a run stops, or a fifth of what is left if that is less
+SQUEUE_SECONDS = 5.0  # for a busy controller to answer
 
 
 def launched_size() -> tuple[str, int] | None:
@@ -21,6 +23,27 @@ def launched_size() -> tuple[str, int] | None:
 def job_deadline() -> float:
     """The time, by time.monotonic, at which a run must stop to be saved before SLURM ends the job."""
     end = os.environ.get("SLURM_JOB_END_TIME", "")
+    if not end and "SLURMD_NODENAME" in os.environ:  # inside a job of an older SLURM
+        end = _end_from_squeue(os.environ.get("SLURM_JOB_ID", ""))
     left = int(end) - time.time() if end.isdecimal() else math.inf
     # A time in the past means that the limit has been extended since the job began.
     return time.monotonic() + left - min(END_MARGIN, left / 5) if left > 0 else math.inf
+
+
+@cache
+def _end_from_squeue(job: str) -> str:
+    """Seconds since 1970, or anything else if unknown. Asked once a process, to spare the controller."""
+    import subprocess
+
+    if not job.isdecimal():
+        return ""
+    try:
+        listing = subprocess.run(
+            ["squeue", "--noheader", f"--jobs={job}", "--format=%A %e"],
+            env={**os.environ, "SLURM_TIME_FORMAT": "%s"}, stdin=subprocess.DEVNULL, capture_output=True, text=True,
+            timeout=SQUEUE_SECONDS,
+        ).stdout  # fmt: skip
+    except (OSError, subprocess.TimeoutExpired):
+        return ""
+    rows = (line.partition(" ") for line in listing.splitlines())  # an array's id lists all of its tasks
+    return next((end.strip() for number, _, end in rows if number == job), "")

@@ -28,6 +28,10 @@ class Hello:
     host: str
 
 
+class Recall:
+    """To a worker: hand in what is done of your pieces, now."""
+
+
 class StopRequest:
     """From a worker that received a signal."""
 

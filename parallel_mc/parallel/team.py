@@ -18,7 +18,7 @@ from .link import Link
 from .master import Master
 from .messages import Failure
 from .signals import stop_flag
-from .worker import Abort, serve
+from .worker import Abort, Worker
 
 WORKER_PATIENCE = 1.5  # seconds that workers get to hear of a failure, where the job may be aborted instead
 HEAP_BYTES = 2**24
@@ -36,7 +36,7 @@ def as_team(
     with stop_flag(signals) as flag:
         link = Link(comm) if comm is not None and comm.size > 1 else None
         if link and link.rank:
-            return serve(link, problem, flag, abort)
+            return Worker(link, problem, flag, abort).serve()
         master = Master(link, flag)
         try:
             result = lead(master)

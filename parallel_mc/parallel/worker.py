@@ -2,52 +2,79 @@
 
 from __future__ import annotations
 
+import math
 import os
 import time
+from collections import deque
 from collections.abc import Callable
+from typing import Any
 
 from ..engine.plan import Task
 from ..engine.result import Result
-from ..engine.work import Piece, Runner
+from ..engine.work import Piece, Report, Runner
 from ..problems.base import Problem
-from .link import Link, nap
+from .link import Link
 from .messages import Briefing, End, Failure, Goodbye, Hello, StopRequest
 from .signals import StopFlag
 
 Abort = Callable[[Failure], None]
-MASTER_PATIENCE = 3.0  # seconds that a failed worker leaves the master to end the job, before it may do so itself
-STAGGER = 0.5  # further seconds for each doubling of its rank, so that one of many failed workers speaks
+MASTER_PATIENCE = 2.0  # seconds that a failed worker leaves the master to end the job, before it may do so itself
+STAGGER = 0.7  # further seconds for each doubling of its rank, so that one of many failed workers speaks
 
 
-def serve(link: Link, problem: Problem, flag: StopFlag, abort: Abort | None) -> Result:
-    """Works until the master sends the outcome of the run, and returns or raises that."""
-    link.send(0, Hello(os.uname().nodename))
-    runner, error, quiet_since = None, None, time.monotonic()
-    while True:
+class Worker:
+    def __init__(self, link: Link, problem: Problem, flag: StopFlag, abort: Abort | None) -> None:
+        self._link, self._problem, self._flag, self._abort = link, problem, flag, abort
+        self._inbox: deque[Any] = deque()
+
+    def serve(self) -> Result:
+        """Works until the master sends the outcome of the run, and returns or raises that."""
+        link, error = self._link, None
+        link.send(0, Hello(os.uname().nodename))
         try:
-            if flag.raised:
-                flag.raised = False
-                link.send(0, StopRequest())
-            _, message = link.poll() or (0, None)
-            if isinstance(message, End):
-                break
-            if message is None or error is not None:
-                waited = time.monotonic() - quiet_since
-                if error and abort and waited > MASTER_PATIENCE + STAGGER * (link.rank.bit_length() - 1):
-                    abort(Failure.of(error, link.rank))
-                nap(waited)
-                continue
-            if isinstance(message, Briefing):
-                runner = Runner(Task(problem, message.seed, message.form), message.round_, message.plan)
-            else:
-                assert isinstance(message, Piece) and runner
-                link.send(0, runner.run(message))
+            outcome = self._work()
         except BaseException as caught:
-            error = error or caught
-            link.send(0, Failure.of(error, link.rank))
-        quiet_since = time.monotonic()
-    link.send(0, Goodbye())
-    link.close()
-    if isinstance(message.outcome, Failure):
-        raise error if error and message.outcome.rank == link.rank else message.outcome.exception()
-    return message.outcome
+            error, outcome = caught, self._own_up(Failure.of(caught, link.rank))
+        link.send(0, Goodbye())
+        link.close()
+        if isinstance(outcome, Failure):
+            raise error if error and outcome.rank == link.rank else outcome.exception()
+        return outcome
+
+    def _work(self) -> Result | Failure:
+        runner, pace = None, 0.0
+        while True:
+            called_off = self._called_off()
+            message = self._inbox.popleft() if self._inbox else None
+            if message is None:
+                self._link.wait(pace)
+            elif isinstance(message, End):
+                return message.outcome
+            elif isinstance(message, Briefing):
+                task = Task(self._problem, message.seed, message.form)
+                runner, pace = Runner(task, message.round_, message.plan, self._called_off), 0.0
+            elif isinstance(message, Piece):
+                assert runner
+                report = Report(message, message.start) if called_off else runner.run(message)
+                self._link.send(0, report)
+                pace = report.seconds
+
+    def _called_off(self) -> bool:
+        """Passes on a signal and takes in the mail. True if the master wants its pieces back, or has ended the run."""
+        if self._flag.raised:
+            self._flag.raised = False
+            self._link.send(0, StopRequest())
+        while received := self._link.poll():
+            self._inbox.append(received[1])
+        return bool(self._inbox) and not isinstance(self._inbox[-1], Piece | Briefing)
+
+    def _own_up(self, failure: Failure) -> Result | Failure:
+        """Reports a failure and waits for the end of the run. The master may be stuck in a long call."""
+        link = self._link
+        link.send(0, failure)
+        give_up = time.monotonic() + MASTER_PATIENCE + STAGGER * math.log2(link.rank)
+        while not (self._called_off() and isinstance(self._inbox[-1], End)):
+            if self._abort and time.monotonic() > give_up:
+                self._abort(failure)
+            link.wait()
+        return self._inbox[-1].outcome

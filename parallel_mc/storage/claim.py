@@ -3,103 +3,184 @@
 from __future__ import annotations
 
 import contextlib
+import errno
 import json
 import os
 import threading
 import time
 from collections.abc import Iterator
-from typing import Any
+from dataclasses import asdict, dataclass
 
 from ..errors import InputError
 
 HEARTBEAT = 15.0  # seconds between touches of the claim
 SILENCE = 300.0  # seconds without one, after which the claim may be taken over
+SETTLING = 1.0  # seconds in which a claim that cannot be read may still be being written
+NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+
+
+@dataclass(frozen=True)
+class Holder:
+    """What a claim file says."""
+
+    host: str
+    process: int
+    job: str | None
+    restarts: int  # of the job
+    born: str | None  # when the process started, since its number may be reused
+    namespace: str | None  # containers on one host number their processes apart
+
+    @staticmethod
+    def this_process() -> Holder:
+        restarts, namespace = os.environ.get("SLURM_RESTART_COUNT", ""), "/proc/self/ns/pid"
+        return Holder(
+            os.uname().nodename, os.getpid(), os.environ.get("SLURM_JOB_ID"),
+            int(restarts) if restarts.isdecimal() else 0, _birth(os.getpid()),
+            os.readlink(namespace) if os.path.islink(namespace) else None,
+        )  # fmt: skip
+
+    @staticmethod
+    def of(path: str) -> Holder | None:
+        """None if the file holds no claim."""
+        with open(path, "rb") as file:
+            try:
+                holder = Holder(**json.load(file))
+            except (ValueError, TypeError):
+                return None
+        return holder if isinstance(holder.process, int) and isinstance(holder.restarts, int) else None
+
+    def __str__(self) -> str:
+        return f"process {self.process} on {self.host}" + (f" (job {self.job})" if self.job else "")
+
+    def is_gone(self, me: Holder) -> bool:
+        """Whether `me` can be sure of that without waiting."""
+        if me.job and self.job == me.job and self.restarts < me.restarts:
+            return True
+        return (self.host, self.namespace) == (me.host, me.namespace) and not self._is_alive()
+
+    def _is_alive(self) -> bool:
+        if (born := _birth(self.process)) is not None:
+            return born == self.born
+        try:
+            os.kill(self.process, 0)
+        except (OSError, OverflowError) as error:
+            return isinstance(error, PermissionError)
+        return True
+
+
+def _birth(process: int) -> str | None:
+    """The start time of a process, "" if it is dead but not yet reaped, or None where Linux's /proc does not tell."""
+    with contextlib.suppress(OSError), open(f"/proc/{process}/stat", "rb") as status:
+        fields = status.read().rpartition(b")")[2].split()
+        return "" if fields[0] in (b"Z", b"X") else fields[19].decode()
+    return None
+
+
+class Claim:
+    def __init__(self, output: str) -> None:
+        self._output, self._path, self._me = output, output + ".claim", Holder.this_process()
+        self._version = self._current_version()
+
+    def _current_version(self) -> tuple[int, int] | None:
+        with contextlib.suppress(FileNotFoundError):
+            status = os.stat(self._output)
+            return status.st_mtime_ns, status.st_size
+        return None
+
+    @property
+    def is_held(self) -> bool:
+        with contextlib.suppress(OSError):
+            return Holder.of(self._path) == self._me
+        return False
+
+    def acquire(self) -> None:
+        while not self._create():
+            with contextlib.suppress(FileNotFoundError):  # released meanwhile
+                self._clear_or_refuse()
+        self._version = self._current_version()
+
+    def _create(self) -> bool:
+        try:
+            descriptor = os.open(self._path, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o666)
+        except FileExistsError:
+            return False
+        try:
+            with open(descriptor, "w") as file:
+                json.dump(asdict(self._me), file)
+        except OSError:
+            os.unlink(self._path)
+            raise
+        return True
+
+    def _clear_or_refuse(self) -> None:
+        holder = Holder.of(self._path) if os.path.exists(self._path) else None  # a dangling link holds nothing
+        silence = time.time() - os.lstat(self._path).st_mtime
+        if holder and silence < SILENCE and not holder.is_gone(self._me):
+            raise InputError(
+                f"{self._output} is in use by {holder}, last heard {max(silence, 0):.0f} s ago: choose another "
+                f"output, or if that job is gone, delete {self._path} or wait for {SILENCE:.0f} s of silence"
+            )
+        if holder is None and abs(silence) < SETTLING:
+            time.sleep(SETTLING / 10)
+        elif not os.path.exists(self._path) or Holder.of(self._path) == holder:
+            os.unlink(self._path)
+
+    @contextlib.contextmanager
+    def writing(self) -> Iterator[None]:
+        """Guards one write. Raises OSError if another job took the file over, as while this one was suspended."""
+        if not self.is_held:
+            if self._current_version() != self._version:
+                raise OSError("another job has written the file since this one last did")
+            try:
+                self.acquire()
+            except InputError as error:
+                raise OSError("another job has taken the file over") from error
+        yield
+        self._version = self._current_version()
+
+    def beat(self, released: threading.Event) -> None:
+        while not released.wait(HEARTBEAT):
+            with contextlib.suppress(OSError):
+                if self.is_held:
+                    os.utime(self._path)
+
+    def release(self) -> None:
+        with contextlib.suppress(OSError):
+            if self.is_held:
+                os.unlink(self._path)
 
 
 @contextlib.contextmanager
-def claimed(output: str) -> Iterator[None]:
+def claimed(output: str) -> Iterator[Claim]:
     """Holds the claim on `output`. Making it also proves that the folder can be written."""
     output = os.path.realpath(output)
-    path, folder = output + ".claim", os.path.dirname(output)
+    folder = os.path.dirname(output)
     if os.path.exists(output) and not os.path.isfile(output):
         raise InputError(f"the output {output} is a folder or a device: give the name of a file")
     if not os.path.isdir(folder):
         raise InputError(f"the output folder {folder} does not exist")
-    me = _identity()
     try:
-        _acquire(path, me)
+        claim = Claim(output)
+        claim.acquire()
     except OSError as error:
-        raise InputError(f"cannot write in the output folder {folder}: {error.strerror}") from error
+        if error.errno not in NO_ROOM:  # a full disk must not cost the result; each write tries again
+            raise InputError(f"cannot write {output}: {error.strerror}") from error
     released = threading.Event()
-    heart = threading.Thread(target=_beat, args=(path, released), daemon=True)
+    heart = threading.Thread(target=claim.beat, args=(released,), daemon=True)
     heart.start()
     try:
-        yield
+        yield claim
     finally:
         released.set()
         heart.join()
-        with contextlib.suppress(OSError):
-            if _holder(path) == me:
-                os.unlink(path)
+        claim.release()
 
 
-def _identity() -> dict[str, Any]:
-    return {
-        "host": os.uname().nodename,
-        "process": os.getpid(),
-        "job": os.environ.get("SLURM_JOB_ID"),
-        "restarts": os.environ.get("SLURM_RESTART_COUNT", "0"),
-    }
-
-
-def _acquire(path: str, me: dict[str, Any]) -> None:
-    while True:
-        try:
-            with open(path, "x") as file:
-                json.dump(me, file)
-            return
-        except FileExistsError:
-            pass
-        with contextlib.suppress(FileNotFoundError):  # released meanwhile
-            holder, silence = _holder(path), time.time() - os.stat(path).st_mtime
-            if not holder and silence < 1:  # being written this instant
-                time.sleep(0.1)
-            elif holder and silence < SILENCE and not _is_gone(holder, me):
-                raise InputError(
-                    f"{path.removesuffix('.claim')} is in use by process {holder['process']} on {holder['host']} "
-                    f"(job {holder['job'] or 'none'}), last heard {silence:.0f} s ago: choose another output, or if "
-                    f"that job is gone, delete {path} or wait for {SILENCE:.0f} s of silence"
-                )
-            elif _holder(path) == holder:
-                os.unlink(path)
-
-
-def _holder(path: str) -> dict[str, Any] | None:
-    with open(path, "rb") as file:
-        try:
-            holder = json.load(file)
-            return {key: holder[key] for key in ("host", "process", "job", "restarts")}
-        except (ValueError, KeyError, TypeError):
-            return None
-
-
-def _is_gone(holder: dict[str, Any], me: dict[str, Any]) -> bool:
-    if me["job"] and holder["job"] == me["job"] and holder["restarts"] != me["restarts"]:
-        return True
-    return holder["host"] == me["host"] and not _is_alive(holder["process"])
-
-
-def _is_alive(process: int) -> bool:
-    with contextlib.suppress(OSError), open(f"/proc/{process}/stat", "rb") as status:
-        return status.read().rpartition(b")")[2].split()[0] not in (b"Z", b"X")  # killed, but not yet reaped
-    try:
-        os.kill(process, 0)
-    except OSError as error:
-        return isinstance(error, PermissionError)
-    return True
-
-
-def _beat(path: str, released: threading.Event) -> None:
-    while not released.wait(HEARTBEAT):
-        with contextlib.suppress(OSError):
-            os.utime(path)
+def writer(output: str) -> str | None:
+    """Names the job that is still at work on `output`, if any."""
+    path = os.path.realpath(output) + ".claim"
+    with contextlib.suppress(OSError):
+        holder = Holder.of(path)
+        if holder and time.time() - os.stat(path).st_mtime < SILENCE and not holder.is_gone(Holder.this_process()):
+            return str(holder)
+    return None

@@ -1,0 +1,78 @@
+"""What a run has learned of its own costs: those of the regions of the domain, and that of a call of the integrand."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..engine.plan import DivisiblePlan, Plan
+from ..engine.work import Call, Report
+from ..records import Array
+
+REGIONS = 256  # stretches of the domain whose costs are remembered from round to round
+TIMINGS = 64 * REGIONS  # pieces after which their timings are folded into the regions, so that memory stays flat
+PROBE_POINTS = 3  # about the size of the calls that gave the first cost
+
+
+class Costs:
+    """fastest: the least seconds an evaluation that any call took. largest_call: the most points of one."""
+
+    def __init__(self, eval_seconds: float) -> None:
+        self._region_cost = np.full(REGIONS, max(eval_seconds, 1e-9))  # seconds an evaluation
+        self._timings: list[tuple[int, int, float]] = []
+        self._briefest = Call(PROBE_POINTS * eval_seconds, PROBE_POINTS)
+        self.fastest, self.largest_call = eval_seconds, 0
+
+    @property
+    def call_overhead(self) -> float:
+        """The seconds that a call takes whatever its size, as when it steps an ODE for all its points at once.
+
+        Taken for a cost of each point, it would make slices smaller and so dearer, down to one point a call.
+        """
+        return max(self._briefest.seconds - self._briefest.points * self.fastest, 0.0)
+
+    def open(self, plan: Plan) -> tuple[Array, Array]:
+        """Turns to a round. Returns sample numbers, and the predicted seconds for all samples before each."""
+        self._learn()
+        self._borders, self._evals = _region_borders(plan), plan.evals // plan.size
+        self._divisible = isinstance(plan, DivisiblePlan)
+        return self._borders, np.append(0, np.cumsum(np.diff(self._borders) * self._region_cost * self._evals))
+
+    @property
+    def dearest(self) -> float:
+        """Seconds a sample in the dearest region."""
+        return float(self._region_cost.max()) * self._evals
+
+    def note(self, report: Report) -> None:
+        self._timings.append((report.piece.start, report.stop, report.seconds))
+        for call in report.calls if self._divisible else ():
+            self._briefest, self.fastest = min(self._briefest, call), min(self.fastest, call.seconds / call.points)
+            self.largest_call = max(self.largest_call, call.points)
+        if len(self._timings) >= TIMINGS:
+            self._learn()
+
+    def _learn(self) -> None:
+        """Takes the pieces' timings as the costs of their regions. A slow rank so makes its own region dear."""
+        if not self._timings:
+            return
+        starts, stops, seconds = np.array(sorted(self._timings)).T
+        self._timings.clear()
+        knots = np.column_stack([starts, stops]).ravel()
+
+        def by_region(amounts: Array) -> Array:
+            running = np.cumsum(amounts)
+            return np.diff(np.interp(self._borders, knots, np.column_stack([running - amounts, running]).ravel()))
+
+        evals = by_region(stops - starts) * self._evals
+        np.divide(np.maximum(by_region(seconds), 1e-10 * evals), evals, out=self._region_cost, where=evals > 1e-3)
+
+
+def _region_borders(plan: Plan) -> Array:
+    """The samples at which the regions begin. Cells are in an order that keeps a region in place as they split."""
+    if plan.boxes is None:
+        return np.linspace(0, plan.size, REGIONS + 1)
+    lower, upper = plan.boxes
+    volumes = np.append(0, np.cumsum((upper - lower).prod(axis=1)))
+    samples = np.append(0, np.cumsum(plan.slot_sizes.reshape(len(lower), -1).sum(axis=1)))
+    borders = np.interp(np.linspace(0, volumes[-1], REGIONS + 1), volumes, samples)
+    borders[0], borders[-1] = 0, plan.size
+    return borders

@@ -10,8 +10,8 @@ from typing import Any
 from .engine.goal import Goal
 from .engine.plan import Method
 from .engine.result import Result
-from .errors import unknown_choice
-from .job import DEFAULT_CHECKPOINT_SECONDS, Job, load_result
+from .errors import InputError, unknown_choice
+from .job import DEFAULT_CHECKPOINT_SECONDS, Job, join_refused, load_result
 from .problems.base import Problem
 from .problems.integral import Integral
 from .records import Array
@@ -46,13 +46,17 @@ def solve(
     output: an HDF5 file, for the result and for a checkpoint every `checkpoint_every` seconds.
     resume: carry on from `output` if it exists. `overwrite` replaces it instead.
     start_from: a Result or file whose trained sampler is reused for a similar integrand.
-    comm: an mpi4py communicator. The call is then collective, and every rank gets the same result.
+    comm: an mpi4py communicator. The call is then collective, with rank 0's options, and all get the same result.
     progress: None shows a bar on a terminal; True reports to standard error in any case.
     """
-    return Job(
-        problem, method, Goal.checked(evals, rtol, atol, max_time), seed, output, resume, overwrite, start_from,
-        progress, checkpoint_every,
-    ).run(comm)  # fmt: skip
+    try:
+        goal = Goal.checked(evals, rtol, atol, max_time)
+        job = Job(problem, method, goal, seed, output, resume, overwrite, start_from, progress, checkpoint_every)
+    except InputError as refusal:
+        if comm is None:
+            raise
+        return join_refused(comm, problem, refusal)
+    return job.run(comm)
 
 
 def integrate(f: Callable[[Array], Any], domain: Any, **keywords: Any) -> Result:

@@ -16,7 +16,7 @@ import numpy as np
 from .checks import real_number, switch, whole_number
 from .engine.goal import Goal
 from .engine.loop import Loop
-from .engine.plan import Method, Probe, Task
+from .engine.plan import Method, Task
 from .engine.progress import progress_display
 from .engine.ranks import RankBook
 from .engine.result import Result
@@ -28,7 +28,8 @@ from .methods.catalogue import method_for
 from .parallel.launcher import job_deadline
 from .parallel.master import Master
 from .parallel.team import Abort, as_team
-from .problems.base import Problem
+from .problems.base import Form, Problem
+from .records import Array
 
 DEFAULT_CHECKPOINT_SECONDS = 60.0
 
@@ -48,6 +49,7 @@ class Job:
     progress: bool | None = None
     checkpoint_every: float = DEFAULT_CHECKPOINT_SECONDS
     parameters: dict[str, Any] = field(default_factory=dict)  # of the model; they help to identify the problem
+    description: str = ""  # of the model, for the file
     abort: Abort | None = None  # ends all ranks when some are too busy to hear of a failure
     write_error: OSError | None = None  # set on the master if the last write failed
 
@@ -82,10 +84,11 @@ class Job:
             seed = run.seed if run else int.from_bytes(os.urandom(6), "little") if self.seed is None else self.seed
             trained = None if run or self.start_from is None else self._trained()
             probe = self._method.probe(self.problem, seed)
+            fingerprint = np.append(probe.fingerprint, self.problem.fingerprint() if self.output else ())
             if run is None:
-                run = self._new_run(seed, probe)
+                run = self._new_run(seed, probe.form, fingerprint)
             else:
-                require_same_values(run, probe)
+                require_same_values(run, probe.form, fingerprint)
                 if not retarget(run, self.goal):
                     return load_result(self.output)
             task = Task(self.problem, seed, run.form)
@@ -125,18 +128,16 @@ class Job:
         from .storage.archive import write
 
         try:
-            write(self.output, run, result, tables(run, task))
+            write(self.output, run, result, tables(run, task), self.description)
             self.write_error = None
         except OSError as error:  # the run goes on: a later write may succeed, and the result can still be printed
             if self.write_error is None and self.progress is not False:
                 print(f"parallel_mc: could not write {self.output}: {error}", file=sys.stderr)
             self.write_error = error
 
-    def _new_run(self, seed: int, probe: Probe) -> Run:
-        book = RankBook.empty(probe.form.components)
-        return Run(
-            seed, self._named.name, self._options(), self._identity(), probe.form, probe.fingerprint, self.goal, book
-        )
+    def _new_run(self, seed: int, form: Form, fingerprint: Array) -> Run:
+        book = RankBook.empty(form.components)
+        return Run(seed, self._named.name, self._options(), self._identity(), form, fingerprint, self.goal, book)
 
     def _options(self) -> str:
         return json.dumps(self._named.options(), default=lambda array: np.asarray(array).tolist())
@@ -150,6 +151,18 @@ class Job:
         if not isinstance(source, Result):
             source = load_result(_as_path("start_from", source))
         return source._trained
+
+
+def join_refused(comm: Any, problem: Problem, refusal: InputError) -> Result:
+    """The part of a rank whose arguments were refused. Left alone the others would wait for it for ever.
+
+    Only rank 0's options count, so there the refusal ends all ranks, and elsewhere the rank works as usual.
+    """
+
+    def refuse(master: Master) -> Result:
+        raise refusal
+
+    return as_team(comm, problem, refuse, False, None)
 
 
 def load_result(path: Any) -> Result:

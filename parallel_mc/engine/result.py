@@ -84,8 +84,12 @@ def with_error(value: Any, error: Any) -> str:
     """One number and its error, to the digit where the error's second digit stands."""
     if np.iscomplexobj(value):
         return f"({with_error(value.real, error.real)}) + ({with_error(value.imag, error.imag)})i"
-    digits = 15
     if 0 < error < math.inf and math.isfinite(value):
         digits = min(17, 2 + max(0, math.floor(math.log10(abs(value) or error)) - math.floor(math.log10(error))))
-        return f"{value:#.{digits}g}".rstrip(".") + f" +- {error:.2g}"
-    return f"{value:.{digits}g} +- {error:.2g}"
+        return f"{_rounded(value, digits)} +- {_rounded(error, 2)}"
+    return f"{value:.15g} +- {error:.2g}"
+
+
+def _rounded(number: float, digits: int) -> str:
+    """With its trailing zeros, which show how far it is known."""
+    return f"{number:#.{digits}g}".rstrip(".")

@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
+from ..problems.base import Form
+from ..records import Array
 from .goal import Goal
-from .plan import Probe
 from .run import Run
 
 REMEDY = "resume with what the file was made with, or choose another output"
@@ -19,30 +20,28 @@ def require_same_call(run: Run, method: str, options: str, identity: dict[str, A
         raise InputError(f"cannot resume: the file has seed {run.seed}, not {seed}; {REMEDY}")
     for aspect, given in identity.items():
         if (stored := run.identity.get(aspect)) != given:
-            raise InputError(
-                f"cannot resume: the file holds another problem ({aspect}: {stored!s:.200}, not {given!s:.200}); {REMEDY}"
-            )
+            raise _another_problem(f"{aspect}: {stored!s:.200}, not {given!s:.200}")
     if (method, options) != (run.method, run.options):
         raise InputError(
             f"cannot resume: the file has method {run.method} {run.options:.200}, not {method} {options:.200}; {REMEDY}"
         )
 
 
-def require_same_values(run: Run, probe: Probe) -> None:
-    old, new = run.form, probe.form
+def require_same_values(run: Run, new: Form, fingerprint: Array) -> None:
+    old = run.form
     if (old.shape, old.is_complex, old.log) != (new.shape, new.is_complex, new.log):
-        raise InputError(
-            f"cannot resume: the file holds another problem (its values differ in shape or kind); {REMEDY}"
-        )
+        raise _another_problem("its values differ in shape or kind")
     if len(old.edges) != len(new.edges) or not all(map(np.array_equal, old.edges, new.edges)):
-        raise InputError(f"cannot resume: the file holds another problem (its histograms differ); {REMEDY}")
+        raise _another_problem("its histograms differ")
     # The tolerance lets a run move to nodes whose mathematical library rounds differently.
-    if run.fingerprint.shape != probe.fingerprint.shape or not np.allclose(
-        run.fingerprint, probe.fingerprint, rtol=1e-12, atol=0, equal_nan=True
+    if run.fingerprint.shape != fingerprint.shape or not np.allclose(
+        run.fingerprint, fingerprint, rtol=1e-12, atol=0, equal_nan=True
     ):
-        raise InputError(
-            f"cannot resume: the file holds another problem (its values at the probe points differ); {REMEDY}"
-        )
+        raise _another_problem("its functions give other values at the probe points, or are not repeatable")
+
+
+def _another_problem(difference: str) -> InputError:
+    return InputError(f"cannot resume: the file holds another problem ({difference}); {REMEDY}")
 
 
 def retarget(run: Run, goal: Goal) -> bool:
@@ -57,11 +56,8 @@ def retarget(run: Run, goal: Goal) -> bool:
     if not same_aim:
         run.inherited = run.evals
     if run.current is not None:
-        plan = run.current.plan
-        if (
-            sum(stop - start for start, stop in run.current.missing()) * (plan.evals // plan.size)
-            > goal.cap - run.evals
-        ):
+        plan, missing = run.current.plan, sum(stop - start for start, stop in run.current.missing())
+        if missing * (plan.evals // plan.size) > goal.cap - run.evals:  # the round no longer fits
             run.current = None
             run.book.close_round(0, restart=False)
     run.goal = goal

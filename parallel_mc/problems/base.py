@@ -88,8 +88,13 @@ def numbers(name: str, returned: Any, allow_complex: bool = False) -> np.ndarray
         array = np.asarray(returned)
         if array.dtype.kind not in "biufcO" or (array.dtype == object and any(v is None for v in array.flat)):
             raise TypeError
+        if array.dtype == object:
+            array = array.astype(complex)
+            array = array if array.imag.any() else array.real
         if array.dtype.kind != "c":
             return array.astype(float)
+    except OverflowError:
+        raise CallbackError(f"{name} returned an integer that is too large for a float") from None
     except (TypeError, ValueError):
         raise CallbackError(f"{name} must return one array of numbers, but returned {returned!r:.80}") from None
     if not allow_complex:

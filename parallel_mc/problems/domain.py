@@ -105,7 +105,8 @@ class Domain:
         `place` makes from uniform ones. The weight is what multiplies the integrand: a sign and any distributions.
         """
         u = (x - self.lower[:, None]) / self._width.T
-        density = np.full(x.shape[1], np.exp(-self._log_volume))
+        with np.errstate(over="ignore"):
+            density = np.full(x.shape[1], np.exp(-self._log_volume))
         weight = np.full(x.shape[1], self.sign)
         for axis in self.special:
             slope, factor = axis.recover(x, u)
@@ -141,7 +142,7 @@ class Domain:
 def _as_axes(domain: Any) -> list[Any]:
     if is_distribution(domain):
         return [domain]
-    if isinstance(domain, str | bytes | dict | set) or not hasattr(domain, "__iter__"):
+    if isinstance(domain, str | bytes | dict | set) or not np.iterable(domain):
         raise InputError(f"domain must be a list of axes such as [(0, 1), (0, 2)], not {domain!r:.80}")
     axes = domain if hasattr(domain, "__len__") else list(domain)
     if not 0 < len(axes) <= MAX_DIMENSIONS:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
@@ -61,7 +61,7 @@ class Integral(Problem):
         log: bool = False,
         channels: Any = (),
         peaks: Any = (),
-        histograms: Sequence[Histogram] | Histogram = (),
+        histograms: Iterable[Histogram] | Histogram | None = (),
         nan: str = "raise",
     ) -> None:
         require_callable("the integrand", f)
@@ -70,7 +70,8 @@ class Integral(Problem):
         allow_nan = choice("setting of nan", nan, ("raise", "zero")) == "zero" or not self.domain.sign
         self.integrand = Integrand(f, vectorized, switch("log", log), allow_nan)
         self.channels = as_channels(channels, self.domain)
-        self.histograms = tuple(histograms) if isinstance(histograms, list | tuple) else (histograms,)
+        listed = histograms if isinstance(histograms, Iterable) else () if histograms is None else (histograms,)
+        self.histograms = tuple(listed)
         if not all(isinstance(histogram, Histogram) for histogram in self.histograms):
             raise InputError(f"histograms must be a list of Histogram(observable, edges), not {histograms!r:.80}")
         require_few_bins(sum(len(histogram.edges) - 1 for histogram in self.histograms))

@@ -14,7 +14,13 @@ from ..records import Array
 from .base import LONE_POINTS, Form, numbers, show_point
 
 SEARCH_SECONDS = 0.5  # spent on finding the one point of a batch that raises, while the job waits to end
+LARGEST_LOG = 1e17  # beyond this a logarithm counts as infinite: likelihoods often return -1e300 for zero
 ONE_POINT_HINT = "it seems written for one point at a time: pass vectorized=False, or use x[:, j] for coordinate j"
+CALLING_HINTS = {  # by what Python and NumPy say when a function expects its points in another form
+    "required positional argument": "it is called with one array that holds all coordinates",
+    "converted to Python scalars": "x is an array even in one dimension: use x[:, 0], or x[0] with vectorized=False",
+    "is 1-dimensional, but 2 were indexed": "x has shape (n, d), or shape (d,) with vectorized=False",
+}
 
 
 @dataclass(frozen=True)
@@ -80,8 +86,11 @@ class Integrand:
         if values.dtype == complex and not form.is_complex:
             raise CallbackError("the integrand returned real values at first and complex ones later; add 0j to all")
         flat = form.flatten(values)
-        if not np.isfinite(flat.max()) or not (self.log or np.isfinite(flat.min())):
-            bad = ~np.isfinite(flat) & ~(self.log & (flat < 0))
+        limit = LARGEST_LOG if self.log else np.inf
+        if not -limit < flat.min() <= flat.max() < limit:
+            if self.log:
+                flat = np.where(flat <= -limit, -np.inf, flat)
+            bad = ~(flat < limit) if self.log else ~np.isfinite(flat)
             if bad.any() and not self.allow_nan:
                 at = bad.any(axis=0).argmax()
                 raise IntegrandError(
@@ -116,8 +125,7 @@ class Integrand:
         # A function that fails only at some points would take copies of a good one. With d copies, rows pass for axes.
         if about_shapes and self._takes_one_point(x) and self._raises(x[:, [0] * (3 if len(x) == 2 else 2)]):
             return CallbackError(f"{what}; {ONE_POINT_HINT}")
-        if isinstance(error, TypeError) and "required positional argument" in str(error):
-            what += " (it is called with one array that holds all coordinates)"
+        what += next((f" ({hint})" for sign, hint in CALLING_HINTS.items() if about_shapes and sign in str(error)), "")
         suspects, deadline = x, time.monotonic() + SEARCH_SECONDS
         while suspects.shape[1] > 1 and time.monotonic() < deadline:
             first, second = np.array_split(suspects, 2, axis=1)

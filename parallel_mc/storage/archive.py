@@ -9,6 +9,7 @@ import os
 import shlex
 import sys
 from collections.abc import Iterator
+from dataclasses import asdict
 from typing import Any
 
 import h5py
@@ -21,12 +22,13 @@ from ..errors import InputError
 from .codec import decode, encode
 
 FORMAT_VERSION = 1
+HDF5_VERSIONS = ("v108", "v108")  # the oldest layout whose metadata has checksums
 
 
-def write(path: str, run: Run, result: Result, tables: dict[str, dict[str, Any]]) -> None:
+def write(path: str, run: Run, result: Result, tables: dict[str, dict[str, Any]], description: str) -> None:
     """Replaces the file in one step. HDF5 works in memory, so it needs no locks and never meets a full disk."""
     image = io.BytesIO()
-    with h5py.File(image, "w") as file:
+    with h5py.File(image, "w", libver=HDF5_VERSIONS) as file:
         file.attrs.update(
             format_version=FORMAT_VERSION,
             package="parallel_mc",
@@ -37,6 +39,8 @@ def write(path: str, run: Run, result: Result, tables: dict[str, dict[str, Any]]
             status=result.status,
             command=_text(shlex.join(sys.orig_argv)),
             problem=json.dumps(run.identity),
+            goal=json.dumps(asdict(run.goal)),
+            description=_text(description),
         )
         layout, pools = encode(run)
         state = {"layout": np.frombuffer(layout.encode(), np.uint8), **pools}

@@ -6,11 +6,15 @@ Nothing is pickled: reading can only build the classes in RECORDS.
 from __future__ import annotations
 
 import json
+import pkgutil
+from importlib import import_module
 from typing import Any
 
 import numpy as np
 
 from ..records import RECORDS, Record
+
+RECORD_PACKAGES = ("..problems", "..sampling", "..engine", "..methods")
 
 
 def encode(value: Any) -> tuple[str, dict[str, np.ndarray]]:
@@ -39,13 +43,27 @@ def encode(value: Any) -> tuple[str, dict[str, np.ndarray]]:
     return text, {name: np.concatenate(arrays) for name, arrays in pools.items()}
 
 
+def all_records() -> dict[str, type[Record]]:
+    """Every class that a file may hold. A class is known once its module is loaded, which some are only on demand."""
+    for part in RECORD_PACKAGES:
+        package = import_module(part, __package__)
+        for module in pkgutil.walk_packages(package.__path__, f"{package.__name__}."):
+            if not module.name.rpartition(".")[2].startswith("_"):
+                import_module(module.name)
+    return RECORDS
+
+
+def record_class(name: str) -> type[Record]:
+    return RECORDS.get(name) or all_records()[name]
+
+
 def decode(text: str, pools: dict[str, np.ndarray]) -> Any:
     def build(node: dict[str, Any]) -> Any:
         if "array" in node:
             size = int(np.prod(node["shape"]))
             return pools[node["array"]][node["end"] - size : node["end"]].reshape(node["shape"]).copy()
         if "record" in node:
-            return RECORDS[node["record"]](**{name: walk(entry) for name, entry in node["fields"].items()})
+            return record_class(node["record"])(**{name: walk(entry) for name, entry in node["fields"].items()})
         if "dict" in node:
             return {walk(key): walk(entry) for key, entry in node["dict"]}
         return tuple(walk(node["tuple"]))

@@ -9,15 +9,23 @@ from .methods.crude import Crude
 from .methods.importance import Importance
 from .methods.mixture import Mixture
 from .methods.multichannel import MultiChannel
+from .methods.paths.branching import Branching
+from .methods.paths.multiple import MultipleSampling
+from .methods.paths.splitting import Splitting
+from .methods.paths.weighted import Weighted
 from .methods.separation import Separation
 from .methods.stratified import Stratified
 from .methods.vegas import Vegas
 from .problems.channels import Channel
+from .problems.equation import IntegralEquation
 from .problems.integral import Histogram, Integral
+from .problems.nested import Nested
+from .problems.walk import RandomWalk
 
 __all__ = [
     "Adaptive",
     "Auto",
+    "Branching",
     "Channel",
     "Crude",
     "DivergenceError",
@@ -25,13 +33,19 @@ __all__ = [
     "Importance",
     "InputError",
     "Integral",
+    "IntegralEquation",
     "IntegrandError",
     "Mixture",
     "MultiChannel",
+    "MultipleSampling",
+    "Nested",
+    "RandomWalk",
     "Result",
     "Separation",
+    "Splitting",
     "Stratified",
     "Vegas",
+    "Weighted",
     "integrate",
     "load",
     "solve",

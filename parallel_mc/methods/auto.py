@@ -7,6 +7,10 @@ from typing import Any
 
 from ..engine.plan import Method, Solver
 from ..problems.base import Problem
+from ..problems.nested import Nested
+from ..problems.walk import Walk
+from .paths.multiple import AutoNested
+from .paths.windowed import Windowed
 from .racing import Racing
 
 
@@ -18,4 +22,6 @@ class Auto(Method):
     solves = (Problem,)
 
     def for_problem(self, problem: Any) -> Solver:
-        return Racing()
+        if isinstance(problem, Walk):
+            return Windowed()
+        return AutoNested() if isinstance(problem, Nested) else Racing()

@@ -14,14 +14,21 @@ from .crude import Crude
 from .importance import Importance
 from .mixture import Mixture
 from .multichannel import MultiChannel
+from .paths.branching import Branching
+from .paths.multiple import MultipleSampling
+from .paths.splitting import Splitting
+from .paths.weighted import Weighted
 from .separation import Separation
 from .stratified import Stratified
 from .vegas import Vegas
 
 METHODS: dict[str, type[Method]] = {
     kind.name: kind
-    for kind in (Auto, Crude, Stratified, Separation, Adaptive, Importance, MultiChannel, Vegas, Mixture)
-}
+    for kind in (
+        Auto, Crude, Stratified, Separation, Adaptive, Importance, MultiChannel, Vegas, Mixture,
+        MultipleSampling, Weighted, Branching, Splitting,
+    )
+}  # fmt: skip
 
 
 def named_method(name: Any, **options: Any) -> Method:

@@ -1,0 +1,179 @@
+"""What multiple sampling and splitting share: a sample is the mean of a group whose members share a costly part.
+
+Members are correlated, so the error comes from the groups' means alone.
+"""
+
+from __future__ import annotations
+
+import math
+import time
+from abc import abstractmethod
+from dataclasses import dataclass, field, replace
+from typing import Any, ClassVar
+
+import numpy as np
+
+from ...checks import choice, whole_number
+from ...engine.estimate import Estimate
+from ...engine.plan import Outlook, Plan, Samples, Solver, Task
+from ...engine.scale import shifted
+from ...engine.tally import Tally
+from ...records import Array, Record
+from .pacing import CREW, ROUND_GROWTH, Load, next_round, samples_ahead, with_remainder
+from .tradeoff import Costs, Stage, Variances, best_members, gain, next_weight
+from .walking import refuse_trained
+
+PILOT_GROUPS = (6, 16)  # the first pilot shows the cost of a group, the second that of a member and the variances
+PILOT_MEMBERS = (8, 1024)  # the range of the second pilot's; the first has 2
+PILOT_SECONDS = 0.02  # that a group of the second pilot may take, or a few times its shared part
+PILOT_SHARE = 1 / 64  # of the budget, for the second pilot
+LEAST_GROUPS = 200  # in a run: enough for an error bar, and for 64 ranks
+MEMBER_GROWTH = 8  # of the groups' size from round to round, since costs are known only near sizes that were timed
+LEARNING_SHARE = 1 / 32  # of a run keeps two members, so that a rare variance within groups can still show
+BLOCK_SECONDS = 0.004  # where sizes follow the clock anyway, blocks do too: this long,
+BLOCK_OVERHEADS = 20  # or this many times what a block costs as such
+TIMED_BLOCKS = 256  # of a round
+
+
+@dataclass(frozen=True, kw_only=True)
+class GroupPlan(Plan):
+    members: int
+
+    def samples(self, block: int, means: Array, within: Array, clock: tuple[float, float], **counts: Any) -> Samples:
+        """(k, n) group means; (k,) sums of squares about them; when the block began, and its members did."""
+        seconds = np.array([[clock[1] - clock[0]], [time.perf_counter() - clock[1]]])
+        timed = block < TIMED_BLOCKS and means.shape[1] == min(self.block, self.size)
+        return Samples(means, sums={"within": within, **counts}, rows={"seconds": seconds[:, : int(timed)]})
+
+
+@dataclass(frozen=True)
+class Groups(Record):
+    """The state: what each round showed."""
+
+    stages: tuple[Stage, ...] = ()
+    load: Load = field(default_factory=Load)
+
+
+@dataclass(frozen=True)
+class Grouping(Solver):
+    """A subclass has an option for the size of a group: a number, or "auto"."""
+
+    option: ClassVar[str]
+    most_members: ClassVar[int]
+    largest_block: ClassVar[int]
+    parts: ClassVar[tuple[str, str]]  # names of the shared part and of a member, for the details
+
+    def __post_init__(self) -> None:
+        given = getattr(self, self.option)
+        if isinstance(given, str):
+            size: int | str = choice(f"setting of {self.option}, which is a whole number or a name,", given, ["auto"])
+        else:
+            size = whole_number(self.option, given, 1, self.most_members)
+        object.__setattr__(self, self.option, size)
+
+    @property
+    def pinned(self) -> int | None:
+        size = getattr(self, self.option)
+        return None if size == "auto" else size
+
+    @abstractmethod
+    def evals_of_group(self, members: int) -> int: ...
+
+    @abstractmethod
+    def design(self, **fields: Any) -> GroupPlan: ...
+
+    def start(self, task: Task, outlook: Outlook, trained: Any) -> Groups:
+        refuse_trained(self.name, trained)
+        return Groups()
+
+    def plan(self, task: Task, state: Any, outlook: Outlook) -> tuple[Groups, GroupPlan | None]:
+        if self.pinned is None:
+            return state, self._pilot(state.stages, outlook) or self._tuned_round(task, state, outlook)
+        done, each = outlook.estimate.samples if outlook.estimate else 0, self.evals_of_group(self.pinned)
+        size, block = next_round(outlook, done, each, state.load, self.largest_block)
+        return state, self.design(size=size, block=block, members=self.pinned) if size else None
+
+    def _pilot(self, stages: tuple[Stage, ...], outlook: Outlook) -> GroupPlan | None:
+        """Pilots do not count: their groups may be of a size that would spoil the answer."""
+        if len(stages) >= len(PILOT_GROUPS) or outlook.estimate:
+            return None
+        groups, members = PILOT_GROUPS[len(stages)], 2
+        if stages:
+            shared, pair = stages[0].seconds
+            members = int(np.clip(2 * max(4 * shared, PILOT_SECONDS) / max(pair, 1e-9), *PILOT_MEMBERS))
+            while members > 4 and groups * self.evals_of_group(members) > PILOT_SHARE * outlook.left:
+                members //= 2
+        if groups * self.evals_of_group(members) > outlook.left / 4:
+            return None
+        return self.design(size=groups, block=1, members=members, counts=False)
+
+    def _tuned_round(self, task: Task, state: Groups, outlook: Outlook) -> GroupPlan | None:
+        stages = state.stages
+        if not stages:  # too small a budget for a pilot
+            size = with_remainder(min(outlook.left, CREW), outlook, 1)
+            return self.design(size=size, block=1, members=1) if size else None
+        costs, share = Costs.of(stages), _outer_share(stages)
+        members = self._members(task, stages, outlook, costs, share)
+        each, weight = self.evals_of_group(members), next_weight(stages, share, members)
+        done = sum(stage.groups * stage.weight for stage in stages) / weight  # in groups of the new size
+        largest = max(CREW, math.ceil(ROUND_GROWTH * max(done, stages[-1].groups / 2) / CREW) * CREW)
+        size = with_remainder(min(samples_ahead(outlook, done, each), largest), outlook, each)
+        if not size:
+            return None
+        more = max(members / stages[-1].members, 1)
+        load = replace(state.load, footprint=state.load.footprint * more, steps=state.load.steps * more)
+        by_time = max(BLOCK_SECONDS, BLOCK_OVERHEADS * costs.block) / costs.of_group(members)
+        block = max(min(int(by_time), load.largest_block(self.largest_block), 16 * stages[-1].groups), 1)
+        return self.design(size=size, block=math.ceil(size / math.ceil(size / block)), members=members, weight=weight)
+
+    def _members(self, task: Task, stages: tuple[Stage, ...], outlook: Outlook, costs: Costs, share: float) -> int:
+        most = min(MEMBER_GROWTH * max(stage.members for stage in stages), self.most_members // task.form.components)
+        counted = sum(stage.groups for stage in stages if stage.weight)
+        if self.evals_of_group(2) > 1:
+            most = min(most, (outlook.spent + outlook.left) // LEAST_GROUPS)
+            if counted < LEAST_GROUPS:
+                most = min(most, outlook.left // (LEAST_GROUPS - counted))
+        horizon = 2**16 if outlook.open_ended else outlook.spent + outlook.left
+        learning = most > 1 and ROUND_GROWTH * outlook.spent < LEARNING_SHARE * horizon
+        return max(best_members(share, costs, most), 1 + learning)
+
+    def learn(self, task: Task, state: Any, plan: Any, tally: Tally, estimate: Estimate) -> Groups:
+        stage = Stage(
+            groups=plan.size,
+            members=plan.members,
+            weight=plan.weight * plan.counts,
+            between=shifted(estimate.variance * plan.size, estimate.exponent, 2),
+            within=tally.sums["within"] / (plan.size * max(plan.members - 1, 1)),
+            block=min(plan.block, plan.size),
+            seconds=np.median(tally.rows["seconds"], axis=1),  # a rank that was held up does not sway a median
+        )
+        return Groups((*state.stages, stage), state.load.after(plan.size, plan.block, tally.sums))
+
+    def details(self, task: Task, state: Any) -> dict[str, Any]:
+        """With groups of one throughout, the two variances cannot be told apart, and are left out."""
+        counted = [stage for stage in state.stages if stage.weight] or state.stages
+        if not counted:
+            return {self.option: self.pinned} if self.pinned else {}
+        members = max(counted, key=lambda stage: stage.groups * stage.weight).members
+        costs, variances, (outer, inner) = Costs.of(state.stages), Variances.of(state.stages), self.parts
+        found = {self.option: members, f"{outer}_seconds": costs.outer, f"{inner}_seconds": costs.inner}
+        if variances:
+            for name, flat in ((outer, variances.outer), (inner, variances.inner)):
+                found[f"{name}_variance"] = task.form.unflatten(flat)[()]
+        return found | {"predicted_gain": gain(_outer_share(state.stages), costs, members)}
+
+
+def _outer_share(stages: tuple[Stage, ...]) -> float:
+    """Where nothing has varied yet, scores are rare, and neither part is known to be the cause."""
+    variances = Variances.of(stages)
+    share = variances.outer_share if variances else None
+    return 0.5 if share is None else share
+
+
+def squares_about(values: Array, means: Array) -> Array:
+    """(k,) sums of squared deviations of (k, n, m) values from their (k, n) means. They only steer, so may overflow."""
+    if values.shape[2] == 1:
+        return np.zeros(len(values))
+    deviations = values - means[:, :, None]
+    with np.errstate(over="ignore"):
+        return np.einsum("knm,knm->k", deviations, deviations)

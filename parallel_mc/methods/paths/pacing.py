@@ -1,0 +1,84 @@
+"""The sizes of rounds and blocks, from counts alone.
+
+These blocks cannot be cut, and no clock may size them. Large ones suit cheap callbacks, whose calls cost more than
+their points; many suit costly ones, which need a block for each rank. So a round has as many blocks as a fixed number
+of calls pays for, and a short ramp of smaller blocks leads up to it.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+from ...engine.plan import Outlook
+from ...records import Record
+
+CREW = 63  # a round's blocks are a multiple of this: the workers among 64 ranks, and even on 3, 7 or 9
+SPARE_CALLS = 2500  # that a round may spend on having more blocks than CREW: under 0.1 s
+BLOCK_CALLS = 8  # what the engine spends on a block, in calls
+FIRST_BLOCK = 4  # samples, at most
+GROWTH = 16  # of a block over the last; the ramp takes about 1 / GROWTH of the time of a crew's blocks
+RAMP_BLOCKS = 8  # in a round of the ramp, and one more for each RAMP_SAMPLES ahead, up to CREW
+RAMP_SAMPLES = 2**17
+ROUND_GROWTH = 3  # a round of full blocks is at most this many times the samples so far, so that answers come early
+BLOCK_BYTES = 2**21  # of states and values: about a core's cache
+BLOCK_STEPS = 2**21  # bounds a block's time where paths are long,
+LEAST_VECTOR = 2**10  # though not by making arrays shorter than this
+FIRST_SAMPLES = 128  # of a run whose length is not known
+OVERSHOOT = 1.05  # on the samples that a tolerance seems to need, so that one more round is seldom needed
+
+
+@dataclass(frozen=True)
+class Load(Record):
+    """What the last round's blocks took."""
+
+    block: int = 0  # the largest so far
+    calls: float = 0.0  # of a block
+    steps: float = 1.0  # of a sample
+    footprint: float = 1.0  # bytes of a sample
+
+    def after(self, size: int, block: int, sums: dict[str, Any]) -> Load:
+        calls = sums["calls"] / math.ceil(size / block)
+        return Load(max(self.block, block), calls, sums["steps"] / size, sums["bytes"] / size)
+
+    def largest_block(self, limit: int) -> int:
+        by_time = max(BLOCK_STEPS / max(self.steps, 1), LEAST_VECTOR)
+        return max(int(min(limit, BLOCK_BYTES / self.footprint, by_time)), 1)
+
+
+def samples_ahead(outlook: Outlook, done: float, each: int = 1) -> int:
+    """The samples of `each` evaluations that the goal seems to need, after `done` such samples that count."""
+    left = outlook.left // each
+    if not outlook.open_ended:
+        return left
+    if outlook.wanted < outlook.left:  # a round that the clock cuts short is lost, so take the time left in halves
+        wanted = outlook.wanted // each
+        ahead = max(wanted / 2 if wanted > done / 4 else wanted, done / 32)
+    elif 1 < outlook.shortfall < 1e9:
+        ahead = max(done * (OVERSHOOT * outlook.shortfall**2 - 1), done / 8, FIRST_SAMPLES - done)
+    else:
+        ahead = max(done if outlook.shortfall <= 1 else ROUND_GROWTH * done, FIRST_SAMPLES)
+    return min(max(math.ceil(ahead), 2), left)
+
+
+def with_remainder(size: int, outlook: Outlook, each: int) -> int:
+    """`size`, or all that is left if the rest would make a poor round. 0 if too little is left to show a variance."""
+    left = outlook.left // each
+    if left - size < (2 if outlook.open_ended else max(size // 2, 2)):
+        size = left
+    return size if size >= 2 else 0
+
+
+def next_round(outlook: Outlook, done: int, each: int, load: Load, limit: int) -> tuple[int, int]:
+    """The samples of the next round (0 if none fit) and of its blocks, which is at most `limit`."""
+    ahead, largest = samples_ahead(outlook, done, each), load.largest_block(limit)
+    blocks = CREW * max(int(SPARE_CALLS / (load.calls + BLOCK_CALLS) / CREW), 1)
+    block, allowed = min(math.ceil(ahead / blocks), largest), max(GROWTH * load.block, FIRST_BLOCK)
+    if block > allowed:
+        while block > allowed:
+            block = math.ceil(block / GROWTH)
+        return with_remainder(block * min(RAMP_BLOCKS + ahead // RAMP_SAMPLES, CREW), outlook, each), block
+    size = with_remainder(min(ahead, max(blocks * block, ROUND_GROWTH * done)), outlook, each)
+    blocks = max(blocks, CREW * math.ceil(size / largest / CREW))
+    return size, max(math.ceil(size / blocks), 1)

@@ -1,0 +1,131 @@
+"""The best size of a group of cheap samples that share one costly sample, from measured variances and costs.
+
+With V_X the variance of the groups' expectations, V_Y the mean variance within a group, and costs c_X and c_Y, n groups
+of m members have the variance (V_X + V_Y / m) / n and cost n (c_X + m c_Y). The best m is sqrt(V_Y c_X / (V_X c_Y)).
+"""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...records import Array, Record
+
+CONFIDENCE = 1.0  # standard errors added to V_X, whose estimate may be negative just where groups gain most
+LEAST_SECONDS = 1e-9  # that a group or a member costs
+LEAST_GAIN = 1.05  # for groups to be worth having
+NEARLY = 0.99  # of the best efficiency: the smallest group that reaches this leaves the most groups for the error
+
+
+@dataclass(frozen=True)
+class Stage(Record):
+    """What a round of groups showed."""
+
+    groups: int
+    members: int
+    weight: float  # of a group in the answer; 0 in a pilot
+    between: Array  # (k,) the variance of the group means
+    within: Array  # (k,) V_Y; zeros with one member
+    block: int  # groups in a timed block
+    seconds: Array  # (2,) the time of such a block, for its shared part and for its members
+
+
+@dataclass(frozen=True)
+class Variances:
+    """V_X, its standard error and V_Y, for each component."""
+
+    outer: Array
+    outer_error: Array
+    inner: Array
+
+    @staticmethod
+    def of(stages: Sequence[Stage]) -> Variances | None:
+        """None until a round has had groups of two or more."""
+        stages = [stage for stage in stages if stage.members > 1]
+        if not stages:
+            return None
+        groups, members = (np.array([[getattr(stage, name)] for stage in stages], float) for name in _COUNTS)
+        between, within = (np.array([getattr(stage, name) for stage in stages]) for name in ("between", "within"))
+        with np.errstate(all="ignore"):
+            inner = (within * groups * (members - 1)).sum(axis=0) / (groups * (members - 1)).sum()
+            each, outer = between - within / members, (between * groups).sum(axis=0) / groups.sum()
+            scale = np.where(outer + inner > 0, outer + inner, 1)
+            for _ in range(3):  # a stage's precision depends on V_X itself
+                precision = (groups - 1) / 2 / np.maximum((outer + inner / members) / scale, 1e-100) ** 2
+                outer = np.maximum((precision * each).sum(axis=0) / precision.sum(axis=0), 0)
+            return Variances(outer, scale / np.sqrt(precision.sum(axis=0)), inner)
+
+    @property
+    def outer_share(self) -> float | None:
+        """An upper bound on V_X / (V_X + V_Y), averaged over the components that vary; None if none does."""
+        with np.errstate(all="ignore"):
+            bound = self.outer + CONFIDENCE * self.outer_error
+            shares = (bound / (bound + self.inner))[self.outer + self.inner > 0]
+        shares = shares[np.isfinite(shares)]
+        return float(shares.mean()) if len(shares) else None
+
+
+_COUNTS = ("groups", "members")
+
+
+@dataclass(frozen=True)
+class Costs:
+    """Seconds for a block as such, for a group's shared sample (c_X) and for a member (c_Y)."""
+
+    block: float
+    outer: float
+    inner: float
+
+    @staticmethod
+    def of(stages: Sequence[Stage]) -> Costs:
+        """Whatever the members' time spends once for each group, such as setting up its state, belongs to c_X."""
+        counts = np.array([[1, stage.block, stage.block * stage.members] for stage in stages], float)
+        seconds = np.maximum([stage.seconds for stage in stages], LEAST_SECONDS)
+        trust = np.array([stage.groups * stage.members for stage in stages], float) ** 0.25
+        shared, members = _fit(counts[:, :2], seconds[:, 0], trust), _fit(counts, seconds[:, 1], trust)
+        return Costs(shared[0] + members[0], max(shared[1] + members[1], LEAST_SECONDS), max(members[2], LEAST_SECONDS))
+
+    def of_group(self, members: float) -> float:
+        return self.outer + members * self.inner
+
+
+def _fit(counts: Array, seconds: Array, trust: Array) -> list[float]:
+    """Non-negative prices of the columns of `counts`, by least relative squares. Ties go to the later columns."""
+    design, columns = counts * (trust / seconds)[:, None], counts.shape[1]
+    best, least = np.zeros(columns), math.inf
+    for number in range(1, min(columns, len(seconds)) + 1):
+        for chosen in map(list, itertools.combinations(reversed(range(columns)), number)):
+            prices = np.zeros(columns)
+            prices[chosen] = np.linalg.lstsq(design[:, chosen], trust, rcond=None)[0]
+            misfit = float(np.sum((design @ prices - trust) ** 2))
+            if prices.min() >= 0 and misfit < 0.99 * least - 1e-12:
+                best, least = prices, misfit
+    return best.tolist()
+
+
+def group_variance(outer_share: float, members: float) -> float:
+    """Of a group's mean, in units of V_X + V_Y."""
+    return outer_share + (1 - outer_share) / members
+
+
+def gain(outer_share: float, costs: Costs, members: float) -> float:
+    """Efficiency, 1 / (variance * time), over that of groups of one."""
+    return costs.of_group(1) / (costs.of_group(members) * group_variance(outer_share, members))
+
+
+def best_members(outer_share: float, costs: Costs, most: int) -> int:
+    sizes = np.unique(np.rint(np.geomspace(1, max(most, 1), 400))).tolist()
+    gains = [gain(outer_share, costs, size) for size in sizes]
+    best = max(gains)
+    return 1 if best < LEAST_GAIN else int(next(s for s, g in zip(sizes, gains, strict=True) if g >= NEARLY * best))
+
+
+def next_weight(stages: Sequence[Stage], outer_share: float, members: int) -> float:
+    """The weight for new groups that gives them and the earlier ones together the least variance."""
+    total = sum(stage.groups * stage.weight for stage in stages)
+    spread = sum(stage.groups * stage.weight**2 * group_variance(outer_share, stage.members) for stage in stages)
+    return spread / total / group_variance(outer_share, members) if total else 1.0

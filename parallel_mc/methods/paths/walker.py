@@ -1,0 +1,127 @@
+"""Follows whole arrays of paths, and adds up what each one scores with all its copies."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...problems.base import Form
+from ...problems.walk import Origin, Walk, rows_of
+from ...records import Array, Integers
+from .growth import INTERVAL, OVERFLOW, Growth, overflow
+from .windows import FLOOR, STEERED_FLOOR, Window
+
+CROWD = 8  # particles a path, on average, beyond which the level rises: this bounds memory and the time of a step
+LEAST_CROWD = 1024  # particles that any block may hold
+GRACE = 100  # steps without roulette, while it is not known how light a particle may be and still matter
+FEW_COLUMNS = 8  # of scores are added one by one
+LIGHTEST = 1e-290  # roulette starts here at the latest, before weights underflow
+
+
+class Particles(NamedTuple):
+    states: np.ndarray
+    weights: Array
+    roots: Integers  # the path that each belongs to, in ascending order
+
+    def copied(self, rows: Integers) -> Particles:
+        return Particles(rows_of(self.states, rows), self.weights.take(rows), self.roots.take(rows))
+
+
+Observer = Callable[[Particles, Array], None]  # sees particles with their (n, k) scores
+
+
+@dataclass
+class Walker:
+    """The walks of one block. A window with a floor of 0 gets one from the weights after GRACE steps."""
+
+    walk: Walk
+    form: Form
+    rng: np.random.Generator
+    window: Window
+    observers: Sequence[Observer] = ()
+    depth: int = 0  # steps so far
+    counts: dict[str, Any] = field(default_factory=lambda: {"calls": 0, "steps": 0, "bytes": 0, "splits": 0})
+
+    def __post_init__(self) -> None:
+        self._floor, self._unit = self.window.floor or LIGHTEST, 1.0
+
+    def set_out(self, origin: Origin) -> tuple[Particles, Array]:
+        """The first particles, and the (k, paths) totals with their scores."""
+        paths = len(origin.weights)
+        particles = Particles(origin.states, origin.weights, np.arange(paths))
+        totals = np.zeros((self.form.components if origin.gain is None else 1, paths))
+        if origin.gain is not None:
+            particles = particles.copied(origin.weights.nonzero()[0])
+        self.counts["bytes"] = origin.states.nbytes + 8 * paths * self.form.components
+        if len(particles.roots):
+            self._score(particles, totals)
+            if self.window.steered:
+                self._unit = float(self.walk.importances(particles.states).mean())
+        return particles, totals
+
+    def follow(self, particles: Particles, totals: Array, until: float = math.inf) -> Particles:
+        """Moves scored particles on to the depth `until`, and returns those that get there, scored."""
+        walk, paths = self.walk, totals.shape[1]
+        growth, crowd, most = Growth(paths, walk.max_steps), max(CROWD * paths, LEAST_CROWD), 0
+        while len(particles.roots) and self.depth < until:
+            states, weights, roots = particles = self._levelled(particles, crowd)
+            if not len(roots):
+                break
+            most = max(most, len(roots))
+            self.counts["calls"] += 1
+            self.counts["steps"] += len(roots)
+            states, factors, rows = walk.advance(self.rng, states)
+            if rows is not None:
+                weights, roots = weights.take(rows), roots.take(rows)
+            particles = Particles(states, weights * factors, roots)
+            self.depth += 1
+            if len(roots):
+                if self.depth % INTERVAL == 0 or self.depth > walk.max_steps:
+                    growth.check(self.depth, particles.weights, roots)
+                self._score(particles, totals)
+        row_bytes = particles.states.itemsize * math.prod(particles.states.shape[1:]) + 8 * (2 + len(totals))
+        self.counts["bytes"] = max(self.counts["bytes"], most * row_bytes, totals.nbytes)
+        return particles
+
+    def _score(self, particles: Particles, totals: Array) -> None:
+        states, weights, roots = particles
+        scores = self.walk.scores(states, self.form)
+        if len(totals) <= FEW_COLUMNS:
+            for column in range(len(totals)):
+                np.add.at(totals[column], roots, weights * scores[:, column])
+        else:
+            firsts = np.diff(roots, prepend=-1).nonzero()[0]
+            terms = weights[:, None] * scores
+            totals.T[roots[firsts]] += terms if len(firsts) == len(roots) else np.add.reduceat(terms, firsts)
+        for observe in self.observers:
+            observe(particles, scores)
+
+    def _levelled(self, particles: Particles, crowd: int) -> Particles:
+        """The particles after splitting and roulette."""
+        window, sizes = self.window, np.abs(particles.weights)
+        if not sizes[sizes.argmax()] < OVERFLOW:
+            raise overflow(self.depth)
+        if window.steered:
+            sizes *= self.walk.importances(particles.states) / self._unit
+        elif not window.floor and self.depth == GRACE:
+            self._floor = max(FLOOR * min(float(sizes.mean()), 1), LIGHTEST)
+        floor, heaviest = self._floor, sizes[sizes.argmax()]
+        if heaviest > window.ceiling and (level := sizes.sum() / crowd) > 1:
+            sizes /= level
+            floor = max(floor, STEERED_FLOOR)
+        elif len(sizes) > 2 * crowd:
+            floor = max(floor, STEERED_FLOOR)
+        elif heaviest <= window.ceiling and sizes[sizes.argmin()] >= floor:
+            return particles
+        self.counts["splits"] += int(heaviest > window.ceiling)
+        rows, factors = window.apply(self.rng, sizes, floor)
+        return particles._replace(weights=particles.weights * factors).copied(rows)
+
+
+def answers(origin: Origin, totals: Array) -> Array:
+    """The (components, paths) samples that these totals give."""
+    return totals if origin.gain is None else origin.offset + origin.gain * totals

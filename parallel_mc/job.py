@@ -101,9 +101,8 @@ class Job:
             if save:
                 save(result)
             if self.write_error:
-                failure = (
-                    f"could not write {self.output} ({self.write_error}): free some space; any earlier file stands"
-                )
+                remedy = "free some space" if self.write_error.errno else "give each job its own output"
+                failure = f"could not write {self.output} ({self.write_error}): {remedy}; any earlier file stands"
                 result = replace(result, warnings=[*result.warnings, failure])
             return result
 
@@ -116,7 +115,7 @@ class Job:
         from .storage.archive import read_run
         from .storage.claim import claimed
 
-        with claimed(self.output):
+        with claimed(self.output) as self._claim:
             exists = os.path.lexists(self.output)
             if exists and not (self.resume or self.overwrite):
                 raise InputError(
@@ -128,11 +127,13 @@ class Job:
         from .storage.archive import write
 
         try:
-            write(self.output, run, result, tables(run, task), self.description)
+            with self._claim.writing():
+                write(self.output, run, result, tables(run, task), self.description)
             self.write_error = None
         except OSError as error:  # the run goes on: a later write may succeed, and the result can still be printed
             if self.write_error is None and self.progress is not False:
-                print(f"parallel_mc: could not write {self.output}: {error}", file=sys.stderr)
+                with contextlib.suppress(OSError):  # the job's log may be on the same full disk
+                    print(f"parallel_mc: could not write {self.output}: {error}", file=sys.stderr)
             self.write_error = error
 
     def _new_run(self, seed: int, form: Form, fingerprint: Array) -> Run:

@@ -48,12 +48,14 @@ def retarget(run: Run, goal: Goal) -> bool:
     """Sets the goal of a new leg; no goal at all means the file's. Returns False if the run has already ended so."""
     old = run.goal
     goal = old if goal == Goal() else goal
-    same_aim = (goal.cap, goal.rtol, goal.atol) == (old.cap, old.rtol, old.atol)
+    same_tolerance = (goal.rtol or 0, goal.atol or 0) == (old.rtol or 0, old.atol or 0)
+    same_aim = same_tolerance and goal.cap == old.cap
     if run.status != "stopped" and same_aim and (goal == old or not goal.by_clock_alone):
         return False
     if goal.cap < run.evals:
         raise InputError(f"cannot resume: evals={goal.cap} is the total over all legs, and {run.evals} are spent")
-    if not same_aim:
+    # A leg's max_time lifts the cap on a tolerance. Adding or dropping it must not change what the method does next.
+    if not (same_aim or (run.status == "stopped" and goal.has_tolerance and same_tolerance)):
         run.inherited = run.evals
     if run.current is not None:
         plan, missing = run.current.plan, sum(stop - start for start, stop in run.current.missing())

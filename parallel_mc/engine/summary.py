@@ -62,6 +62,8 @@ def _warnings(run: Run, estimate: Estimate, task: Task, method: Solver) -> list[
             "rounds disagree beyond their errors, so something rare is being missed or the function changes between "
             f"calls: raise evals, or {task.problem.remedy}"
         )
+    if run.form.constant is not None and not run.form.constant.any():
+        found.append("the integrand returns one 0 for a whole batch: if it takes one point, pass vectorized=False")
     if run.invalid:
         found.append(f"{run.invalid:,} values were NaN or infinite and counted as zero: check that this is meant")
     if not run.form.log and np.isinf(run.readable(estimate)[0]).any():

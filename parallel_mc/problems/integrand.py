@@ -11,9 +11,10 @@ import numpy as np
 
 from ..errors import CallbackError, IntegrandError
 from ..records import Array
-from .base import LONE_POINTS, Form, numbers, show_point
+from .base import Form, numbers, show_point
 
 SEARCH_SECONDS = 0.5  # spent on finding the one point of a batch that raises, while the job waits to end
+LONE_POINTS = 64  # of each batch are tried alone if the integrand returns one number: is it really a constant?
 LARGEST_LOG = 1e17  # beyond this a logarithm counts as infinite: likelihoods often return -1e300 for zero
 ONE_POINT_HINT = "it seems written for one point at a time: pass vectorized=False, or use x[:, j] for coordinate j"
 CALLING_HINTS = {  # by what Python and NumPy say when a function expects its points in another form

@@ -82,7 +82,7 @@ SOUND = {
     ),
     "a wrap": (pmc.Channel(lambda u: 37 * u % 1, ones), SQUARE),
     "a sine": (pmc.Channel(lambda u: np.sin(pi * u), lambda x: 2 / pi / np.sqrt(1 - x[:, 0] ** 2)), UNIT),
-    "sorted coordinates": (pmc.Channel(lambda u: np.sort(u, axis=1), lambda x: 6.0 * (np.diff(x) > 0).all(1)), UNIT * 3),
+    "sorted coordinates": (pmc.Channel(lambda u: np.sort(u, axis=1), lambda x: 6 * (np.diff(x) > 0).all(1)), UNIT * 3),
     "two humps that overlap": (
         pmc.Channel(two_humps, lambda x: 0.3 * peak(0.45, 0.05).density(x) + 0.7 * peak(0.5, 0.05).density(x)),
         UNIT,

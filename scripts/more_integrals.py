@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from dataclasses import replace
 
@@ -39,6 +40,21 @@ def resonances(d: int, count: int, width: float, seed: int) -> Case:
     return Case(f"{count}_resonances_{d}", "peaked", f, [(0.0, 1.0)] * d, float(exact))
 
 
+def coulomb(seed: int) -> Case:
+    """The potential 1 / r of a uniform cube at a point inside it: eight boxes with the singularity at a corner."""
+    centre = np.random.default_rng(seed).uniform(0.15, 0.85, 3)
+
+    def box(sides: Array) -> float:
+        diagonal = float(np.linalg.norm(sides))
+        return sum(
+            b * c * math.atanh(a / diagonal) - a * a / 2 * math.atan(b * c / (a * diagonal))
+            for a, b, c in (np.roll(sides, shift) for shift in range(3))
+        )
+
+    exact = sum(box(np.abs(centre - corner)) for corner in itertools.product((0, 1), repeat=3))
+    return Case("coulomb_3", "rough", lambda x: ((x - centre) ** 2).sum(axis=1) ** -0.5, [(0.0, 1.0)] * 3, exact)
+
+
 def more_cases(seed: int = 0) -> dict[str, Case]:
     """`seed` draws the parameters."""
     seed = 100 * (seed + 1)
@@ -65,5 +81,6 @@ def more_cases(seed: int = 0) -> dict[str, Case]:
         unequal_peaks(8, 4, 0.04, 0.07, seed + 4),
         resonances(2, 3, 0.005, seed),
         resonances(4, 2, 0.03, seed + 1),
+        coulomb(seed),
     ]
     return {case.name: case for case in cases}

@@ -12,6 +12,8 @@ from .kernels import kernels
 from .points import aligned
 from .sampler import Layout, Sampler
 
+GRADE = 0.25  # how fast the width of the bins may grow, in a graded map
+
 
 @dataclass(frozen=True)
 class AxisMap(Sampler):
@@ -50,6 +52,23 @@ class AxisMap(Sampler):
     def blended(self, uniform: float) -> AxisMap:
         """Each axis mixed with this share of the uniform density."""
         return self.with_masses((1 - uniform) / self.bins + uniform * np.diff(self.edges))
+
+    def graded(self) -> AxisMap:
+        """With more bins beside a narrow one, so that widths change gradually.
+
+        What made a bin narrow, such as a jump, may reach just beyond it, and would there get an enormous weight.
+        """
+        graded = self
+        for _ in range(3):
+            edges, widths = graded.edges, np.diff(graded.edges)
+            left = np.minimum.accumulate(widths - GRADE * edges[:, 1:], axis=1) + GRADE * edges[:, 1:]
+            right = np.minimum.accumulate((widths + GRADE * edges[:, :-1])[:, ::-1], axis=1)[:, ::-1]
+            right -= GRADE * edges[:, :-1]
+            allowed = widths.copy()
+            allowed[:, 1:] = np.minimum(allowed[:, 1:], left[:, :-1])
+            allowed[:, :-1] = np.minimum(allowed[:, :-1], right[:, 1:])
+            graded = graded.with_masses(np.maximum(np.log1p(GRADE * widths / np.maximum(allowed, 1e-15)) / GRADE, 1))
+        return graded
 
     def preimages(self, u: Array) -> Array:
         """The uniform points that `place` would carry to u."""

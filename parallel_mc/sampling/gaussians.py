@@ -52,6 +52,14 @@ class Gaussians(Record):
     def is_diagonal(self) -> bool:
         return self.covariances.shape[2] == 1
 
+    @property
+    def centres(self) -> Array:
+        """The means, as points of the cube."""
+        centres = self.means.copy()
+        if self.probit:
+            to_uniform(centres)
+        return centres
+
     @cached_property
     def roots(self) -> Array:
         """Lower triangular square roots of the covariances."""
@@ -125,13 +133,7 @@ class GaussianMixture(Sampler):
         return np.append(weights / weights.sum() * (1 - DEFENSIVE), DEFENSIVE)
 
     def details(self) -> dict[str, Any]:
-        return {"weights": self.shares, "centres": self._centres()}
-
-    def _centres(self) -> Array:
-        centres = self.gaussians.means.copy()
-        if self.gaussians.probit:
-            to_uniform(centres)
-        return centres
+        return {"weights": self.shares, "centres": self.gaussians.centres}
 
     def place(self, u: Array, layout: Layout) -> Array:
         gaussians = self.gaussians

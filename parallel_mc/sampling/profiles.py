@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -25,6 +26,9 @@ class Ridge(Sampler):
     profile: AxisMap  # of one axis
     direction: Array  # (d,), of length 1
 
+    def details(self) -> dict[str, Any]:
+        return {"direction": self.direction}
+
     def place(self, u: Array, layout: Layout) -> Array:
         weight = self.profile.place(u[:1], layout)
         to_normal(u)
@@ -41,7 +45,7 @@ class Ridge(Sampler):
 
 @dataclass(frozen=True)
 class Radial(Sampler):
-    """Elliptical shells about the centre of one Gaussian. The second cell, of uniform points, covers what lies beyond."""
+    """Elliptical shells about the centre of one Gaussian. A second cell, of uniform points, covers what lies beyond."""
 
     profile: AxisMap  # of the radius, in units of `reach`
     shape: Gaussians
@@ -52,6 +56,9 @@ class Radial(Sampler):
     @property
     def shares(self) -> Array:
         return np.array([1 - DEFENSIVE, DEFENSIVE])
+
+    def details(self) -> dict[str, Any]:
+        return {"weights": self.shares, "centres": self.shape.centres}
 
     def place(self, u: Array, layout: Layout) -> Array:
         shape, dimensions = self.shape, len(u) - 1

@@ -8,8 +8,9 @@ from ...engine.plan import Task
 from ...sampling.axis_map import AxisMap
 from ...sampling.gaussians import MAX_FULL
 from ...sampling.sampler import Cube, Sampler
+from .apexes import ApexTrainer
 from .marginals import SEPARATION_FLOOR, MapTrainer
-from .mixtures import MixtureTrainer, finished
+from .mixtures import TIGHT, MixtureTrainer, finished
 from .peaks import whole_cube
 from .product import product_map
 from .profiles import ProfileTrainer
@@ -19,10 +20,10 @@ from .trainer import Lesson, Outcome, Sample, Trainer
 
 SURVEY_LESSONS = 4  # for a peaked integrand; others get one
 PEAKED = 0.1  # the efficiency of uniform points under which peaks are sought
-NEARLY_LEVEL = 0.97  # the efficiency of a map that no other sampler would beat, but boxes in few dimensions
+NEARLY_LEVEL = 0.97  # the efficiency of a map that only cones would beat, or boxes in few dimensions
 FEW_DIMENSIONS = 4
 BOX_CELLS = 4  # boxes are tried if they can be this fine on every axis
-RIDGE_DIMENSIONS = 512
+CONE_DIMENSIONS, RIDGE_DIMENSIONS = 10, 512
 PROFILE_LESSON = 256  # points, below which a profile cannot be learned
 SCOUT_DIMENSIONS = 16  # in more, the map is trained first: scouts may use up the budget to no avail
 MIXTURE_SHARE, TRAINING_SHARE = 0.4, 0.47  # of the horizon, spent when the mixture must stop, and when the race starts
@@ -74,7 +75,7 @@ class Contest(Trainer):
         self.product, self.is_product = (None, False) if task.problem.domain.unit_peaks.size else product_map(survey)
         seek_peaks = self._peaked(task) and not self.is_product
         first = ["mixture", "vegas"] if seek_peaks and len(survey.u) <= SCOUT_DIMENSIONS else ["vegas", "mixture"]
-        self.stages += ["multichannel", *first, "radial", "ridge", "adaptive", "race"]
+        self.stages += ["multichannel", *first, "cones", "radial", "ridge", "adaptive", "race"]
 
     def _overdrawn(self) -> bool:
         stage = self.stages[0]
@@ -82,6 +83,7 @@ class Contest(Trainer):
 
     def _collect(self, stage: str) -> None:
         pupil = self.pupil
+        assert self.survey is not None
         if isinstance(pupil, Race):
             self.sampler, self.notes, self.witnesses = pupil.sampler, pupil.notes, pupil.witnesses
             if pupil.winner == "multichannel" and self.channels:
@@ -90,12 +92,15 @@ class Contest(Trainer):
             self.entrants[stage] = pupil.sampler
             if stage == "multichannel":
                 self.channels = pupil
+        few = len(self.survey.u) <= FEW_DIMENSIONS
         if isinstance(pupil, MapTrainer):
             self.entrants["separation"] = pupil.sampler.blended(SEPARATION_FLOOR)
             if pupil.efficiency > (NEARLY_LEVEL if not self.is_product else 0.8) and self.stages[0] == "mixture":
-                self.stages = self.stages[-2 if len(pupil.sampler.edges) <= FEW_DIMENSIONS else -1 :]
-        elif isinstance(pupil, MixtureTrainer) and pupil.fitted is not None and not pupil.fits:
-            self.entrants["mixture (tight)"] = finished(pupil.fitted, caution=0.25)
+                self.stages = ["cones", "adaptive", "race"] if few else ["cones", "race"]
+        elif isinstance(pupil, MixtureTrainer) and pupil.exact and not few:
+            self.stages = ["race"]  # nothing comes near the integrand's own shape
+        elif isinstance(pupil, MixtureTrainer) and pupil.fitted is not None and not (pupil.fits or pupil.exact):
+            self.entrants["mixture (tight)"] = finished(pupil.fitted, TIGHT)
 
     def _trainer(self, task: Task, stage: str) -> Trainer | None:
         assert self.survey is not None and self.best is not None
@@ -108,6 +113,8 @@ class Contest(Trainer):
             return self._map_trainer(task, self.best)
         if stage == "mixture":
             return self._mixture_trainer(task, self.survey)
+        if stage == "cones" and 1 < dimensions <= CONE_DIMENSIONS and self.size >= PROFILE_LESSON:
+            return ApexTrainer.of(self.best, self.size)
         if stage == "radial" and 1 < dimensions <= MAX_FULL and self.size >= PROFILE_LESSON:
             return ProfileTrainer.radial(self.best, self.size)
         if stage == "ridge" and 1 < dimensions <= RIDGE_DIMENSIONS and self.size >= PROFILE_LESSON:

@@ -11,7 +11,7 @@ from ...records import Array
 from ...sampling.gaussians import GaussianMixture, Gaussians
 from ...sampling.sampler import Cube
 from .fitting import Fit, in_space
-from .peaks import Expedition, around, hopeful_points, whole_cube
+from .peaks import Expedition, around, hopeful_points, laplace_mixture, whole_cube
 from .trainer import Lesson, Outcome, Sample, Trainer, tempered
 
 MOST_GAUSSIANS = 32
@@ -22,8 +22,10 @@ SEARCH_POINTS = 2048  # of a sample, on which the number of Gaussians is decided
 EM_STEPS = 6
 LEAST_SHARE = 0.1  # of a Gaussian's equal share, however small its mass
 CLOSE_FIT = 0.3  # the median misfit of the logarithm under which the peaks are taken to be Gaussian
+TIGHT = 0.25  # the caution that a close fit needs
 WAVES = 3  # of further scouts, sent to points of the survey that the fit does not explain
 TAIL_DOUBT = 0.05, 0.25  # bounds on the relative error of the fit's logarithm that is put down to the fit
+EXACT_DOUBT = 0.005  # likewise, if the peaks are Gaussian as far out as the survey shows them
 LEAST_FALL = 15.0  # keeps that error from counting for much near the top
 
 
@@ -44,6 +46,7 @@ class MixtureTrainer(Trainer):
     fits: int = FITS
     waves: int = WAVES
     doubt: float = TAIL_DOUBT[1]
+    exact: bool = False  # the peaks are Gaussian, and `fitted` is read off their logarithms
 
     def lesson(self) -> Lesson | None:
         if self.expedition is not None:
@@ -62,7 +65,7 @@ class MixtureTrainer(Trainer):
         else:
             self.fits -= 1
             self.fit(outcome.sample)
-            if self.survey is not None and self.level is not None and self.waves and self.fits:
+            if self.survey is not None and self.level is not None and self.waves and (self.fits or self.exact):
                 self._send_wave(self.survey)
 
     def begin_with(self, task: Task, sample: Sample) -> None:
@@ -103,6 +106,8 @@ class MixtureTrainer(Trainer):
         high = high[np.isfinite(high)]
         usual = np.quantile(high, (0.1, 0.5)) if len(high) else np.zeros(2)
         self.doubt = float(np.clip(usual[1] + 3 * (usual[1] - usual[0]), *TAIL_DOUBT))
+        if self.exact and usual[1] < EXACT_DOUBT:
+            self.doubt = EXACT_DOUBT
         suspects = excess > self.doubt
         rivals = _only(survey, suspects) if misfit < CLOSE_FIT else survey
         scouts = hopeful_points(rivals, max(self._room(survey) // 3, 1), suspects)
@@ -130,18 +135,26 @@ class MixtureTrainer(Trainer):
         if not live.any():
             return
         u, heights, weights = sample.u.compress(live, axis=1), sample.heights[live], weights[live]
-        few, few_weights = _thinned(weights, SEARCH_POINTS)
-        few_u = u.take(few, axis=1)
-        best = Fit.of(self.fitted, few_u, few_weights).stepped(2)
-        if (other := best.in_other_space(few_u)) and other.score > best.score:
-            best = other
-        for _ in range(2):
-            split = best.split(heights[few], MOST_GAUSSIANS)
-            if split is None or (split := split.stepped(EM_STEPS)).score <= best.score:
-                break
-            best = split
-        self.fitted = Fit.of(best.gaussians, u, weights).stepped(1).gaussians
-        self.sampler, self.level = finished(self.fitted), sample.pick(np.flatnonzero(live)[_thinned(weights, 128)[0]])
+        summits = laplace_mixture(Fit.of(self.fitted, u, weights), u, heights)
+        self.fitted, self.exact = summits or _searched(self.fitted, u, heights, weights), summits is not None
+        self.fits *= not self.exact
+        self.sampler = finished(self.fitted, TIGHT if self.exact else 1.0)
+        self.level = sample.pick(np.flatnonzero(live)[_thinned(weights, 128)[0]])
+
+
+def _searched(start: Gaussians, u: Array, heights: Array, weights: Array) -> Gaussians:
+    """Fitted by EM. A part of the points decides on the space and on the number of Gaussians."""
+    few, few_weights = _thinned(weights, SEARCH_POINTS)
+    few_u = u.take(few, axis=1)
+    best = Fit.of(start, few_u, few_weights).stepped(2)
+    if (other := best.in_other_space(few_u)) and other.score > best.score:
+        best = other
+    for _ in range(2):
+        split = best.split(heights[few], MOST_GAUSSIANS)
+        if split is None or (split := split.stepped(EM_STEPS)).score <= best.score:
+            break
+        best = split
+    return Fit.of(best.gaussians, u, weights).stepped(1).gaussians
 
 
 def _only(sample: Sample, kept: np.ndarray) -> Sample:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
+from functools import reduce
 
 import numpy as np
 
@@ -11,13 +12,14 @@ from ...records import Array, Integers, Record
 from ...sampling.gaussians import Gaussians
 from ...sampling.kernels import kernels
 from ...sampling.normal import to_normal
-from .fitting import moments, regularised
+from .fitting import Fit, in_space, moments, regularised
 from .summit import summit
 from .trainer import Sample, effective_size, exp, tempered
 
 RIVALS = 1024  # highest points of a survey among which local peaks are sought; the search is quadratic in this
 HINT_WIDTHS = (0.3, 0.03, 3e-3, 3e-4, 1e-5)  # in probit space: the width of a user's peak is not known
 SCOUT_SHARE = 0.15  # of a scout's points that stay effective; less climbs faster but fits worse
+EXACT_MISFIT = 0.03  # in the logarithm, within which a sum of Gaussians needs no further fitting
 SAME_PEAK = 0.35  # Bhattacharyya distance, over the root of the dimension, within which two scouts are one
 
 
@@ -101,6 +103,24 @@ def distinct(scouts: Gaussians) -> np.ndarray:
         apart += between.log_widths - (scouts.log_widths[kept] + scouts.log_widths[k]) / 2
         kept[k] = apart.min(initial=np.inf) > SAME_PEAK * np.sqrt(scouts.means.shape[1])
     return kept
+
+
+def laplace_mixture(fit: Fit, u: Array, heights: Array) -> Gaussians | None:
+    """The Gaussians in the cube whose sum the integrand is at the fit's points, if there is one at each of its peaks."""
+    owners, found = fit.claims.argmax(axis=0), []
+    for k in np.flatnonzero(fit.claims.sum(axis=1) > 1e-4):
+        if (peak := summit(u[:, owners == k], heights[owners == k])) is None:
+            return None
+        found.append(peak)
+    peaks = reduce(Gaussians.joined, found)
+    peaks = in_space(peaks.pick(distinct(peaks)), probit=False)
+    logs = peaks.log_densities(u, peaks.weights)
+    tops = logs.argmax(axis=1)
+    log_masses = heights[tops] - logs[np.arange(len(peaks)), tops]
+    peaks = replace(peaks, weights=np.maximum(exp(log_masses - log_masses.max()), 1e-12))
+    misfit = heights - Fit.of(peaks, u, fit.weights).log_density
+    misfit -= (fit.weights * misfit).sum()
+    return peaks if (fit.weights * misfit**2).sum() < EXACT_MISFIT**2 else None
 
 
 @dataclass(frozen=True)

@@ -125,4 +125,4 @@ def refined(profile: AxisMap, prior: AxisMap, preimages: Array, values: Array) -
     learned = BY_SPREAD * spreads / spreads.sum() + BY_SIZE * np.abs(means) / max(np.abs(means).sum(), 1e-100)
     fine = np.interp((np.arange(profile.bins) + 0.5) / profile.bins, (np.arange(bins) + 0.5) / bins, learned)
     masses = fine * bins / profile.bins + BY_PRIOR * np.diff(prior.preimages(profile.edges)[0])
-    return profile.with_masses(masses[None] + 1e-12)
+    return profile.with_masses(masses[None] + 1e-12).graded()

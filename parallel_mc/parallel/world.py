@@ -6,10 +6,10 @@ import math
 import os
 import time
 from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import Any, NoReturn, TypeVar
 
 from .launcher import launched_size
-from .link import Link, nap
+from .link import Link
 
 # The innermost launcher first. SLURM_PROCID is also set in a batch script itself, so alone it shows no launcher.
 RANK_VARIABLES = ("OMPI_COMM_WORLD_RANK", "PMI_RANK", "PMIX_RANK", "PMI_ID", "MV2_COMM_WORLD_RANK", "PALS_RANKID")
@@ -27,7 +27,8 @@ def _launched() -> bool:
     return launched_size() is not None or any(name in os.environ for name in RANK_VARIABLES)
 
 
-def _launched_rank() -> int:
+def launched_rank() -> int:
+    """This process's rank by the launcher's word, without MPI; 0 if there is no launcher."""
     ranks = (os.environ.get(name, "") for name in (*RANK_VARIABLES, "SLURM_PROCID"))
     return next((int(rank) for rank in ranks if rank.isdecimal()), 0) if _launched() else 0
 
@@ -38,12 +39,18 @@ def limit_threads() -> None:
         os.environ.update({name: "1" for name in THREAD_VARIABLES if not os.environ.get(name)})
 
 
+def _lacks_pmix(library: str) -> bool:
+    """Whether the launcher offers only PMIx, to a plain MPICH that by its version text was built without."""
+    only_pmix = "PMIX_RANK" in os.environ and not any(name in os.environ for name in ("PMI_FD", "PMI_PORT"))
+    return only_pmix and library.startswith("MPICH Version") and "pmix" not in library.lower()
+
+
 class World:
     """All ranks of the job. MPI is loaded only if a launcher may have started several.
 
     comm: the communicator for the run, or None.
     speaks: true in one process, even if MPI fails to join them and each takes itself for rank 0.
-    refusal: why the job cannot run, if MPI did not load.
+    refusal: why the job cannot run, if MPI did not load or does not suit the launcher.
     """
 
     def __init__(self) -> None:
@@ -53,19 +60,31 @@ class World:
         if size[1] > 1 if size else _launched():
             self._join()
         self._link = Link(self.comm) if self.comm is not None and self.comm.size > 1 else None
-        self.rank = self._link.rank if self._link else _launched_rank()
+        self.rank = self._link.rank if self._link else launched_rank()
         self.speaks = self.rank == 0
 
     def _join(self) -> None:
         try:
+            import mpi4py
+
+            mpi4py.rc(initialize=False, finalize=True)  # a library that meets a foreign launcher aborts as it starts
             from mpi4py import MPI
         except (ImportError, RuntimeError, OSError) as error:
             self.refusal = (
                 f"an MPI launcher started this, but no MPI library loads ({str(error).splitlines()[0]}). Load your "
                 "site's MPI module, or get one with pip install mpich; without a launcher the command needs none"
             )
-        else:
-            self.comm = MPI.COMM_WORLD
+            return
+        if _lacks_pmix(MPI.Get_library_version()):
+            self.refusal = (
+                "the launcher speaks PMIx, as Open MPI's mpirun and srun --mpi=pmix do, but mpi4py loads an MPICH that "
+                "does not. Use that MPICH's own mpirun (the mpich wheel puts it beside python) or srun --mpi=pmi2, or "
+                "pip uninstall mpich to use your site's MPI"
+            )
+            return
+        if not MPI.Is_initialized():
+            MPI.Init_thread()
+        self.comm = MPI.COMM_WORLD
 
     def agree(self, trouble: Trouble | None, abort: Callable[[Trouble], None]) -> Trouble | None:
         """Collective: the first trouble that any rank had, or None. Calls `abort` if other ranks stay busy for long."""
@@ -88,7 +107,7 @@ class World:
             elif trouble is not None and time.monotonic() - begun > patience:
                 abort(trouble)
             else:
-                nap(time.monotonic() - begun)
+                link.wait()
         if not (told or link.rank):
             self._tell_all(trouble)
         return trouble
@@ -106,14 +125,15 @@ class World:
         if self.speaks:
             self._tell_all(status)
         else:
-            begun = time.monotonic()
             while (received := self._link.poll()) is None:
-                nap(time.monotonic() - begun)
+                self._link.wait()
             status = received[1]
         self._link.close()
         return status
 
-    def abort(self, status: int) -> None:
+    def abort(self, status: int) -> NoReturn:
         """Ends every rank now."""
         time.sleep(FLUSH_SECONDS)
         self.comm.Abort(status)
+        time.sleep(GRACE_SECONDS)  # MPICH may return once it has asked the launcher, which then ends this rank too
+        os._exit(status)

@@ -5,16 +5,26 @@ from __future__ import annotations
 import dataclasses
 import json
 import math
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ..engine.result import Measured, Result
 
+if TYPE_CHECKING:
+    from .contents import Contents
+
 
 def result_json(result: Result, **further: Any) -> str:
     """One object, with the result's names as keys, and any `further` ones."""
     return json.dumps(_plain(result) | _plain(further), allow_nan=False)
+
+
+def contents_json(contents: Contents) -> str:
+    """The result, and with it the rest of its file but for the cells, which may be many."""
+    names = ("command", "problem", "goal", "ranks", "rounds")
+    further = {name: getattr(contents, name) for name in names}
+    return result_json(contents.result, output=contents.path, running=bool(contents.writer), **further)
 
 
 def _plain(item: Any) -> Any:

@@ -12,6 +12,7 @@ from ..errors import InputError
 
 DONE, FAILED, BAD_INPUT, TOLERANCE_MISSED = 0, 1, 2, 3
 STOPPED = 75  # EX_TEMPFAIL: try again later
+PACKAGE = os.path.dirname(os.path.dirname(__file__)) + os.sep
 
 
 class Parser(argparse.ArgumentParser):
@@ -28,7 +29,7 @@ class Parser(argparse.ArgumentParser):
         raise InputError(f"{message}; see --help")
 
     def read(self, words: Sequence[str]) -> argparse.Namespace:
-        flags, unknown = self.parse_known_args(words)
+        flags, unknown = self.parse_known_intermixed_args(words)
         if unknown and unknown[0].startswith("-"):
             from difflib import get_close_matches
 

@@ -1,0 +1,80 @@
+"""The flags of the report, and its course."""
+
+from __future__ import annotations
+
+import sys
+from argparse import Namespace
+
+from ..errors import InputError
+from ..parallel.world import launched_rank
+from . import console
+
+DESCRIPTION = """\
+Explains a result or a checkpoint, also while its job runs. It only reads the
+file. Several files, such as those of a job array, get one line each."""
+
+EPILOG = """\
+examples:
+  %(prog)s run.h5
+  %(prog)s run.h5 --plot run.png
+  %(prog)s scan-*.h5 --json
+
+exit status:
+  0 shown, 2 bad input"""
+
+
+def parser() -> console.Parser:
+    parser = console.Parser("report", "FILE... [--json] [--plot PICTURE]", DESCRIPTION, EPILOG)
+    add = parser.add_argument
+    add("files", nargs="*", metavar="FILE", help="an HDF5 file that parallel_mc wrote")
+    add("--json", action="store_true", help="print the result and the file's tables as JSON, one line a file")
+    add("--plot", metavar="PICTURE",
+        help="also draw convergence, the ranks' time, where the points went and the histograms, into a .png, .pdf "
+        "or .svg file")  # fmt: skip
+    add("--overwrite", action="store_true", help="replace PICTURE if something other than a report made it")
+    return parser
+
+
+def main(words: list[str]) -> int:
+    if launched_rank():  # in a job script, a launcher may start this once a rank
+        return console.DONE
+    try:
+        flags = parser().read(words)
+        if flags.help:
+            console.say(parser().format_help().rstrip(), sys.stdout)
+            return console.DONE
+        if not flags.files:
+            raise InputError("name the file to explain, as in python -m parallel_mc.report run.h5; see --help")
+        return _report(flags)
+    except InputError as error:
+        console.complain(f"error: {error}")
+        return console.BAD_INPUT
+
+
+def _report(flags: Namespace) -> int:
+    from .as_json import contents_json
+    from .contents import Contents
+    from .picture_file import PictureFile
+    from .text import comparison, explanation
+
+    if flags.plot is not None and len(flags.files) > 1:
+        raise InputError(f"--plot draws one file, not {len(flags.files)}")
+    picture = None if flags.plot is None else PictureFile(flags.plot, flags.overwrite)
+    found = []
+    for path in flags.files:
+        try:
+            found.append(Contents.read(path))
+        except InputError as error:  # one failed job of an array must not hide the others
+            console.complain(f"error: {error}")
+    if not found:
+        return console.BAD_INPUT
+    if flags.json:
+        console.say("\n".join(map(contents_json, found)), sys.stdout)
+    else:
+        console.say(comparison(found) if len(flags.files) > 1 else explanation(found[0]), sys.stdout)
+    if picture:
+        from .plot import figure
+
+        picture.save(figure(found[0]))
+        console.complain(f"drew {flags.plot}")
+    return console.DONE if len(found) == len(flags.files) else console.BAD_INPUT

@@ -1,0 +1,101 @@
+"""What a file holds, with the facts that both the text and the picture draw from it."""
+
+from __future__ import annotations
+
+import json
+import os
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..engine.result import Result
+from ..errors import InputError
+from ..records import Array
+from ..storage.archive import read_all
+from ..storage.claim import writer
+
+Table = dict[str, Any]  # columns by name
+
+
+@dataclass(frozen=True)
+class Contents:
+    path: str
+    result: Result
+    command: str
+    description: str
+    problem: dict[str, Any]
+    goal: dict[str, float]  # only what was set
+    ranks: Table
+    rounds: Table
+    cells: Table | None
+    writer: str | None  # the job that is still at work on the file
+
+    @staticmethod
+    def read(path: str) -> Contents:
+        place = os.path.expanduser(path)
+        holder = writer(place)
+        if holder and not os.path.exists(place):
+            raise InputError(f"{path} is not there yet: {holder} has yet to write its first checkpoint")
+        result, found = read_all(place)
+        goal = {name: value for name, value in json.loads(found["goal"]).items() if value is not None}
+        return Contents(
+            path, result, found["command"], found["description"], json.loads(found["problem"]), goal,
+            found["ranks"], found["rounds"], found.get("cells"), holder if result.status == "stopped" else None,
+        )  # fmt: skip
+
+    @property
+    def status(self) -> str:
+        return "running" if self.writer else self.result.status
+
+    @property
+    def is_log(self) -> bool:
+        return bool(self.result.details.get("log"))
+
+    @property
+    def axes(self) -> list[Any]:
+        """Of an integral's domain; none for other problems."""
+        return self.problem["domain"]["axes"] if self.problem["kind"] == "Integral" else []
+
+    @property
+    def has_dependent_limits(self) -> bool:
+        return any("function" in axis for axis in self.axes)
+
+    def leg(self, number: int) -> Table:
+        """The ranks of one leg of the run; -1 is the last."""
+        legs = self.ranks["leg"]
+        rows = legs == number % (legs.max() + 1)
+        return {name: np.asarray(column)[rows] for name, column in self.ranks.items()}
+
+    def history(self, column: str) -> Array:
+        """A column of the rounds, for the real component that `followed` names."""
+        rows = np.asarray(self.rounds[column])
+        return real_rows(rows)[:, self._followed]
+
+    @property
+    def _followed(self) -> int:
+        """The first real component that has an error."""
+        return int((real_rows(self.rounds["running_error"])[-1] > 0).argmax())
+
+    @property
+    def followed(self) -> str:
+        """Names the component whose history is shown; empty if there is only one."""
+        return component_name(self.result.value, self._followed)
+
+
+def real_rows(values: np.ndarray) -> Array:
+    """(n, ...) values as (n, real components), real parts first."""
+    rows = values.reshape(len(values), -1)
+    return np.hstack([rows.real, rows.imag]) if np.iscomplexobj(rows) else rows
+
+
+def component_name(value: Any, component: int) -> str:
+    """Such as "[1, 0]" or "[2] imaginary part", for one of the real components of `value`."""
+    imaginary, flat = divmod(component, np.size(value))
+    index = str([int(at) for at in np.unravel_index(flat, np.shape(value))]) if np.ndim(value) else ""
+    return f"{index} {('real part', 'imaginary part')[imaginary]}".strip() if np.iscomplexobj(value) else index
+
+
+def printable(text: str) -> str:
+    """One line in which no character can steer a terminal or upset a font."""
+    return "".join(letter if letter.isprintable() else repr(letter)[1:-1] for letter in text)

@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+import contextlib
+import faulthandler
 import os
 import sys
 import warnings
 from argparse import Namespace
+from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any, TextIO
 
 from .. import __version__
@@ -41,6 +44,7 @@ def main(words: list[str]) -> int:
             console.complain(f"error: {refusal or world.refusal}")
         return world.leave(console.BAD_INPUT)
     warnings.formatwarning = _plain_warning
+    faulthandler.enable()  # a crash in compiled code then shows from where it was called
     return world.leave(_solve(flags, world, interruptions, out))
 
 
@@ -54,13 +58,27 @@ def _reserve_stdout() -> TextIO:
 def _plain_warning(
     message: Warning | str, category: type[Warning], filename: str, lineno: int, line: Any = None
 ) -> str:
-    ours = filename.startswith(os.path.dirname(os.path.dirname(__file__)) + os.sep)
+    ours = filename.startswith(console.PACKAGE)
     return f"parallel_mc: warning: {message}\n" if ours else f"{filename}:{lineno}: {category.__name__}: {message}\n"
+
+
+@contextlib.contextmanager
+def _warnings_shown(shown: bool) -> Iterator[None]:
+    """Every rank loads the same model, and one tells its warnings. Filters that the model sets stay in place."""
+    show = warnings.showwarning
+    if not shown:
+        warnings.showwarning = lambda *_, **__: None
+    try:
+        yield
+    finally:
+        warnings.showwarning = show
 
 
 def _information(flags: Namespace) -> str:
     if flags.help:
-        return parser().format_help().rstrip()
+        from .formula import formula_help
+
+        return f"{parser().format_help()}\n{formula_help()}"
     if flags.version:
         return f"parallel_mc {__version__}"
     from .examples import listing
@@ -80,7 +98,7 @@ def _solve(flags: Namespace, world: World, interruptions: Interruptions, out: Te
 
     failure: Failure | None = None
     try:
-        with interruptions.at_once():
+        with interruptions.at_once(), _warnings_shown(world.speaks):
             model, job = prepare(flags)
     except BaseException as error:
         # Code that is interrupted may raise something else in turn, as an import does.
@@ -112,5 +130,5 @@ def _run(model: Model, job: Job, flags: Namespace, world: World, interruptions: 
             for warning in result.warnings:
                 console.complain(f"warning: {warning}")
         else:
-            console.say(summary(result, model.heading, exact, output), out)
+            console.say(summary(result, model.description.partition("\n")[0], exact, output), out)
     return console.FAILED if job.write_error else STATUSES[result.status]

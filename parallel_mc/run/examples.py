@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import inspect
+import os
 import pkgutil
+import shlex
 from importlib import import_module
 from types import ModuleType
 from typing import Any
@@ -25,10 +27,6 @@ def example(name: str) -> ModuleType:
 
 def _defaults(module: ModuleType) -> dict[str, Any]:
     return {name: parameter.default for name, parameter in inspect.signature(module.problem).parameters.items()}
-
-
-def description(module: ModuleType) -> str:
-    return (module.__doc__ or "").partition("\n")[0]
 
 
 def checked(module: ModuleType, given: dict[str, Any]) -> dict[str, Any]:
@@ -54,8 +52,15 @@ def listing() -> str:
     lines, width = [], max(map(len, names())) + 2
     for name in names():
         module = example(name)
-        lines.append(name.ljust(width) + description(module))
+        lines.append(name.ljust(width) + (module.__doc__ or "").partition("\n")[0])
         if defaults := _defaults(module):
             settings = (f"{key}={str(value).replace(' ', '')}" for key, value in defaults.items())
             lines.append(" " * width + "--param " + " ".join(settings))
-    return "\n".join([*lines, "", f"Run one with --example NAME. Their sources are in {examples.__path__[0]}"])
+    folder = examples.__path__[0]
+    closing = (
+        f"Run one with --example NAME. To start a model of your own, copy one from {folder}\n"
+        "A compiled integrand is there too:\n"
+        f"  cc -O2 -shared -fPIC {shlex.quote(os.path.join(folder, 'virial.c'))} -o libvirial.so\n"
+        "  python -m parallel_mc.run libvirial.so:f --dim 6"
+    )
+    return "\n".join([*lines, "", closing])

@@ -53,7 +53,7 @@ def parser() -> Parser:
     add("--peaks", nargs="+", action="extend", metavar="X,Y", help="points near which the integrand is large")
     add("--log", action="store_true", default=None, help="the integrand, and so the result, is a logarithm")
     add("--nan", metavar="raise|zero", help="what a NaN or infinite value does (default: raise)")
-    add("--no-vectorized", "--not-vectorized", dest="one_point", action="store_true", default=None,
+    add("--no-vectorized", dest="one_point", action="store_true", default=None,
         help="the function takes one point at a time")  # fmt: skip
 
     add = parser.add_argument_group("how").add_argument

@@ -9,6 +9,7 @@ import ast
 import functools
 import operator
 import re
+import textwrap
 import warnings
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
@@ -37,6 +38,11 @@ def _special(name: str) -> Callable[[Any], Any]:
     return apply
 
 
+def _where(condition: Any, yes: Any, no: Any) -> Any:
+    """NaN where the condition is NaN, which NumPy would take for true."""
+    return np.where(np.isnan(condition), np.nan, np.where(condition != 0, yes, no))[()]
+
+
 def _across(pairwise: np.ufunc) -> Callable[..., Any]:
     return lambda *values: functools.reduce(pairwise, values)
 
@@ -51,7 +57,7 @@ FUNCTIONS: dict[str, tuple[Callable[..., Any], int | None]] = {  # with the numb
     "ln": (np.log, 1),
     "atan2": (np.arctan2, 2),
     "pow": (operator.pow, 2),
-    "where": (lambda condition, yes, no: np.where(condition, yes, no)[()], 3),
+    "where": (_where, 3),
     "min": (_across(np.minimum), None),
     "max": (_across(np.maximum), None),
     "hypot": (_across(np.hypot), None),
@@ -63,6 +69,14 @@ _OPERATORS: dict[type, Callable[..., Any]] = {
     ast.Lt: operator.lt, ast.LtE: operator.le, ast.Gt: operator.gt, ast.GtE: operator.ge,
     ast.Eq: operator.eq, ast.NotEq: operator.ne,
 }  # fmt: skip
+
+
+def formula_help() -> str:
+    text = (
+        "Numbers, + - * / % // and ^ for a power, comparisons (1 if true, else 0), pi, e, inf, 1j, and the functions "
+        f"{', '.join(sorted(FUNCTIONS))}. At most {MAX_CHARACTERS:,} characters, and {MAX_DEPTH:,} terms in a sum."
+    )
+    return "formulas:\n" + textwrap.fill(text, 79, initial_indent="  ", subsequent_indent="  ")
 
 
 @dataclass(frozen=True)
@@ -116,7 +130,7 @@ class Formula:
     def _tree(self, text: str) -> ast.expr:
         if len(text) > MAX_CHARACTERS:
             raise InputError(f"a formula may have {MAX_CHARACTERS:,} characters, not {len(text):,}: use a model file")
-        source = " ".join(text.translate(TYPOGRAPHY).replace("^", "**").split())
+        self._source = source = " ".join(text.translate(TYPOGRAPHY).replace("^", "**").split())
         if stray := re.search(r"[^\w .,()+\-*/%<>=!]", source):
             raise self._forbidden(stray.group())
         try:
@@ -138,7 +152,9 @@ class Formula:
                 raise self._too_deep()
             if isinstance(node, ast.Name):
                 yield self._named(node.id)
-            elif isinstance(node, ast.Constant) and type(node.value) in (int, float, complex):
+            elif isinstance(node, ast.Constant) and isinstance(node.value, int | float | complex):
+                if isinstance(node.value, bool):
+                    raise self._forbidden(str(node.value))
                 yield self._literal(node.value)
             else:
                 apply, operands = self._operation(node)
@@ -160,7 +176,8 @@ class Formula:
                 if len(arguments) != (count or max(len(arguments), 2)):
                     raise InputError(f"{name} takes {count or 'two or more'} argument(s), not {len(arguments)}")
                 return apply, arguments
-        raise self._forbidden("," if isinstance(node, ast.Tuple) else ast.unparse(node)[:60])
+        part = ast.get_source_segment(self._source, node) or ""
+        raise self._forbidden("," if isinstance(node, ast.Tuple) else part[:60])
 
     def _named(self, name: str) -> _Step:
         self.names.add(name)
@@ -168,7 +185,7 @@ class Formula:
             value = self._parameters[name]
             if not isinstance(value, int | float | complex):
                 raise InputError(f"the parameter {name} must be a number to go into a formula, not {value!r:.60}")
-            return self._literal(value) if isinstance(value, int) else np.array(value)[()]
+            return self._literal(value) if isinstance(value, int) else np.result_type(value).type(value)
         if name in CONSTANTS:
             return np.float64(CONSTANTS[name])
         if name in LETTERS:
@@ -177,7 +194,7 @@ class Formula:
             return int(name[1:])
         raise InputError(
             f"{self._title} has the unknown name {name!r:.60}: coordinates are x, y, z or x0, x1, ..., constants are "
-            "pi, e and inf, a function needs brackets, and other names come from --param NAME=VALUE"
+            "pi, e, inf and the imaginary 1j, a function needs brackets, and other names come from --param NAME=VALUE"
         )
 
     def _literal(self, value: complex) -> np.inexact:
@@ -199,7 +216,8 @@ class Formula:
 
     def _forbidden(self, part: str) -> InputError:
         return InputError(
-            f"{self._title} may not contain {part!r}: only arithmetic, comparisons and the listed functions are allowed"
+            f"{self._title} may not contain {part!r}: only arithmetic, comparisons and the functions that --help lists "
+            "are allowed. Write x0 for x[0] and sin for np.sin, and multiply conditions that must all hold"
         )
 
     def _too_deep(self) -> InputError:

@@ -30,7 +30,7 @@ INTEGRAL_FLAGS = {
 class Model:
     problem: Problem
     name: str  # starts the name of the output file, if the user gave none
-    heading: str = ""
+    description: str = ""  # its first line heads the result
     settings: dict[str, Any] = field(default_factory=dict)  # method and goal, unless the user gave their own
     exact: Callable[[], Any] = lambda: None
 
@@ -62,7 +62,7 @@ def _example(flags: Namespace, parameters: dict[str, Any]) -> Model:
     return Model(
         _python_problem(module.problem, f"the example {name}", flags, parameters),
         name,
-        f"{name}: {examples.description(module)}",
+        f"{name}: {inspect.getdoc(module)}",
         getattr(module, "SETTINGS", {}),
         lambda: examples.exact_value(module, parameters),
     )

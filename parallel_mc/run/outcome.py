@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import re
 import shlex
 import sys
 from typing import Any
@@ -32,9 +33,15 @@ def tell_failure(failure: Failure) -> None:
         console.complain("interrupted; the same command with --resume carries on from any checkpoint")
         return
     if status == console.FAILED and "\nparallel_mc.errors." not in failure.trace:
-        console.say(failure.trace.rstrip(), sys.stderr)
+        console.say(_from_users_code(failure.trace).rstrip(), sys.stderr)
     hints = "".join(f" (as a flag: {flag})" for keyword, flag in FLAGS.items() if keyword in failure.message)
     console.complain(f"error: {failure.message or failure.kind.__name__}{hints}")
+
+
+def _from_users_code(trace: str) -> str:
+    """Without the frames of this package that lead to the user's. A fault of ours keeps them all."""
+    ours = f'  File "{re.escape(console.PACKAGE)}'
+    return re.sub(rf"(?<=call last\):\n)(?:{ours}.*\n(?:    .*\n)*)+(?=  File )(?!{ours})", "", trace)
 
 
 def shown_path(path: str) -> str:
@@ -56,7 +63,7 @@ def summary(result: Result, heading: str, exact: Any, output: str | None) -> str
 
 
 def _comparison(result: Result, exact: np.ndarray) -> str:
-    shown = ", ".join(f"{value:.10g}" for value in exact.ravel()[:SHOWN_COMPONENTS])
+    shown = ", ".join(f"{value:.12g}" for value in exact.ravel()[:SHOWN_COMPONENTS])
     line = f"exact: {shown}" + ", ..." * (exact.size > SHOWN_COMPONENTS)
     gap, error = np.abs(result.value - exact).ravel(), np.abs(result.error).ravel()
     if not (error > 0).all():

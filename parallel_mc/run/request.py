@@ -9,6 +9,7 @@ from collections.abc import Callable
 from typing import Any
 
 from ..engine.goal import Goal
+from ..engine.plan import Method
 from ..errors import InputError
 from ..job import DEFAULT_CHECKPOINT_SECONDS, Job
 from ..methods.catalogue import named_method
@@ -43,10 +44,16 @@ def prepare(flags: Namespace) -> tuple[Model, Job]:
     if goal == Goal() and not (flags.resume and os.path.exists(output)):  # a resumed run keeps the goal of its file
         goal = Goal.checked(*map(model.settings.get, GOAL))
     return model, Job(
-        model.problem, method or named_method(model.settings.get("method", "auto"), **options), goal,
+        model.problem, method or _with_options(model.settings.get("method", "auto"), options), goal,
         seed=seed, output=output, resume=flags.resume, overwrite=flags.overwrite, start_from=start_from,
-        progress=flags.progress, checkpoint_every=interval, parameters=parameters,
+        progress=flags.progress, checkpoint_every=interval, parameters=parameters, description=model.description,
     )  # fmt: skip
+
+
+def _with_options(method: Method | str, options: dict[str, Any]) -> Method:
+    if isinstance(method, str):
+        return named_method(method, **options)
+    return named_method(method.name, **method.options() | options)
 
 
 def _path(text: str) -> str:

@@ -14,6 +14,7 @@ from typing import Any
 
 from ..errors import InputError, unknown_choice
 from ..problems.base import Problem
+from . import examples
 
 LIBRARY = re.compile(r"\.(so(\.[0-9]+)*|dylib)$")
 UNCOMPILED = {".c": "cc", ".cc": "c++", ".cpp": "c++", ".f": "gfortran", ".f90": "gfortran"}
@@ -60,9 +61,8 @@ def _import(name: str) -> ModuleType:
     except ModuleNotFoundError as error:
         if not f"{name}.".startswith(f"{error.name}."):  # the module is there, but something that it imports is not
             raise
-        raise InputError(
-            f"the model {name} is neither a file nor a module that Python can import; --list names the examples"
-        ) from None
+        hint = f"for the example, write --example {name}" if name in examples.names() else "--list names the examples"
+        raise InputError(f"the model {name} is neither a file nor a module that Python can import; {hint}") from None
 
 
 def _run_file(path: str) -> ModuleType:
@@ -75,7 +75,8 @@ def _run_file(path: str) -> ModuleType:
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}") from None
     except (SyntaxError, ValueError) as error:
-        raise InputError(f"{path} is not valid Python in UTF-8: {error}") from None
+        remedy = "; save it as UTF-8" if re.search("decode|encoding|null byte", str(error)) else ""
+        raise InputError(f"{path} is not valid Python: {error}{remedy}") from None
     module = ModuleType(file.stem if file.stem not in sys.modules else f"model_{file.stem}")
     module.__file__ = str(file)
     sys.modules[module.__name__] = module

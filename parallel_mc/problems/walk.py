@@ -25,7 +25,7 @@ class Origin:
 
     states: np.ndarray
     weights: Array  # (n,)
-    offset: Array | None = None  # (components, 1)
+    offset: Array | float = 0.0  # (components, 1)
     gain: Array | None = None  # (components, n); None for no offset and a gain of 1
 
 

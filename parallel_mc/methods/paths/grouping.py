@@ -23,15 +23,16 @@ from .pacing import CREW, ROUND_GROWTH, Load, next_round, samples_ahead, with_re
 from .tradeoff import Costs, Stage, Variances, best_members, gain, next_weight
 from .walking import refuse_trained
 
-PILOT_GROUPS = (6, 16)  # the first pilot shows the cost of a group, the second that of a member and the variances
-PILOT_MEMBERS = (8, 1024)  # the range of the second pilot's; the first has 2
-PILOT_SECONDS = 0.02  # that a group of the second pilot may take, or a few times its shared part
-PILOT_SHARE = 1 / 64  # of the budget, for the second pilot
+PILOT_BLOCKS = 5  # for a median time
+PILOT_GROUPS = 16  # at least, in the pilot that shows the variances
+PILOT_MEMBERS = (8, 1024)  # the range of its groups' size
+PILOT_SECONDS = 0.02  # that one of them may take, or a few times its shared part
+PILOT_SHARE = 1 / 64  # of the budget, for one pilot
 LEAST_GROUPS = 200  # in a run: enough for an error bar, and for 64 ranks
 MEMBER_GROWTH = 8  # of the groups' size from round to round, since costs are known only near sizes that were timed
 LEARNING_SHARE = 1 / 32  # of a run keeps two members, so that a rare variance within groups can still show
-BLOCK_SECONDS = 0.004  # where sizes follow the clock anyway, blocks do too: this long,
-BLOCK_OVERHEADS = 20  # or this many times what a block costs as such
+BLOCK_SECONDS = 0.004  # where sizes follow the clock anyway, blocks do too: they take this long,
+CALL_SECONDS = 0.001  # and this much more for each step of a walk, so that calls as such cost little
 TIMED_BLOCKS = 256  # of a round
 
 
@@ -86,32 +87,42 @@ class Grouping(Solver):
         refuse_trained(self.name, trained)
         return Groups()
 
-    def plan(self, task: Task, state: Any, outlook: Outlook) -> tuple[Groups, GroupPlan | None]:
+    def plan(self, task: Task, state: Any, outlook: Outlook) -> tuple[Groups, Plan | None]:
         if self.pinned is None:
-            return state, self._pilot(state.stages, outlook) or self._tuned_round(task, state, outlook)
+            return state, self._pilot(state, outlook) or self._tuned_round(task, state, outlook)
         done, each = outlook.estimate.samples if outlook.estimate else 0, self.evals_of_group(self.pinned)
         size, block = next_round(outlook, done, each, state.load, self.largest_block)
         return state, self.design(size=size, block=block, members=self.pinned) if size else None
 
-    def _pilot(self, stages: tuple[Stage, ...], outlook: Outlook) -> GroupPlan | None:
-        """Pilots do not count: their groups may be of a size that would spoil the answer."""
-        if len(stages) >= len(PILOT_GROUPS) or outlook.estimate:
+    def _pilot(self, state: Groups, outlook: Outlook) -> GroupPlan | None:
+        """Times a lone pair, many pairs in one block, and large groups: that tells the three costs apart.
+
+        Pilots do not count, since their groups may be of a size that would spoil the answer.
+        """
+        stages, allowed = state.stages, max(PILOT_SHARE * outlook.left, 4 * PILOT_GROUPS)
+        if outlook.estimate or outlook.left < 4 * allowed or (stages and stages[-1].members > 2):
             return None
-        groups, members = PILOT_GROUPS[len(stages)], 2
-        if stages:
-            shared, pair = stages[0].seconds
-            members = int(np.clip(2 * max(4 * shared, PILOT_SECONDS) / max(pair, 1e-9), *PILOT_MEMBERS))
-            while members > 4 and groups * self.evals_of_group(members) > PILOT_SHARE * outlook.left:
-                members //= 2
-        if groups * self.evals_of_group(members) > outlook.left / 4:
-            return None
-        return self.design(size=groups, block=1, members=members, counts=False)
+        if not stages:
+            return self.design(size=PILOT_BLOCKS, block=1, members=2, counts=False)
+        shared, pair = np.maximum(stages[0].seconds, 1e-6)
+        block = min(_block_seconds(state.load) / (shared + pair), state.load.largest_block(self.largest_block))
+        block = int(min(block, allowed / PILOT_BLOCKS / self.evals_of_group(2)))
+        if len(stages) == 1 and block > 2:
+            return self.design(size=PILOT_BLOCKS * block, block=block, members=2, counts=False)
+        members = int(np.clip(2 * max(4 * shared, PILOT_SECONDS) / pair, *PILOT_MEMBERS))
+        block = max(min(block, PILOT_GROUPS // 2), 1)
+        size = max(PILOT_BLOCKS * block, PILOT_GROUPS)
+        while size * self.evals_of_group(members) > allowed:
+            size, members = (size, members // 2) if members > 7 else (size - 1, members)
+        return self.design(size=size, block=block, members=members, counts=False)
 
     def _tuned_round(self, task: Task, state: Groups, outlook: Outlook) -> GroupPlan | None:
         stages = state.stages
         if not stages:  # too small a budget for a pilot
             size = with_remainder(min(outlook.left, CREW), outlook, 1)
             return self.design(size=size, block=1, members=1) if size else None
+        if outlook.left < self.evals_of_group(stages[-1].members) and stages[-1].weight:
+            return None
         costs, share = Costs.of(stages), _outer_share(stages)
         members = self._members(task, stages, outlook, costs, share)
         each, weight = self.evals_of_group(members), next_weight(stages, share, members)
@@ -122,8 +133,8 @@ class Grouping(Solver):
             return None
         more = max(members / stages[-1].members, 1)
         load = replace(state.load, footprint=state.load.footprint * more, steps=state.load.steps * more)
-        by_time = max(BLOCK_SECONDS, BLOCK_OVERHEADS * costs.block) / costs.of_group(members)
-        block = max(min(int(by_time), load.largest_block(self.largest_block), 16 * stages[-1].groups), 1)
+        by_time = _block_seconds(load) / costs.of_group(members)
+        block = max(min(int(by_time), load.largest_block(self.largest_block)), 1)
         return self.design(size=size, block=math.ceil(size / math.ceil(size / block)), members=members, weight=weight)
 
     def _members(self, task: Task, stages: tuple[Stage, ...], outlook: Outlook, costs: Costs, share: float) -> int:
@@ -138,6 +149,7 @@ class Grouping(Solver):
         return max(best_members(share, costs, most), 1 + learning)
 
     def learn(self, task: Task, state: Any, plan: Any, tally: Tally, estimate: Estimate) -> Groups:
+        load = state.load.after(plan.size, plan.block, tally.sums)
         stage = Stage(
             groups=plan.size,
             members=plan.members,
@@ -145,9 +157,10 @@ class Grouping(Solver):
             between=shifted(estimate.variance * plan.size, estimate.exponent, 2),
             within=tally.sums["within"] / (plan.size * max(plan.members - 1, 1)),
             block=min(plan.block, plan.size),
+            calls=max(load.calls, 1),
             seconds=np.median(tally.rows["seconds"], axis=1),  # a rank that was held up does not sway a median
         )
-        return Groups((*state.stages, stage), state.load.after(plan.size, plan.block, tally.sums))
+        return replace(state, stages=(*state.stages, stage), load=load)
 
     def details(self, task: Task, state: Any) -> dict[str, Any]:
         """With groups of one throughout, the two variances cannot be told apart, and are left out."""
@@ -159,8 +172,13 @@ class Grouping(Solver):
         found = {self.option: members, f"{outer}_seconds": costs.outer, f"{inner}_seconds": costs.inner}
         if variances:
             for name, flat in ((outer, variances.outer), (inner, variances.inner)):
-                found[f"{name}_variance"] = task.form.unflatten(flat)[()]
+                shaped = task.form.unflatten(flat)
+                found[f"{name}_variance"] = shaped if shaped.ndim else shaped.item()
         return found | {"predicted_gain": gain(_outer_share(state.stages), costs, members)}
+
+
+def _block_seconds(load: Load) -> float:
+    return BLOCK_SECONDS + CALL_SECONDS * load.calls
 
 
 def _outer_share(stages: tuple[Stage, ...]) -> float:
@@ -174,6 +192,10 @@ def squares_about(values: Array, means: Array) -> Array:
     """(k,) sums of squared deviations of (k, n, m) values from their (k, n) means. They only steer, so may overflow."""
     if values.shape[2] == 1:
         return np.zeros(len(values))
-    deviations = values - means[:, :, None]
-    with np.errstate(over="ignore"):
+    with np.errstate(all="ignore"):
+        raw = np.einsum("knm,knm->k", values, values)
+        squares = raw - values.shape[2] * (means * means).sum(axis=1)
+        if (squares >= 1e-6 * raw).all():  # else too many digits have cancelled
+            return squares
+        deviations = values - means[:, :, None]
         return np.einsum("knm,knm->k", deviations, deviations)

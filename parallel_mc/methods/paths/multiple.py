@@ -18,7 +18,7 @@ from .grouping import Grouping, GroupPlan, squares_about
 PROBE_VALUES = 64  # about this many show a changed model when a run is resumed,
 PROBE_STATES = (3, 16)  # from this range of states, which the master draws alone
 PROBE_INNER = 20  # unless the number is pinned
-VALUE_BYTES = 32  # of a value, with the arrays that `inner` makes on the way to it
+VALUE_BYTES = 16  # of a value, with the arrays that `inner` makes on the way to it
 OBJECT_BYTES = 32
 
 

@@ -3,39 +3,52 @@
 from __future__ import annotations
 
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from ...checks import whole_number
-from ...engine.plan import Probe, Samples, Solver, Task
+from ...engine.estimate import Estimate
+from ...engine.plan import Outlook, Plan, Probe, Samples, Solver, Task
+from ...engine.tally import Tally
 from ...problems.walk import Walk
 from ...sampling.points import stream
-from .grouping import Grouping, GroupPlan, squares_about
+from .grouping import Grouping, GroupPlan, Groups, squares_about
+from .pacing import RAMP_BLOCKS
+from .survey import floor_for
 from .walker import Walker, answers
-from .walking import LARGEST_BLOCK, PROBE_PATHS, probe_walk
+from .walking import LARGEST_BLOCK, PROBE_PATHS, WalkPlan, probe_walk, refuse_trained
 from .windowed import Steered
 from .windows import Window
+
+SURVEYING = Window(floor=0.0)
+SURVEYED = 256  # paths, or a sixteenth of the budget
+
+
+@dataclass(frozen=True)
+class Copies(Groups):
+    window: Window | None = None  # until the first round has found the floor for roulette
 
 
 @dataclass(frozen=True, kw_only=True)
 class SplitPlan(GroupPlan):
     at: int
+    window: Window = SURVEYING
 
     def run(self, task: Task, round_: int, block: int) -> Samples:
         (start, stop), walk = self.span(block), task.problem
         rng, begun, paths = stream(task.seed, round_, block), time.perf_counter(), stop - start
-        origin, walker = walk.begin(rng, paths), Walker(walk, task.form, rng, Window(floor=0.0))
+        origin, walker = walk.begin(rng, paths), Walker(walk, task.form, rng, self.window)
         particles, heads = walker.set_out(origin)
         particles = walker.follow(particles, heads, until=self.at - walk.steps_in_origin)
         clock, alive = (begun, time.perf_counter()), len(particles.roots)
         # Each copy is a path of its own with the whole weight, and their mean gives each the weight 1 / copies.
         copies = particles.copied(np.tile(np.arange(alive), self.members))
         copies.roots[:] += np.arange(self.members).repeat(alive) * paths
-        tails = np.zeros((len(heads), self.members * paths))
-        walker.follow(copies, tails)
-        tails = tails.reshape(-1, self.members, paths).transpose(0, 2, 1)
+        totals = np.zeros((len(heads), self.members * paths))
+        walker.follow(copies, totals)
+        tails = totals.reshape(-1, self.members, paths).transpose(0, 2, 1)
         if origin.gain is not None:
             tails = tails * origin.gain[:, :, None]
         means = tails.mean(axis=2)
@@ -79,4 +92,20 @@ class Splitting(Grouping):
         return PROBE_PATHS + 2
 
     def probe(self, problem: Any, seed: int) -> Probe:
-        return probe_walk(problem, seed, Window(floor=0.0), counts=False)
+        return probe_walk(problem, seed, SURVEYING, counts=False)
+
+    def start(self, task: Task, outlook: Outlook, trained: Any) -> Copies:
+        refuse_trained(self.name, trained)
+        return Copies()
+
+    def plan(self, task: Task, state: Any, outlook: Outlook) -> tuple[Groups, Plan | None]:
+        if state.window is None and (size := min(SURVEYED, outlook.left // 16)) > RAMP_BLOCKS:
+            return state, WalkPlan(size=size, block=size // RAMP_BLOCKS, counts=False, window=SURVEYING, survey=True)
+        state = replace(state, window=state.window or SURVEYING)
+        plan: Any = super().plan(task, state, outlook)[1]
+        return state, plan and replace(plan, window=state.window)
+
+    def learn(self, task: Task, state: Any, plan: Any, tally: Tally, estimate: Estimate) -> Groups:
+        if state.window is None:
+            return replace(state, window=Window(floor_for(tally.sums["scored"])))
+        return super().learn(task, state, plan, tally, estimate)

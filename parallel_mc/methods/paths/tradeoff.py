@@ -17,6 +17,7 @@ from ...records import Array, Record
 
 CONFIDENCE = 1.0  # standard errors added to V_X, whose estimate may be negative just where groups gain most
 LEAST_SECONDS = 1e-9  # that a group or a member costs
+LEAST_SHARE = 0.1  # of the time measured for either part is put down to it, should a noisy fit say less
 LEAST_GAIN = 1.05  # for groups to be worth having
 NEARLY = 0.99  # of the best efficiency: the smallest group that reaches this leaves the most groups for the error
 
@@ -31,6 +32,7 @@ class Stage(Record):
     between: Array  # (k,) the variance of the group means
     within: Array  # (k,) V_Y; zeros with one member
     block: int  # groups in a timed block
+    calls: float  # that it made of the members' callback
     seconds: Array  # (2,) the time of such a block, for its shared part and for its members
 
 
@@ -48,8 +50,8 @@ class Variances:
         stages = [stage for stage in stages if stage.members > 1]
         if not stages:
             return None
-        groups, members = (np.array([[getattr(stage, name)] for stage in stages], float) for name in _COUNTS)
-        between, within = (np.array([getattr(stage, name) for stage in stages]) for name in ("between", "within"))
+        groups, members = np.array([[stage.groups, stage.members] for stage in stages], float).T[:, :, None]
+        between, within = np.array([[stage.between, stage.within] for stage in stages]).transpose(1, 0, 2)
         with np.errstate(all="ignore"):
             inner = (within * groups * (members - 1)).sum(axis=0) / (groups * (members - 1)).sum()
             each, outer = between - within / members, (between * groups).sum(axis=0) / groups.sum()
@@ -69,25 +71,23 @@ class Variances:
         return float(shares.mean()) if len(shares) else None
 
 
-_COUNTS = ("groups", "members")
-
-
 @dataclass(frozen=True)
 class Costs:
-    """Seconds for a block as such, for a group's shared sample (c_X) and for a member (c_Y)."""
+    """Seconds for a group's shared sample (c_X) and for a member (c_Y), without what a call costs as such."""
 
-    block: float
     outer: float
     inner: float
 
     @staticmethod
     def of(stages: Sequence[Stage]) -> Costs:
         """Whatever the members' time spends once for each group, such as setting up its state, belongs to c_X."""
-        counts = np.array([[1, stage.block, stage.block * stage.members] for stage in stages], float)
+        counts = np.array([[stage.calls, stage.block, stage.block * stage.members] for stage in stages], float)
         seconds = np.maximum([stage.seconds for stage in stages], LEAST_SECONDS)
         trust = np.array([stage.groups * stage.members for stage in stages], float) ** 0.25
-        shared, members = _fit(counts[:, :2], seconds[:, 0], trust), _fit(counts, seconds[:, 1], trust)
-        return Costs(shared[0] + members[0], max(shared[1] + members[1], LEAST_SECONDS), max(members[2], LEAST_SECONDS))
+        shared = _fit(np.column_stack([np.ones(len(stages)), counts[:, 1]]), seconds[:, 0], trust)
+        members = _fit(counts, seconds[:, 1], trust)
+        outer, inner = np.maximum(LEAST_SHARE * (seconds / counts[:, 1:]).min(axis=0), LEAST_SECONDS).tolist()
+        return Costs(max(shared[1] + members[1], outer), max(members[2], inner))
 
     def of_group(self, members: float) -> float:
         return self.outer + members * self.inner

@@ -13,19 +13,18 @@ from ...problems.base import Form
 from ...problems.walk import Origin, Walk, rows_of
 from ...records import Array, Integers
 from .growth import INTERVAL, OVERFLOW, Growth, overflow
-from .windows import FLOOR, STEERED_FLOOR, Window
+from .windows import FLOOR, STEERED_FLOOR, STEERED_START, TINY, Window
 
 CROWD = 8  # particles a path, on average, beyond which the level rises: this bounds memory and the time of a step
 LEAST_CROWD = 1024  # particles that any block may hold
 GRACE = 100  # steps without roulette, while it is not known how light a particle may be and still matter
 FEW_COLUMNS = 8  # of scores are added one by one
-LIGHTEST = 1e-290  # roulette starts here at the latest, before weights underflow
 
 
 class Particles(NamedTuple):
     states: np.ndarray
     weights: Array
-    roots: Integers  # the path that each belongs to, in ascending order
+    roots: Integers  # the path that each belongs to
 
     def copied(self, rows: Integers) -> Particles:
         return Particles(rows_of(self.states, rows), self.weights.take(rows), self.roots.take(rows))
@@ -47,7 +46,7 @@ class Walker:
     counts: dict[str, Any] = field(default_factory=lambda: {"calls": 0, "steps": 0, "bytes": 0, "splits": 0})
 
     def __post_init__(self) -> None:
-        self._floor, self._unit = self.window.floor or LIGHTEST, 1.0
+        self._floor, self._unit = self.window.floor or TINY, 1.0
 
     def set_out(self, origin: Origin) -> tuple[Particles, Array]:
         """The first particles, and the (k, paths) totals with their scores."""
@@ -60,7 +59,7 @@ class Walker:
         if len(particles.roots):
             self._score(particles, totals)
             if self.window.steered:
-                self._unit = float(self.walk.importances(particles.states).mean())
+                self._unit = float(self.walk.importances(particles.states).mean()) / STEERED_START
         return particles, totals
 
     def follow(self, particles: Particles, totals: Array, until: float = math.inf) -> Particles:
@@ -94,9 +93,10 @@ class Walker:
             for column in range(len(totals)):
                 np.add.at(totals[column], roots, weights * scores[:, column])
         else:
-            firsts = np.diff(roots, prepend=-1).nonzero()[0]
-            terms = weights[:, None] * scores
-            totals.T[roots[firsts]] += terms if len(firsts) == len(roots) else np.add.reduceat(terms, firsts)
+            rows, columns = scores.nonzero()  # wide scores are often histograms, with one entry a row
+            np.add.at(
+                totals.reshape(-1), columns * totals.shape[1] + roots[rows], weights[rows] * scores[rows, columns]
+            )
         for observe in self.observers:
             observe(particles, scores)
 
@@ -106,9 +106,10 @@ class Walker:
         if not sizes[sizes.argmax()] < OVERFLOW:
             raise overflow(self.depth)
         if window.steered:
-            sizes *= self.walk.importances(particles.states) / self._unit
+            sizes *= self.walk.importances(particles.states)
+            sizes /= self._unit
         elif not window.floor and self.depth == GRACE:
-            self._floor = max(FLOOR * min(float(sizes.mean()), 1), LIGHTEST)
+            self._floor = max(FLOOR * min(float(sizes.mean()), 1), TINY)
         floor, heaviest = self._floor, sizes[sizes.argmax()]
         if heaviest > window.ceiling and (level := sizes.sum() / crowd) > 1:
             sizes /= level
@@ -118,10 +119,9 @@ class Walker:
         elif heaviest <= window.ceiling and sizes[sizes.argmin()] >= floor:
             return particles
         self.counts["splits"] += int(heaviest > window.ceiling)
-        rows, factors = window.apply(self.rng, sizes, floor)
-        return particles._replace(weights=particles.weights * factors).copied(rows)
+        return particles.copied(window.apply(self.rng, particles.weights, sizes, floor))
 
 
 def answers(origin: Origin, totals: Array) -> Array:
     """The (components, paths) samples that these totals give."""
-    return totals if origin.gain is None else origin.offset + origin.gain * totals
+    return totals if origin.gain is None else origin.gain * totals + origin.offset

@@ -6,6 +6,7 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
+from ...engine.diagnostics import doubts
 from ...engine.estimate import Estimate
 from ...engine.plan import Task
 from ...engine.tally import watched
@@ -35,6 +36,8 @@ class Weighted(Walking):
     def warnings(self, task: Task, state: Any, estimate: Estimate) -> list[str]:
         index, variance = _index(state), estimate.variance[watched(task.form.components)]
         if index > DOUBTFUL_INDEX or not ((estimate.extremes**2).sum(axis=1) > CARRIED_VARIANCE * variance).any():
+            return []
+        if any("infinite variance" in doubt for doubt in doubts(estimate, "")):  # the engine says so already
             return []
         worse = ", and perhaps no finite mean (the series may diverge)" if index < DIVERGENT_INDEX else ""
         return [

@@ -30,7 +30,7 @@ class Windowed(Walking):
 
 @dataclass(frozen=True)
 class Steered(Walking):
-    """Splits and plays roulette so that weight times importance stays at the mean importance of the start states."""
+    """Splits and plays roulette so that weight times importance stays near its mean over the start states."""
 
     name = "splitting"
 

@@ -15,6 +15,8 @@ from ...records import Array, Integers, Record
 FLOOR = 0.25  # of the level; a lower one spends steps on particles that add little, a higher one adds variance
 CEILING = 2.0
 STEERED_FLOOR = 0.5  # an importance function says what matters, so its window is narrow
+STEERED_START = 0.55  # of the level; one path's first flight varies most, so it pays to start more and keep fewer
+TINY = 1e-290  # a weight that has all but underflowed
 MOST_COPIES = 32  # at one step; a particle that is still too heavy splits again at the next
 
 
@@ -29,20 +31,20 @@ class Window(Record):
     ceiling: float = CEILING
     steered: bool = False  # sizes are weight times importance
 
-    def apply(self, rng: np.random.Generator, sizes: Array, floor: float) -> tuple[Integers, Array]:
-        """For sizes in units of the level: the particle that each new one copies, and the factors on old weights."""
+    def apply(self, rng: np.random.Generator, weights: Array, sizes: Array, floor: float) -> Integers:
+        """For sizes in units of the level: changes the weights in place, and returns the row of each new particle."""
         if self.ceiling == 1:
-            copies = (sizes + rng.random(len(sizes))).astype(np.int64)
-            return np.arange(len(sizes)).repeat(copies), 1 / np.maximum(sizes, 1e-300)
-        copies, factors = np.ones(len(sizes), np.int64), np.ones(len(sizes))
-        light = (sizes < floor).nonzero()[0]
-        if len(light):
-            chances = sizes.take(light) / (2 * floor)
-            copies[light] = rng.random(len(light)) < chances
-            factors[light] = 1 / np.maximum(chances, 1e-300)
-        heavy = (sizes > self.ceiling).nonzero()[0]
-        if not len(heavy):
-            return copies.nonzero()[0], factors
-        copies[heavy] = counts = np.minimum(np.rint(sizes.take(heavy)), MOST_COPIES)
-        factors[heavy] = 1 / counts
-        return np.arange(len(sizes)).repeat(copies), factors
+            weights /= np.maximum(sizes, TINY)
+            return np.arange(len(sizes)).repeat((sizes + rng.random(len(sizes))).astype(np.int64))
+        stays = sizes >= floor
+        if len(light := (~stays).nonzero()[0]):
+            chances = sizes.take(light) * (0.5 / floor)
+            won = (rng.random(len(light)) < chances).nonzero()[0]
+            light = light.take(won)
+            stays[light] = True
+            weights[light] = weights.take(light) / chances.take(won)
+        if not len(heavy := (sizes > self.ceiling).nonzero()[0]):
+            return stays.nonzero()[0]
+        copies = np.minimum(np.rint(sizes.take(heavy)), MOST_COPIES)
+        weights[heavy] = weights.take(heavy) / copies
+        return np.concatenate([stays.nonzero()[0], heavy.repeat(copies.astype(np.int64) - 1)])

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
 import numbers
 from collections.abc import Iterable
@@ -14,8 +15,9 @@ def real_number(name: str, value: Any, least: float = 0.0, most: float = math.in
     """`value` as a finite float from `least` to `most`."""
     if isinstance(value, numbers.Real) and not isinstance(value, bool):
         number: Any = value
-        if least <= number <= most and abs(number) < 1e308:
-            return float(number)
+        with contextlib.suppress(OverflowError):
+            if math.isfinite(number) and least <= float(number) <= most:
+                return float(number)
     span = f"of at least {least:g}" if most == math.inf else f"from {least:g} to {most:g}"
     raise InputError(f"{name} must be a finite number {span}, not {value!r}")
 

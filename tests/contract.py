@@ -1,4 +1,7 @@
-"""One row for each method: a problem with its exact value, and a budget at which the method trains."""
+"""One row for each method: a problem with its exact value, and a budget at which the method trains.
+
+The files in tests/fixtures hold runs of these problems, so add rows freely but leave the problems as they are.
+"""
 
 import json
 import math

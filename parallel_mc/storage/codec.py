@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from ..errors import InputError
 from ..records import RECORDS, Record
 
 RECORD_PACKAGES = ("..problems", "..sampling", "..engine", "..methods")
@@ -54,7 +55,9 @@ def all_records() -> dict[str, type[Record]]:
 
 
 def record_class(name: str) -> type[Record]:
-    return RECORDS.get(name) or all_records()[name]
+    if name not in RECORDS and name not in all_records():
+        raise InputError(f"the file holds a {name!r:.80}, which this release does not know: upgrade parallel_mc")
+    return RECORDS[name]
 
 
 def decode(text: str, pools: dict[str, np.ndarray]) -> Any:

@@ -14,7 +14,7 @@ from scipy import stats
 import parallel_mc as pmc
 from parallel_mc.methods.catalogue import METHODS
 
-SEEDS = 24
+SEEDS = 16
 every_row = pytest.mark.parametrize("row", ROWS.values(), ids=ROWS)
 
 

@@ -123,7 +123,7 @@ def test_nan_taken_as_zero_is_counted(method):
 
 
 def test_an_exception_names_its_point_and_keeps_its_traceback():
-    with pytest.raises(pmc.IntegrandError, match="rank 0.*raised ValueError") as caught:
+    with pytest.raises(pmc.IntegrandError, match=r"rank 0.*raised ValueError") as caught:
         integrate("crude", lambda x: [math.sqrt(0.999 - row[0]) for row in x.reshape(len(x), -1)])
     assert named_point(caught.value)[0] > 0.999
     assert isinstance(caught.value.__cause__, ValueError)

@@ -1,0 +1,61 @@
+"""The public interface, which programs are written against. A change here needs a reason."""
+
+import dataclasses
+import inspect
+
+import pytest
+
+import parallel_mc as pmc
+
+SIGNATURES = {
+    "integrate": "f, domain, **keywords",
+    "solve": "problem, method='auto', evals=None, rtol=None, atol=None, max_time=None, seed=None, output=None, "
+    "resume=False, overwrite=False, start_from=None, comm=None, progress=None, checkpoint_every=60.0",
+    "load": "path",
+    "Integral": "f, domain, vectorized=True, log=False, channels=(), peaks=(), histograms=(), nan='raise'",
+    "Channel": "sample, density",
+    "Histogram": "observable, edges",
+    "Nested": "outer, inner",
+    "RandomWalk": "start, step, score, importance=None, max_steps=200000",
+    "IntegralEquation": "kernel, source, domain, at, max_steps=200000",
+    "Auto": "",
+    "Crude": "points='random'",
+    "Stratified": "edges=None, allocation='optimal', points='random'",
+    "Separation": "points='random'",
+    "Adaptive": "points='random'",
+    "Importance": "defensive=0.05, points='random'",
+    "MultiChannel": "beta=0.5, defensive=0.05, control_variates=True, weights=None, optimize=True, points='random'",
+    "Vegas": "points='sobol'",
+    "Mixture": "points='sobol'",
+    "MultipleSampling": "inner='auto'",
+    "Weighted": "",
+    "Branching": "",
+    "Splitting": "at=1, copies='auto'",
+}
+ERRORS = {"InputError": ValueError, "IntegrandError": RuntimeError, "DivergenceError": ArithmeticError}
+
+
+def test_the_package_offers_these_names_and_no_more():
+    assert sorted(pmc.__all__) == sorted([*SIGNATURES, *ERRORS, "Result"])
+    assert set(pmc.__all__) <= set(dir(pmc))
+    assert all(inspect.getdoc(getattr(pmc, name)) for name in pmc.__all__)
+
+
+@pytest.mark.parametrize("name", SIGNATURES)
+def test_parameters_keep_their_names_order_and_defaults(name):
+    thing = getattr(pmc, name)
+    parameters = list(inspect.signature(thing.__init__ if isinstance(thing, type) else thing).parameters.values())
+    shown = [str(each.replace(annotation=each.empty)) for each in parameters if each.name != "self"]
+    assert ", ".join(shown) == SIGNATURES[name]
+
+
+def test_errors_keep_their_bases():
+    assert all(issubclass(getattr(pmc, name), base) for name, base in ERRORS.items())
+
+
+def test_a_result_has_these_attributes():
+    names = {field.name for field in dataclasses.fields(pmc.Result)} | set(dir(pmc.Result))
+    assert {name for name in names if not name.startswith("_")} == {
+        "value", "error", "interval", "covariance", "histograms", "evals", "seconds", "seed", "method", "details",
+        "warnings", "status",
+    }  # fmt: skip

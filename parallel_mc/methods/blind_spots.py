@@ -2,23 +2,28 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 
 from ..engine.diagnostics import saw_less
 from ..engine.estimate import Estimate
 from ..problems.domain import Domain
+from .training.mixtures import CUT_SHORT
 from .training.trainer import Sample
 
 NEAR = 2.0**-48  # relative to a limit: some 30 floats lie this near it
 
 
-def lost_peak(witnesses: dict[str, Estimate], estimate: Estimate, remedy: str) -> list[str]:
+def lost_peak(witnesses: dict[str, Estimate], notes: dict[str, Any], estimate: Estimate, remedy: str) -> list[str]:
     for name, witness in witnesses.items():
         if saw_less(estimate, witness).any():
             return [
                 f"samplers disagree: {name} saw more than the one that gave the answer, which may have lost a peak: "
                 f"raise evals, or {remedy}"
             ]
+    if CUT_SHORT in notes:
+        return [f"the budget ended the search for peaks early, so one may be missing: raise evals, or {remedy}"]
     return []
 
 

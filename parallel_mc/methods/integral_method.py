@@ -215,7 +215,8 @@ class IntegralMethod(Solver):
         return found | ({"replicates": state.nets.replicates} if state.nets else {})
 
     def warnings(self, task: Task, state: Any, estimate: Estimate) -> list[str]:
-        return lost_peak(state.witnesses, estimate, task.problem.remedy) + beyond_reach(state.at_limits, estimate)
+        lost = lost_peak(state.witnesses, state.notes, estimate, task.problem.remedy)
+        return lost + beyond_reach(state.at_limits, estimate)
 
 
 def _least_replicates(problem: Integral, open_ended: bool) -> int:

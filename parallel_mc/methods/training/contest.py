@@ -10,7 +10,7 @@ from ...sampling.gaussians import MAX_FULL
 from ...sampling.sampler import Cube, Sampler
 from .apexes import ApexTrainer
 from .marginals import SEPARATION_FLOOR, MapTrainer
-from .mixtures import TIGHT, MixtureTrainer, finished
+from .mixtures import CUT_SHORT, TIGHT, MixtureTrainer, finished
 from .peaks import whole_cube
 from .product import product_map
 from .profiles import ProfileTrainer
@@ -85,13 +85,16 @@ class Contest(Trainer):
         pupil = self.pupil
         assert self.survey is not None
         if isinstance(pupil, Race):
-            self.sampler, self.notes, self.witnesses = pupil.sampler, pupil.notes, pupil.witnesses
+            self.sampler, self.witnesses = pupil.sampler, pupil.witnesses
+            self.notes = pupil.notes | {key: value for key, value in self.notes.items() if key == CUT_SHORT}
             if pupil.winner == "multichannel" and self.channels:
                 self.notes |= self.channels.notes
         elif pupil is not None:
             self.entrants[stage] = pupil.sampler
             if stage == "multichannel":
                 self.channels = pupil
+            elif stage == "mixture":
+                self.notes |= pupil.notes
         few = len(self.survey.u) <= FEW_DIMENSIONS
         if isinstance(pupil, MapTrainer):
             self.entrants["separation"] = pupil.sampler.blended(SEPARATION_FLOOR)

@@ -6,16 +6,19 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ...engine.diagnostics import FEW_SAMPLES
 from ...engine.plan import Task
 from ...records import Array
 from ...sampling.gaussians import GaussianMixture, Gaussians
 from ...sampling.sampler import Cube
 from .fitting import Fit, in_space
 from .peaks import Expedition, around, hopeful_points, laplace_mixture, whole_cube
-from .trainer import Lesson, Outcome, Sample, Trainer, tempered
+from .trainer import Lesson, Outcome, Sample, Trainer, effective_size, tempered
 
+CUT_SHORT = "peak_search_cut_short"  # a key of the details
 MOST_GAUSSIANS = 32
 SCOUT_POINTS = 12  # a dimension, that each scout needs in a lesson
+THOROUGH = 256  # points a dimension, below which a survey that shows several peaks may well hide another
 CLIMBS = 12  # lessons that the scouts may take
 FITS = 3  # lessons for fitting them together
 SEARCH_POINTS = 2048  # of a sample, on which the number of Gaussians is decided
@@ -67,6 +70,15 @@ class MixtureTrainer(Trainer):
             self.fit(outcome.sample)
             if self.survey is not None and self.level is not None and self.waves and (self.fits or self.exact):
                 self._send_wave(self.survey)
+        if self.survey is not None:
+            self._note_search(self.survey)
+
+    def _note_search(self, survey: Sample) -> None:
+        """Should training end here, a peak may be missing, unless the survey itself saw the integrand well."""
+        several = self.fitted is not None and len(self.fitted) > 1
+        thin = several and len(survey) < THOROUGH * len(survey.u)
+        open_question = thin or self.expedition is not None or self.waves == WAVES
+        self.notes = {CUT_SHORT: True} if open_question and effective_size(survey.weights) < FEW_SAMPLES else {}
 
     def begin_with(self, task: Task, sample: Sample) -> None:
         """Places scouts: on the whole cube, at the user's peaks, and where a uniform sample suggests more."""
@@ -77,6 +89,7 @@ class MixtureTrainer(Trainer):
         found = hopeful_points(sample, self._room(sample) - 1)
         self.survey = sample
         self.send(scouts if found is None else scouts.joined(found), CLIMBS)
+        self._note_search(sample)
 
     def send(self, scouts: Gaussians, lessons: int) -> None:
         self.expedition = Expedition(replace(scouts, weights=np.ones(len(scouts))), np.zeros(0), lessons)

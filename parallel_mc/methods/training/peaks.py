@@ -106,7 +106,7 @@ def distinct(scouts: Gaussians) -> np.ndarray:
 
 
 def laplace_mixture(fit: Fit, u: Array, heights: Array) -> Gaussians | None:
-    """The Gaussians in the cube whose sum the integrand is at the fit's points, if there is one at each of its peaks."""
+    """The Gaussians in the cube that add up to the integrand at the fit's points, if any do."""
     owners, found = fit.claims.argmax(axis=0), []
     for k in np.flatnonzero(fit.claims.sum(axis=1) > 1e-4):
         if (peak := summit(u[:, owners == k], heights[owners == k])) is None:

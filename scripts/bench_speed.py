@@ -1,0 +1,107 @@
+"""The solver's own cost in time and memory, as ratios within one run. Run it on a quiet machine."""
+
+from __future__ import annotations
+
+import argparse
+import subprocess
+import sys
+from functools import partial
+
+import numpy as np
+import vegas
+from integrals import Array, product_peak
+from measuring import best_times, show_header, show_row
+
+import parallel_mc as pmc
+
+DIMENSIONS, BATCH = 8, 2**14  # a batch that stays in cache shows Generator.random at its best
+MEMORY_PROGRAM = """
+import resource, sys, tempfile
+import numpy as np
+import parallel_mc as pmc
+
+method, evals = sys.argv[1], int(sys.argv[2])
+channels = [pmc.Channel(np.sqrt, lambda x: 4 * x[:, 0] * x[:, 1])] if method in ("importance", "multichannel") else []
+with tempfile.TemporaryDirectory() as folder:
+    pmc.integrate(lambda x: 1 / (0.1 + x[:, 0] * x[:, 1]), [(0, 1)] * 2, channels=channels, method=method,
+                  evals=evals, seed=1, output=folder + "/run.h5")
+print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024))
+"""
+
+
+def first_coordinate(x: Array) -> Array:
+    return x[:, 0]
+
+
+def throughput(evals: int, repeats: int) -> None:
+    cube, rng = [(0, 1)] * DIMENSIONS, np.random.default_rng(0)
+
+    def generate() -> None:
+        for _ in range(evals // BATCH):
+            rng.random((BATCH, DIMENSIONS))
+
+    peer_evals = []
+
+    def peer() -> None:
+        f = vegas.lbatchintegrand(lambda x: x[:, 0].copy())  # it needs contiguous values
+        peer_evals.append(vegas.Integrator(cube)(f, nitn=10, neval=evals // 10).sum_neval)
+
+    ours = {
+        f"`{method}`": partial(pmc.integrate, first_coordinate, cube, method=method, evals=evals, seed=1)
+        for method in ("crude", "adaptive", "vegas", "auto")
+    }
+    seconds = best_times({"`Generator.random`": generate, **ours}, repeats) | best_times({"vegas 6.4": peer}, 1)
+    counts = {name: work().evals for name, work in ours.items()} | {"vegas 6.4": peer_evals[0]}
+    cost = {name: time / counts.get(name, evals) / DIMENSIONS * 1e9 for name, time in seconds.items()}
+    show_header("x[:, 0] in 8 dimensions", "ns a coordinate", "Over `Generator.random`", "Speed over vegas 6.4")
+    for name, own in cost.items():
+        show_row(name, f"{own:.2f}", f"{own / cost['`Generator.random`']:.2f}", f"{cost['vegas 6.4'] / own:.1f}")
+
+
+def latency(repeats: int) -> None:
+    def python(code: str) -> None:
+        subprocess.run([sys.executable, "-c", code], check=True)
+
+    programs = {"numpy": "import numpy", "package": "import parallel_mc", "all": "from parallel_mc import integrate"}
+    imports = best_times({name: partial(python, code) for name, code in programs.items()}, 5 * repeats)
+    show_header("A small job", "ms", "Ratio")
+    for name, code in programs.items():
+        show_row(f"`python -c '{code}'`", f"{imports[name] * 1e3:.0f}", f"{imports[name] / imports['numpy']:.2f}")
+    case = product_peak(3, 1)
+    for title, f in (("exp(-x.x)", lambda x: np.exp(-(x * x).sum(axis=1))), (case.name, case.f)):
+        rivals = {
+            "vegas 6.4": lambda f=f: vegas.Integrator(case.bounds)(vegas.lbatchintegrand(f), nitn=99, rtol=1e-3),
+            "`auto`": partial(pmc.integrate, f, case.bounds, rtol=1e-3, seed=1),
+        }
+        seconds = best_times(rivals, 5 * repeats)
+        for name, time in seconds.items():
+            show_row(f"{title} to `rtol=1e-3`, {name}", f"{time * 1e3:.1f}", f"{time / seconds['vegas 6.4']:.2f}")
+
+
+def memory() -> None:
+    show_header("Method", "MB at 10^7 evaluations", "MB at 10^9", "Ratio")
+    for method in "crude stratified separation adaptive importance multichannel vegas mixture auto".split():  # noqa: SIM905
+        small, large = (
+            int(subprocess.check_output([sys.executable, "-c", MEMORY_PROGRAM, method, str(evals)])) / 1e6
+            for evals in (10**7, 10**9)
+        )
+        show_row(f"`{method}`", f"{small:.0f}", f"{large:.0f}", f"{large / small:.2f}")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parts = ["throughput", "latency", "memory"]
+    parser.add_argument("--parts", nargs="+", choices=parts, default=parts)
+    parser.add_argument("--power", type=int, default=26, help="the throughput's budget is 2 to this power")
+    parser.add_argument("--repeats", type=int, default=3)
+    options = parser.parse_args()
+    if "throughput" in options.parts:
+        throughput(2**options.power, options.repeats)
+    if "latency" in options.parts:
+        latency(options.repeats)
+    if "memory" in options.parts:
+        memory()
+
+
+if __name__ == "__main__":
+    main()

@@ -21,7 +21,7 @@ from .work import Report, Round
 TRUSTED_SAMPLES = 100  # fewer never meet a tolerance: their error is itself too uncertain
 ZEROS_SEARCHED = 2**18  # evaluations before nothing but zeros is accepted as zero
 ZERO_WARNING_EVALS = 2**16  # evaluations before a value near zero is reported as an obstacle to rtol
-LAST_WORDS = 0.5  # seconds that a stop waits for calls under way before it writes a checkpoint without them
+LAST_WORDS = 0.3  # seconds that a stop waits for calls under way before it writes a checkpoint without them
 WORTH_SAVING = 1.0  # seconds of work in the first round from which a failure leaves a checkpoint
 CLOCK_MARGIN = 0.95  # of the time left that a round may be planned to take, when the clock is the only goal
 

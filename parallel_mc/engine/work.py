@@ -15,8 +15,6 @@ from .ranks import RankBook
 from .tally import Tally, in_units, tally_block
 from .tree import Tree
 
-GROWTH = 4  # of one slice over the last, since its cost is known only so far
-
 
 class Call(NamedTuple):
     """One slice or block, as it was timed."""
@@ -38,10 +36,8 @@ class Piece:
 
     def next_stop(self, at: int, block: int, last: Call | None) -> int:
         """Where the call that starts at sample `at` ends, given the size of a block and the call before."""
-        size = int(self.call_seconds / max(last.seconds / last.points if last else self.sample_seconds, 1e-12))
+        size = int(self.call_seconds / max(last.seconds / last.points if last else 0.0, self.sample_seconds, 1e-12))
         end = min((at // block + 1) * block, self.stop)
-        if last and size < GROWTH * (end - at):
-            size = min(size, GROWTH * last.points)
         if 2 * (end - at) <= 3 * size:  # rather than leave a scrap
             return end
         return min(max((at + size) // self.grain, at // self.grain + 1) * self.grain, end)

@@ -1,25 +1,36 @@
-"""What a run has learned of its own costs: those of the regions of the domain, and that of a call of the integrand."""
+"""What a run has learned of its own costs: of the regions of the domain, of the ranks, and of a call as such."""
 
 from __future__ import annotations
+
+import heapq
+from collections import deque
 
 import numpy as np
 
 from ..engine.plan import DivisiblePlan, Plan
 from ..engine.work import Call, Report
-from ..records import Array
+from ..records import Array, Integers
 
 REGIONS = 256  # stretches of the domain whose costs are remembered from round to round
 TIMINGS = 64 * REGIONS  # pieces after which their timings are folded into the regions, so that memory stays flat
+MEMORY = 3  # rounds whose median is a share's slowness, so that one unexpectedly dear region does not count
+WITNESSES = 3  # calls that must have been so dear, since one may only have been interrupted
 PROBE_POINTS = 3  # about the size of the calls that gave the first cost
 
 
 class Costs:
-    """fastest: the least seconds an evaluation that any call took. largest_call: the most points of one."""
+    """A piece is predicted to take its regions' cost, times the slowness of the ranks of the share that runs it.
 
-    def __init__(self, eval_seconds: float) -> None:
+    fastest: the least seconds an evaluation that any call took. largest_call: the most points of one.
+    """
+
+    def __init__(self, shares: int, eval_seconds: float) -> None:
+        self.slowness = np.ones(shares)
+        self._lateness = np.ones((MEMORY, shares))  # time over predicted time, relative to the median share's
         self._region_cost = np.full(REGIONS, max(eval_seconds, 1e-9))  # seconds an evaluation
-        self._timings: list[tuple[int, int, float]] = []
+        self._timings: list[tuple[int, int, float, int]] = []
         self._briefest = Call(PROBE_POINTS * eval_seconds, PROBE_POINTS)
+        self._dear_calls = deque([[0.0] * WITNESSES], MEMORY)  # a heap for each round
         self.fastest, self.largest_call = eval_seconds, 0
 
     @property
@@ -33,30 +44,38 @@ class Costs:
     def open(self, plan: Plan) -> tuple[Array, Array]:
         """Turns to a round. Returns sample numbers, and the predicted seconds for all samples before each."""
         self._learn()
+        self._dear_calls.append([0.0] * WITNESSES)
         self._borders, self._evals = _region_borders(plan), plan.evals // plan.size
         self._divisible = isinstance(plan, DivisiblePlan)
-        return self._borders, np.append(0, np.cumsum(np.diff(self._borders) * self._region_cost * self._evals))
+        return self._borders, self._cost_to()
+
+    def _cost_to(self) -> Array:
+        return np.append(0, np.cumsum(np.diff(self._borders) * self._region_cost * self._evals))
 
     @property
     def dearest(self) -> float:
-        """Seconds a sample in the dearest region."""
-        return float(self._region_cost.max()) * self._evals
+        """Seconds a point in the dearest calls of the last few rounds; 0 if not known."""
+        return max(calls[0] for calls in self._dear_calls)
 
-    def note(self, report: Report) -> None:
-        self._timings.append((report.piece.start, report.stop, report.seconds))
+    def note(self, share: int, report: Report) -> None:
+        self._timings.append((report.piece.start, report.stop, report.seconds, share))
         for call in report.calls if self._divisible else ():
             self._briefest, self.fastest = min(self._briefest, call), min(self.fastest, call.seconds / call.points)
             self.largest_call = max(self.largest_call, call.points)
+            heapq.heappushpop(self._dear_calls[-1], (call.seconds - self.call_overhead) / call.points)
         if len(self._timings) >= TIMINGS:
             self._learn()
 
     def _learn(self) -> None:
-        """Takes the pieces' timings as the costs of their regions. A slow rank so makes its own region dear."""
         if not self._timings:
             return
-        starts, stops, seconds = np.array(sorted(self._timings)).T
+        starts, stops, seconds, shares = np.array(sorted(self._timings)).T
         self._timings.clear()
         knots = np.column_stack([starts, stops]).ravel()
+        if len(self.slowness) > 1:
+            predicted = np.diff(np.interp(knots, self._borders, self._cost_to()))[::2]
+            self._learn_slowness(shares.astype(int), seconds, predicted)
+            seconds = seconds / self.slowness[shares.astype(int)]
 
         def by_region(amounts: Array) -> Array:
             running = np.cumsum(amounts)
@@ -64,6 +83,14 @@ class Costs:
 
         evals = by_region(stops - starts) * self._evals
         np.divide(np.maximum(by_region(seconds), 1e-10 * evals), evals, out=self._region_cost, where=evals > 1e-3)
+
+    def _learn_slowness(self, shares: Integers, seconds: Array, predicted: Array) -> None:
+        taken, expected = (np.bincount(shares, amounts, len(self.slowness)) for amounts in (seconds, predicted))
+        seen = (taken > 0) & (expected > 0)
+        if seen.sum() > 1:
+            ratios = taken[seen] / expected[seen]
+            self._lateness[:, seen] = np.vstack([self._lateness[1:, seen], ratios / np.sort(ratios)[len(ratios) // 2]])
+            self.slowness = np.sort(self._lateness, axis=0)[MEMORY // 2]
 
 
 def _region_borders(plan: Plan) -> Array:

@@ -1,31 +1,37 @@
-"""Messages between ranks. MPI's blocking calls spin, so every wait here polls and sleeps."""
+"""Messages between ranks. MPI's blocking calls spin, so every wait here sleeps between looks."""
 
 from __future__ import annotations
 
+import os
 import pickle
 import time
 from collections import deque
 from collections.abc import Callable
 from typing import Any
 
+from .doorbell import Doorbell
+
 SHORTEST_NAP = 5e-5
 LONGEST_NAP = 5e-3  # bounds both the delay of a message and the cost of waiting
 PATIENCE = 0.1  # a nap lasts this share of the time waited so far
-LEISURE = 0.03  # after work that took long, a wait starts as if this share of that time had been waited already
+LEISURE = 0.003  # of the time that the last piece of work took, which a nap may add to it
+BELL_NAP = 0.025  # seconds between looks for a rank that will be rung, in case a ring was lost
+AFTER_BELL = 0.002  # seconds to the second look after a ring, which may have outrun its message
 
 
-def nap_seconds(waited: float) -> float:
-    return min(max(PATIENCE * waited, SHORTEST_NAP), LONGEST_NAP)
+def nap_seconds(waited: float, work_seconds: float = 0.0) -> float:
+    return min(max(PATIENCE * waited, LEISURE * work_seconds, SHORTEST_NAP), LONGEST_NAP)
 
 
 def nap(waited: float) -> None:
     time.sleep(nap_seconds(waited))
 
 
-def sleep_until(condition: Callable[[], Any]) -> None:
+def sleep_until(condition: Callable[[], Any], ranks: int = 1) -> None:
+    """`ranks` wait for the same thing, and may share a core: the more they are, the less often each looks."""
     begun = time.monotonic()
     while not condition():
-        nap(time.monotonic() - begun)
+        nap(time.monotonic() - begun + ranks * SHORTEST_NAP / PATIENCE)
 
 
 def pack(message: Any) -> bytes:
@@ -43,10 +49,13 @@ class Link:
         from mpi4py import MPI
 
         self._bytes, self._status = MPI.BYTE, MPI.Status()
-        self._comm, request = comm.Idup()
-        sleep_until(request.Test)
+        team = bytearray(os.urandom(8))
+        self._comm, copying = comm.Idup()
+        requests = [copying, comm.Ibcast([team, MPI.BYTE])]
+        sleep_until(lambda: MPI.Request.Testall(requests), comm.size)
         self.rank: int = self._comm.rank
         self.size: int = self._comm.size
+        self._bell, self._rung = Doorbell(team.hex(), self.rank), False
         self.waited = 0.0  # seconds asleep in `wait`
         self._sending: deque[tuple[Any, bytes]] = deque()
         self._arriving: dict[int, deque[tuple[Any, bytearray]]] = {}  # by sender
@@ -60,6 +69,7 @@ class Link:
         request = self._comm.Isend([packed, self._bytes], rank)
         if not request.Test():
             self._sending.append((request, packed))  # the bytes must live until they have left
+        self._bell.ring(rank)
         self._quiet_since = time.monotonic()
 
     def all_sent(self) -> bool:
@@ -77,6 +87,7 @@ class Link:
             rank, packed = self._status.source, bytearray(self._status.Get_count(self._bytes))
             self._arriving.setdefault(rank, deque()).append((found.Irecv([packed, self._bytes]), packed))
             self._quiet_since = time.monotonic()
+            self._bell.listen(0)  # rings left lying would use up the room that their sender has for others
         for rank, transfers in list(self._arriving.items()):
             while transfers and transfers[0][0].Test():
                 self._arrived.append((rank, transfers.popleft()[1]))
@@ -92,11 +103,19 @@ class Link:
         return rank, pickle.loads(packed)
 
     def wait(self, work_seconds: float = 0.0) -> None:
-        """Sleeps a little: the longer, the longer nothing has happened, and the longer the last piece of work took."""
+        """Sleeps until a ring, or else a little: more after a long silence, or a long piece of work.
+
+        Call it only when a look has just found no mail.
+        """
         begun = time.monotonic()
-        nap(begun - self._quiet_since + LEISURE * work_seconds)
+        # Workers speak only with rank 0. Transfers under way ring nobody as they move on.
+        if len(self._bell.in_reach) == (1 if self.rank else self.size - 1) and not (self._sending or self._arriving):
+            self._rung = self._bell.listen(AFTER_BELL if self._rung else BELL_NAP)
+        else:
+            time.sleep(nap_seconds(begun - self._quiet_since, work_seconds))
         self.waited += time.monotonic() - begun
 
     def close(self) -> None:
         sleep_until(self.all_sent)
         self._comm.Free()
+        self._bell.close()

@@ -35,9 +35,8 @@ class Master:
     def begin(self, task: Task, eval_seconds: float) -> None:
         self._task, self._scheduler = task, Scheduler(self._size, eval_seconds)
         while self._link and self._unheard:
+            self._link.wait()
             self._receive()
-            if not self._link.has_mail():
-                self._link.wait()
 
     def run_round(self, round_: Round, absorb: Callable[[Report, int], None], halt: Callable[[], bool]) -> None:
         if not (missing := round_.missing()):  # from a checkpoint that was written just after the last report
@@ -76,11 +75,9 @@ class Master:
         return self._feed(rank) if feed else bool(held)
 
     def _feed(self, rank: int) -> bool:
-        """Tops up a worker's pieces, and says whether it has any."""
+        """Tops a worker up to a piece and the next in advance, and says whether it has any."""
         assert self._link
-        # While the master computes it answers late, so each worker then holds its next piece in advance.
-        depth = 2 if 0 in self._scheduler.workers else 1
-        while (held := self._held.get(rank, 0)) < depth and (piece := self._scheduler.next_piece(rank, held > 0)):
+        while (held := self._held.get(rank, 0)) < 2 and (piece := self._scheduler.next_piece(rank, held > 0)):
             if rank not in self._briefed:
                 self._briefed.add(rank)
                 self._link.send_packed(rank, self._briefing)

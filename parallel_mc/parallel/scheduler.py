@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import deque
+from collections.abc import Iterable
 
 import numpy as np
 
@@ -16,12 +17,18 @@ COMPUTING_MASTER = 16  # with more ranks than this, rank 0 only schedules
 MOST_SHARES = 128  # further ranks join these: the master holds an unfinished block for each share
 MESSAGE_SECONDS = 1e-4  # about what one piece costs the master
 SHORTEST_PIECE = 4e-3  # seconds; shorter pieces balance better, but spend more of their time on messages
-LONGEST_PIECE = 0.25  # bounds the work that a checkpoint lacks; grows with the ranks
-MASTER_LOAD = 0.1  # the share of the master's time that the longest pieces may take
+LONGEST_PIECE = 0.25  # bounds the work that a checkpoint lacks; grows as the root of the ranks, from FEW_RANKS on
+FEW_RANKS = 4
+PIECE_RANGE = 25  # the longest piece over the last ones of a round, which trade balance for messages
 MASTER_CALL = 0.02  # seconds that a computing master may leave its messages unread
+BITE = 0.65  # of what a rank has left that it holds at once; times OVERRUN, it stays under 1
+LATE = 1.5  # times the usual queue, which leaves out the pieces under way
+FAR_FROM_END = 4  # pieces
 OVERRUN = 1.5  # a piece may take this much longer than predicted before its rest goes back
-CALLS_PER_PIECE = 6  # slices are this much shorter than a piece, so that it can end when the cost jumps
+CALLS = 3  # slices in a rank's share of a round, or in the longest piece, so that a piece can end when the cost jumps
 OVERHEAD_SHARE = 0.1  # of a call's time that may go to what it costs whatever its size
+STEADY = 16  # samples that the cost so far counts for, against a cheaper piece that may have been lucky
+GOLDEN_SECTION = 0.618
 VECTOR = 16  # NumPy's and BLAS's vector loops round a ragged end differently, so slices end at multiples of this
 SLOW_VECTOR = 0.02  # seconds that VECTOR points must take, at their fastest, before slices may be ragged
 
@@ -37,8 +44,8 @@ class Scheduler:
 
     def __init__(self, size: int, eval_seconds: float) -> None:
         self.workers = range(int(size > COMPUTING_MASTER), size)
-        self._costs = Costs(eval_seconds)
         self._shares = min(len(self.workers), MOST_SHARES)
+        self._costs, self._lessons = Costs(self._shares, eval_seconds), 0
         self._master_call = 0.0  # seconds that the master's last call took
         self.unassigned = 0
 
@@ -50,38 +57,45 @@ class Scheduler:
         reached = np.append(0, np.cumsum(span_costs[:, 1] - span_costs[:, 0]))
         total = float(reached[-1])
         self._set_pace(total)
-        members = np.bincount(np.arange(len(self.active)) % self._shares)
-        targets = np.cumsum(members[:-1]) * (total / len(self.active))
+        members, slowness = np.bincount(np.arange(len(self.active)) % self._shares), self._costs.slowness
+        # In training the ranks move round the domain, which tells a slow rank from a dear region.
+        self._lessons += not plan.counts
+        turns = 0 if plan.counts else int(self._lessons * GOLDEN_SECTION % 1 * len(members))
+        order = (np.arange(len(members)) + turns) % len(members)
+        speeds = np.cumsum(members[order] / slowness[order])
+        targets = speeds[:-1] * (total / speeds[-1])
         span = np.searchsorted(reached[1:-1], targets)
         cuts = np.interp(span_costs[span, 0] + targets - reached[span], cost_to, borders)
-        grain = self._grain(self._costs.dearest)
+        grain = self._grain(float(cost_to[-1]) / plan.size)
         bounds = [0, *np.minimum(np.rint(cuts / grain) * grain, plan.size).astype(np.int64).tolist(), plan.size]
         self._members = np.append(members, np.ones(self._shares - len(members)))
-        self._cost = np.full(self._shares, cost_to[-1] / plan.size)  # seconds a sample, as last seen in each share
+        self._cost = slowness * (cost_to[-1] / plan.size)  # seconds a sample, as last seen in each share
         sizes, costs = np.diff(bounds), np.diff(np.interp(bounds, borders, cost_to))
-        np.divide(costs, sizes, out=self._cost[: len(members)], where=costs > 0)
-        self._share_out(missing, bounds[1:])
+        self._cost[order] = np.divide(costs * slowness[order], sizes, out=self._cost[order], where=costs > 0)
+        self._share_out(missing, zip(order.tolist(), bounds[1:], strict=True))
         if plan.boxes is None:
             return None
         cells = plan.slot_sizes.reshape(len(plan.boxes[0]), -1).sum(axis=1)
-        return self.workers.start + np.searchsorted(bounds[1:-1], np.cumsum(cells) - cells // 2 - 1, side="right")
+        middles = np.cumsum(cells) - cells // 2 - 1
+        return self.workers.start + order[np.searchsorted(bounds[1:-1], middles, side="right")]
 
     def _set_pace(self, total: float) -> None:
         """Chooses the ranks, and the seconds that pieces take, for a round of `total` predicted seconds."""
         # Each further rank shortens the round by total / ranks^2, and costs the master a message.
         self.active = self.workers[: max(1, int(math.sqrt(2 * total / MESSAGE_SECONDS)))]
         ranks = len(self.active)
-        self._longest = max(LONGEST_PIECE, ranks * MESSAGE_SECONDS / MASTER_LOAD)
-        self._turn = max(SHORTEST_PIECE, 2 * ranks * MESSAGE_SECONDS)  # in which the master can serve every rank
+        self._longest = LONGEST_PIECE * math.sqrt(max(ranks / FEW_RANKS, 1))
+        self._turn = max(self._longest / PIECE_RANGE, 2 * ranks * MESSAGE_SECONDS)  # the master can serve all in this
         alone = len(self.workers) == 1
         self._shortest = self._longest if alone else max(SHORTEST_PIECE, min(self._turn, total / ranks))
+        self._call = min(max(total / ranks / CALLS, CALLS * self._shortest), OVERRUN * self._longest / CALLS)
         self._stride = min(self._longest, max(self._shortest, total / ranks / 8))
 
-    def _share_out(self, missing: list[tuple[int, int]], stops: list[int]) -> None:
+    def _share_out(self, missing: list[tuple[int, int]], stops: Iterable[tuple[int, int]]) -> None:
         self._queues: list[deque[tuple[int, int]]] = [deque() for _ in range(self._shares)]
         self._queued, self.unassigned = np.zeros(self._shares), 0
         spans = deque(missing)
-        for share, stop in enumerate(stops):
+        for share, stop in stops:
             while spans and spans[0][0] < stop:
                 first, last = spans.popleft()
                 self._queues[share].append((first, min(last, stop)))
@@ -103,7 +117,8 @@ class Scheduler:
             return block
         # Until a whole vector has been timed, the cost may be that of a call and not of its points.
         slow = SLOW_VECTOR if costs.largest_call >= VECTOR else LONGEST_PIECE
-        return 1 if VECTOR * sample_seconds > self._stride and VECTOR * costs.fastest > slow else min(VECTOR, block)
+        ragged = VECTOR * max(sample_seconds, costs.dearest) > self._stride and VECTOR * costs.fastest > slow
+        return 1 if ragged else min(VECTOR, block)
 
     @property
     def has_spare_work(self) -> bool:
@@ -111,38 +126,52 @@ class Scheduler:
         return bool(self.unassigned and (self._queued * self._cost / self._members).max() > self._turn)
 
     def next_piece(self, rank: int, in_advance: bool = False) -> Piece | None:
-        """The rank's next piece, or None if there is no work for it now. One `in_advance` comes from its own share."""
+        """The rank's next piece, or None if there is no work for it now.
+
+        A piece `in_advance`, for a rank that still holds one, saves it the wait for an answer but can no longer be
+        taken over. So it is given only far from the end of the round, or if the master computes and answers late.
+        """
         share = self._share(rank)
         queue = self._queues[share]
         if not queue and (in_advance or not self._take_over(share)):
             return None
         cost, least_call = float(self._cost[share]), self._costs.call_overhead / OVERHEAD_SHARE
-        left = float(self._queued[share] / self._members[share]) * cost
+        # A late share will be relieved, so its rank has hardly more ahead of it than the others.
+        usual = float(self._queued.dot(self._cost)) / len(self.active)
+        left = min(float(self._queued[share] / self._members[share]) * cost, LATE * usual)
+        if in_advance and 0 not in self.workers and left < FAR_FROM_END * max(self._longest, least_call, cost):
+            return None
         # A worker's piece outlasts a call of a computing master, or it would wait for the next.
         longest = max(self._longest, self._master_call if rank else 0.0)
-        seconds = max(min(left / (2 + in_advance), longest), self._shortest, least_call)
+        bite = BITE / 2 if rank and 0 in self.workers else BITE
+        seconds = max(min(bite * left, longest), self._shortest, least_call)
         start, end = queue.popleft()
         grain, size = self._grain(cost), math.ceil(seconds / cost)
-        stop = (
-            end if 4 * (end - start) <= 5 * size else min(max((start + size) // grain, start // grain + 1) * grain, end)
-        )
-        if stop < end:
+        stop = min(max((start + size) // grain, start // grain + 1) * grain, end)
+        if (end - stop) * cost < self._shortest / 2:  # rather than leave a scrap
+            stop = end
+        else:
             queue.appendleft((stop, end))
         self._count(share, start - stop)
         limit = max(OVERRUN * seconds, self._longest if grain == self._plan.block else 0.0)
-        call = limit / CALLS_PER_PIECE if rank or len(self.workers) == 1 else min(limit / CALLS_PER_PIECE, MASTER_CALL)
+        # A call that runs into the dearest region must still not outlast the round.
+        safe = max(left / 2, CALLS * self._shortest) * cost / max(self._costs.dearest, cost)
+        call = min(self._call, max(safe, SHORTEST_PIECE))
+        if rank == 0 and len(self.workers) > 1:
+            call = min(call, MASTER_CALL)
         # Slices stay allowed even in a piece of whole blocks, in case the cost turns out far higher.
         return Piece(start, stop, min(grain, VECTOR) if self._divisible else grain, limit, max(call, least_call), cost)
 
     def _take_over(self, share: int) -> bool:
-        """Moves half of what the latest share has left, or its last stretch if that is less."""
+        """Splits what the latest share has left so that both would end together, but takes one stretch at most."""
         if not self.unassigned:
             return False
         late = int((self._queued * self._cost / self._members).argmax())
         start, stop = self._queues[late].pop()
-        cost = self._cost[share] = self._cost[late]
+        slower = self._costs.slowness[share] / self._costs.slowness[late]
+        cost = self._cost[share] = self._cost[late] * slower
         grain = self._grain(float(cost))
-        middle = round((stop - self._queued[late] / 2) / grain) * grain
+        middle = round((stop - self._queued[late] / (1 + slower)) / grain) * grain
         if start < middle < stop:
             self._queues[late].append((start, middle))
             start = middle
@@ -155,8 +184,10 @@ class Scheduler:
         """Notes what a rank made of its piece. Any rest goes back to the front of its share."""
         share, piece = self._share(rank), report.piece
         if report.stop > piece.start:
-            self._cost[share] = max(report.seconds, 1e-7) / (report.stop - piece.start)
-            self._costs.note(report)
+            seconds, samples = max(report.seconds, 1e-7), report.stop - piece.start
+            steady = STEADY * (samples < STEADY**2)
+            self._cost[share] = max(seconds / samples, (seconds + steady * self._cost[share]) / (samples + steady))
+            self._costs.note(share, report)
             if not rank:
                 self._master_call = report.calls[-1].seconds
         if report.stop < piece.stop:

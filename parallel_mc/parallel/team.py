@@ -29,12 +29,8 @@ def as_team(
 ) -> Result:
     """Runs `lead` on rank 0 while the other ranks work for it. All return its result, or all raise."""
     _keep_heap()
-    if comm is None:
-        _warn_if_launched()
-    else:
-        _require_usable(comm)
     with stop_flag(signals) as flag:
-        link = Link(comm) if comm is not None and comm.size > 1 else None
+        link = link_for(comm)
         if link and link.rank:
             return Worker(link, problem, flag, abort).serve()
         master = Master(link, flag)
@@ -53,7 +49,11 @@ def as_team(
                 link.close()
 
 
-def _require_usable(comm: Any) -> None:
+def link_for(comm: Any) -> Link | None:
+    """None where this process works alone. Refuses a communicator that cannot be what the user meant."""
+    if comm is None:
+        _warn_if_launched()
+        return None
     from mpi4py import MPI
 
     if not isinstance(comm, MPI.Intracomm) or comm == MPI.COMM_NULL:
@@ -64,6 +64,7 @@ def _require_usable(comm: Any) -> None:
             f"the launcher started {launched[1]} processes ({launched[0]}), but MPI sees each of them alone. Use the "
             "mpirun of the library that mpi4py loads, or srun --mpi=pmi2 (MPICH) or srun --mpi=pmix (Open MPI)"
         )
+    return Link(comm) if comm.size > 1 else None
 
 
 @cache
@@ -74,7 +75,7 @@ def _warn_if_launched() -> None:
             f"this is one of {launched[1]} processes from an MPI launcher, but with no communicator each solves the "
             "whole problem alone: pass comm=MPI.COMM_WORLD to share the work, or comm=MPI.COMM_SELF if this is meant",
             RuntimeWarning,
-            stacklevel=5,
+            stacklevel=6,
         )
 
 

@@ -1,0 +1,56 @@
+"""An integrand that sleeps for its cost, so that two cores can stand in for many."""
+
+from __future__ import annotations
+
+import time
+from dataclasses import dataclass
+
+import numpy as np
+
+import parallel_mc as pmc
+
+DOMAIN = [(0, 1)] * 4
+DEAR_REGION = (0.45, 0.55)  # of the first coordinate: a tenth of the domain, on the flank of the peak
+SLOW_RANKS = (5, 21, 37, 53)
+
+
+def peak(x: np.ndarray) -> np.ndarray:
+    return np.exp(-0.5 * (((x - 0.3) / 0.1) ** 2).sum(axis=1))
+
+
+@dataclass(frozen=True)
+class Load:
+    name: str
+    point_seconds: float = 5e-3
+    dear: float = 1.0  # factor on the cost in DEAR_REGION
+    slow: float = 1.0  # factor on the cost on SLOW_RANKS
+
+    def seconds(self, x: np.ndarray) -> np.ndarray:
+        """The cost of each of the (n, d) points, on a rank of ordinary speed."""
+        inside = (DEAR_REGION[0] <= x[:, 0]) & (x[:, 0] < DEAR_REGION[1])
+        return self.point_seconds * np.where(inside, self.dear, 1.0)
+
+    def slowness(self, rank: int) -> float:
+        return self.slow if rank in SLOW_RANKS else 1.0
+
+
+LOADS = {load.name: load for load in (Load("even"), Load("dear", dear=20), Load("slow", slow=3))}
+
+
+@dataclass
+class Sleeper:
+    """The integrand on one rank. `slept` counts the sleeps that were asked for, not what they overran."""
+
+    load: Load
+    rank: int
+    slept: float = 0.0
+
+    def __call__(self, x: np.ndarray) -> np.ndarray:
+        seconds = float(self.load.seconds(x).sum()) * self.load.slowness(self.rank)
+        self.slept += seconds
+        time.sleep(seconds)
+        return peak(x)
+
+    @property
+    def problem(self) -> pmc.Integral:
+        return pmc.Integral(self, DOMAIN)

@@ -22,7 +22,7 @@ from .engine.ranks import RankBook
 from .engine.result import Result
 from .engine.resuming import require_same_call, require_same_values, retarget
 from .engine.run import Run
-from .engine.summary import tables
+from .engine.tables import tables
 from .errors import InputError
 from .methods.catalogue import method_for
 from .parallel.launcher import job_deadline
@@ -74,7 +74,8 @@ class Job:
     def run(self, comm: Any) -> Result:
         """Collective over `comm`. Signals are caught only if there is a file to resume from, or under the command."""
         self._begun = time.monotonic()
-        return as_team(comm, self.problem, self._lead, bool(self.output or self.abort), self.abort)
+        with np.errstate(under="ignore"):  # weights underflow by design, whatever the user's np.seterr says
+            return as_team(comm, self.problem, self._lead, bool(self.output or self.abort), self.abort)
 
     def _lead(self, master: Master) -> Result:
         with self._output() as earlier, progress_display(self.progress) as show:

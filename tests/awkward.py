@@ -38,6 +38,11 @@ def half_ball(x):
         return np.sqrt(1 - x[:, 0] ** 2 - x[:, 1] ** 2)
 
 
+def inverse_cube_root(x):
+    with np.errstate(divide="ignore"):
+        return 1 / np.cbrt(x[:, 1])
+
+
 def log_normal_curve(offset):
     keywords = {"log": True, "channel": stats.cauchy(), "evals": 2**15}
     return Case(lambda x: offset - x[:, 0] ** 2 / 2, LINE, offset + LOG_ROOT_TWO_PI, keywords, scale=1)
@@ -113,6 +118,9 @@ DOMAINS = {
     ),
     "dependent limits that cross": Case(
         lambda x: 3 - x[:, 1], [(0, 1), (0.25, lambda x: x[:, 0])], 59 / 96, MORE, scale=2
+    ),
+    "dependent limits that meet, at a singularity": Case(
+        inverse_cube_root, [(0, 1), (0, lambda x: np.maximum(x[:, 0] - 0.25, 0))], 0.9 * 0.75 ** (5 / 3), MOST
     ),
     "dependent and infinite limits": Case(
         lambda x: np.exp(-x[:, 1]), [(0, inf), (lambda x: x[:, 0], inf)], 1, {**HEAVY, **MOST}

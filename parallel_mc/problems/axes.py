@@ -89,6 +89,10 @@ class Dependent:
         )
         return lower, upper
 
+    def is_shut(self, x: Array) -> np.ndarray:
+        """At which of the points the limits meet."""
+        return np.equal(*self._limits(x))
+
     @staticmethod
     def _frame(lower: Array, upper: Array) -> tuple[Array, Array, Array]:
         """Where a limit is infinite, x is the anchor plus the spread of start + length * u."""

@@ -46,7 +46,8 @@ class Domain:
         for row, axis in enumerate(axes):
             self._add_axis(row, axis, vectorized)
         self._width = (self.upper - self.lower)[None]
-        self._limits = np.array([np.nextafter(self.lower, self.upper), np.nextafter(self.upper, self.lower)])
+        with np.errstate(under="ignore"):
+            self._limits = np.array([np.nextafter(self.lower, self.upper), np.nextafter(self.upper, self.lower)])
         self._is_unit = not self.lower.any() and bool((self.upper == 1).all())
         logs = np.log(self._width) if self.sign else np.zeros(1)
         self._log_volume = float(logs.sum())
@@ -119,6 +120,11 @@ class Domain:
         finite = np.isfinite(x).all(axis=0)
         u = self.recover(np.where(finite, x, 0))[0]
         return finite & (u.min(axis=0) > 0) & (u.max(axis=0) < 1)
+
+    def weightless(self, x: Array) -> np.ndarray:
+        """Which of the (d, n) placed points lie where two limits meet, so that their values do not matter."""
+        shut = [axis.is_shut(x) for axis in self.special if isinstance(axis, Dependent)]
+        return np.any([np.full(x.shape[1], not self.sign), *shut], axis=0)
 
     def corners(self, u: Array) -> Array:
         """(boxes, d) corners in the user's coordinates, for a domain that `is_box`."""

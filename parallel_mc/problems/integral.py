@@ -68,7 +68,7 @@ class Integral(Problem):
         vectorized = switch("vectorized", vectorized)
         self.domain = Domain(domain, peaks, vectorized)
         allow_nan = choice("setting of nan", nan, ("raise", "zero")) == "zero" or not self.domain.sign
-        self.integrand = Integrand(f, vectorized, switch("log", log), allow_nan)
+        self.integrand = Integrand(f, vectorized, switch("log", log), allow_nan, self.domain.weightless)
         self.channels = as_channels(channels, self.domain)
         listed = histograms if isinstance(histograms, Iterable) else () if histograms is None else (histograms,)
         self.histograms = tuple(listed)

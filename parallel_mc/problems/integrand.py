@@ -32,6 +32,7 @@ class Integrand:
     vectorized: bool
     log: bool
     allow_nan: bool
+    weightless: Callable[[Array], np.ndarray]  # the points at which any value will do
 
     def form(self, x: Array) -> tuple[Form, Array]:
         """The first call: the form of the values, and the values."""
@@ -93,13 +94,17 @@ class Integrand:
                 flat = np.where(flat <= -limit, -np.inf, flat)
             bad = ~(flat < limit) if self.log else ~np.isfinite(flat)
             if bad.any() and not self.allow_nan:
-                at = bad.any(axis=0).argmax()
-                raise IntegrandError(
-                    f"the integrand returned {flat[bad[:, at], at][0]} at x = {show_point(original()[:, at])}; "
-                    'if such points should count as zero, pass nan="zero"'
-                )
-            flat = np.where(bad, np.nan, flat)
+                self._refuse_where_it_matters(flat, bad, original())
+            flat = np.where(bad, np.nan if self.allow_nan else 0.0, flat)
         return flat
+
+    def _refuse_where_it_matters(self, flat: Array, bad: np.ndarray, x: Array) -> None:
+        if (matters := bad.any(axis=0) & ~self.weightless(x)).any():
+            at = matters.argmax()
+            raise IntegrandError(
+                f"the integrand returned {flat[bad[:, at], at][0]} at x = {show_point(x[:, at])}; "
+                'if such points should count as zero, pass nan="zero"'
+            )
 
     def _takes_one_point(self, x: Array) -> bool:
         try:

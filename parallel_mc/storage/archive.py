@@ -7,6 +7,7 @@ import io
 import json
 import os
 import shlex
+import shutil
 import sys
 from collections.abc import Iterator
 from dataclasses import asdict
@@ -57,6 +58,8 @@ def _replace(path: str, content: memoryview) -> None:
             file.write(content)
             file.flush()
             os.fsync(file.fileno())
+        with contextlib.suppress(OSError):
+            shutil.copymode(path, beside)
         os.replace(beside, path)
     except BaseException:
         with contextlib.suppress(OSError):
@@ -123,7 +126,7 @@ def _opened(path: str) -> Iterator[h5py.File]:
         raise
     except PermissionError as error:
         raise InputError(f"{path} cannot be read: permission denied") from error
-    except (OSError, KeyError, ValueError, TypeError, RuntimeError) as error:
+    except (OSError, LookupError, ValueError, TypeError, RuntimeError) as error:
         raise InputError(f"{path} is cut off, damaged, or not a parallel_mc HDF5 file ({error})") from error
 
 

@@ -22,6 +22,7 @@ def first(x):
 
 
 @every_method
+@pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("name", DOMAINS)
 def test_the_value_is_right(name, method):
     DOMAINS[name].check(DOMAINS[name].solve(method))

@@ -23,6 +23,7 @@ def named_point(error):
 
 
 @every_method
+@pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("name", INTEGRANDS)
 def test_the_value_is_right(name, method):
     INTEGRANDS[name].check(INTEGRANDS[name].solve(method))
@@ -180,7 +181,7 @@ FOR_ONE_POINT = [
     lambda x: x @ x,
     lambda x: np.linalg.norm(x),
     lambda x: 1 if x[0] < 0.5 else x[0],
-    lambda x: float(np.sum(x) < len(x) / 4),
+    lambda x: float(np.sum(x) < x.shape[-1] / 2.5),
 ]
 
 
@@ -249,7 +250,14 @@ def test_changing_the_argument_or_reusing_the_answer_makes_no_difference(method)
     assert bits(integrate(method, untidy, SQUARE, **keywords)) == bits(tidy)
 
 
-def test_points_come_in_column_major_order():
-    layouts = []
-    integrate("crude", lambda x: layouts.append(x.flags.f_contiguous and x.dtype == float) or x[:, 0], SQUARE)
-    assert layouts and all(layouts)
+def test_points_come_in_column_major_order_and_may_be_kept():
+    kept = []
+    integrate("auto", lambda x: kept.append((x, x.copy())) or x[:, 0], SQUARE)
+    assert kept and all(x.flags.f_contiguous and np.array_equal(x, copy) for x, copy in kept)
+
+
+@every_method
+def test_numpy_may_be_set_to_raise_on_every_floating_point_error(method):
+    with np.errstate(all="raise"):
+        result = integrate(method, lambda x: -1000 * (x[:, 0] - 0.3) ** 2 - x[:, 1], [(0, 1), (0, np.inf)], log=True)
+    assert holds(result, math.log(math.pi / 1000) / 2)

@@ -118,10 +118,11 @@ def test_a_file_is_replaced_only_when_the_user_says_so(output):
     assert bits(integrate("crude", first, output=output, overwrite=True)) == bits(pmc.load(output))
 
 
-def test_an_output_that_is_a_link_stays_one(tmp_path, output):
+def test_a_replaced_output_keeps_its_link_and_its_permissions(tmp_path, output):
     output.symlink_to(target := tmp_path / "résultat élégant.h5")
+    target.touch(0o600)
     integrate("crude", first, output=output, overwrite=True)
-    assert output.is_symlink() and pmc.load(target).status == "done"
+    assert output.is_symlink() and pmc.load(target).status == "done" and target.stat().st_mode & 0o777 == 0o600
 
 
 @pytest.mark.parametrize("place", ["missing/run.h5", ".", "/proc/run.h5", "x" * 300])

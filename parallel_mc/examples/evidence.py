@@ -23,8 +23,8 @@ def data(degree: int, observations: int) -> tuple[np.ndarray, np.ndarray]:
 
 
 def problem(degree: int = 2, observations: int = 1000, prior_width: float = 2.0) -> pmc.Integral:
-    if not (degree < observations <= 10**6 and degree <= 20 and prior_width > 0):
-        raise pmc.InputError("this needs degree <= 20, degree < observations <= 10^6 and prior_width > 0")
+    if not (degree < observations and degree <= 20 and prior_width > 0):
+        raise pmc.InputError("this needs degree <= 20, degree < observations and prior_width > 0")
     powers, measured = data(degree, observations)
     # With powers = q r, the squared residuals take degree + 1 terms and a constant, however many the observations.
     q, r = np.linalg.qr(powers)

@@ -20,7 +20,7 @@ examples:
   %(prog)s scan-*.h5 --json
 
 exit status:
-  0 shown, 2 bad input"""
+  0 shown, 1 failure, 2 bad input"""
 
 
 def parser() -> console.Parser:
@@ -38,6 +38,7 @@ def parser() -> console.Parser:
 def main(words: list[str]) -> int:
     if launched_rank():  # in a job script, a launcher may start this once a rank
         return console.DONE
+    console.open_closed_streams()
     try:
         flags = parser().read(words)
         if flags.help:
@@ -69,9 +70,11 @@ def _report(flags: Namespace) -> int:
     if not found:
         return console.BAD_INPUT
     if flags.json:
-        console.say("\n".join(map(contents_json, found)), sys.stdout)
+        text = "\n".join(map(contents_json, found))
     else:
-        console.say(comparison(found) if len(flags.files) > 1 else explanation(found[0]), sys.stdout)
+        text = comparison(found) if len(flags.files) > 1 else explanation(found[0])
+    if not console.say(text, sys.stdout):
+        return console.FAILED
     if picture:
         from .plot import figure
 

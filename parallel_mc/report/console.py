@@ -41,14 +41,30 @@ class Parser(argparse.ArgumentParser):
         return flags
 
 
-def say(text: str, stream: TextIO) -> None:
-    """Writes a whole text at once, whatever the stream's encoding, and minds no reader that has left."""
+def open_closed_streams() -> None:
+    """A daemon may start a job with none. The next file to be opened would then receive whatever is printed."""
+    for number, name in ((1, "stdout"), (2, "stderr")):
+        if getattr(sys, name) is None:
+            _discard(number)
+            setattr(sys, name, os.fdopen(number, "w", closefd=False))
+
+
+def _discard(descriptor: int) -> None:
+    os.dup2(os.open(os.devnull, os.O_WRONLY), descriptor)
+
+
+def say(text: str, stream: TextIO) -> bool:
+    """Writes a whole text at once, whatever the stream's encoding. False if that fails, unless its reader has left."""
     encoding = stream.encoding or "utf-8"
     try:
         stream.write(text.encode(encoding, "backslashreplace").decode(encoding) + "\n")
         stream.flush()
-    except BrokenPipeError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())  # or Python would complain again as it exits
+    except OSError as error:
+        _discard(stream.fileno())  # or Python would complain again as it exits
+        if not isinstance(error, BrokenPipeError):
+            complain(f"error: cannot write the output ({error.strerror}), which is:\n{text}")
+            return False
+    return True
 
 
 def complain(text: str) -> None:

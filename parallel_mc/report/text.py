@@ -27,7 +27,7 @@ STATUSES = {
     "running": "this is the last checkpoint of {writer}",
 }
 MEANINGS = {
-    "chosen": "the best of the methods that were tried",
+    "chosen": "what auto settled on",
     "race": "the error that each entrant was predicted to reach",
     "kernels": "the inner loops: compiled, or NumPy's, which are slower",
     "points": "random, or sobol: scrambled low-discrepancy points",
@@ -37,6 +37,14 @@ MEANINGS = {
     "weights": "each channel's share of the points",
     "defensive": "the share of points spread over the whole domain",
     "replicates": "independent sets of Sobol points, whose spread gives the error",
+    "inner": "inner samples for each outer one",
+    "outer_seconds": "the cost of one outer sample",
+    "inner_seconds": "the cost of one inner sample",
+    "outer_variance": "of the inner mean, between outer samples",
+    "inner_variance": "of the inner values, within one outer sample",
+    "predicted_gain": "in time to a given error, over the plain estimator",
+    "copies": "made of a path where it splits",
+    "roulette_below": "a path of less weight is ended or raised, at random",
     "nan_count": "values that were not finite and counted as zero",
 }
 DRAWN_ONLY = ("log", "map", "weight_history", "centres")
@@ -176,8 +184,8 @@ def _rounds(contents: Contents) -> Iterator[str]:
         yield "The value needed no sampling." if contents.status == "done" else "No round counts yet."
     elif not counts.all():
         yield (
-            f"{_counted(int((~counts).sum()), 'round')} with {evals[~counts].sum() / evals.sum():.1%} of the "
-            "evaluations served to learn where to sample, and stay out of the answer."
+            f"Training, which stays out of the answer, took {_counted(int((~counts).sum()), 'round')} and "
+            f"{evals[~counts].sum():,} evaluations."
         )
     own, running = (
         np.column_stack([contents.history(f"{prefix}{name}") for name in ("value", "error")])
@@ -189,6 +197,8 @@ def _rounds(contents: Contents) -> Iterator[str]:
     ]
     if rows:
         yield from _table([("round", "evaluations", "this round alone", "the answer so far"), *rows])
+    if unfinished := contents.result.evals - int(evals.sum()):
+        yield f"{unfinished:,} further evaluations belong to an unfinished round, and are not in the answer."
 
 
 def _ranks(contents: Contents) -> Iterator[str]:

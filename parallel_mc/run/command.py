@@ -27,6 +27,7 @@ if TYPE_CHECKING:
 def main(words: list[str]) -> int:
     """Takes over the process: its signals, and with --json its standard output. Returns the exit status."""
     interruptions = Interruptions()
+    console.open_closed_streams()
     limit_threads()
     flags, refusal = None, None
     try:
@@ -123,12 +124,13 @@ def _run(model: Model, job: Job, flags: Namespace, world: World, interruptions: 
         console.complain(f"writing to {shown_path(job.output)}")  # now, for a job that is killed before its end
     result = job.run(world.comm)
     interruptions.ignore()
-    if world.speaks:
-        exact, output = model.exact(), None if job.write_error else job.output
-        if flags.json:
-            console.say(result_json(result, output=output, **({} if exact is None else {"exact": exact})), out)
-            for warning in result.warnings:
-                console.complain(f"warning: {warning}")
-        else:
-            console.say(summary(result, model.description.partition("\n")[0], exact, output), out)
-    return console.FAILED if job.write_error else STATUSES[result.status]
+    if not world.speaks:
+        return STATUSES[result.status]
+    exact, output = model.exact(), None if job.write_error else job.output
+    if flags.json:
+        text = result_json(result, output=output, **({} if exact is None else {"exact": exact}))
+        for warning in result.warnings:
+            console.complain(f"warning: {warning}")
+    else:
+        text = summary(result, model.description.partition("\n")[0], exact, output)
+    return STATUSES[result.status] if console.say(text, out) and not job.write_error else console.FAILED

@@ -14,6 +14,7 @@ from .. import examples
 from ..checks import choice, real_number, whole_number
 
 DEFAULT = "peak"
+LARGEST_COUNT = 10**6  # of a whole parameter, since an example may build a list that long before any other check
 
 
 def names() -> list[str]:
@@ -34,7 +35,7 @@ def checked(module: ModuleType, given: dict[str, Any]) -> dict[str, Any]:
     parameters = dict(given)
     for name, default in _defaults(module).items():
         if name in parameters and type(default) is int:
-            parameters[name] = whole_number(name, parameters[name], 0, 10**9)
+            parameters[name] = whole_number(name, parameters[name], 0, LARGEST_COUNT)
         elif name in parameters and type(default) is float:
             parameters[name] = real_number(name, parameters[name], -1e300, 1e300)
     return parameters

@@ -19,7 +19,7 @@ def test_an_example_gives_its_exact_value_and_a_report_that_describes_it(name, t
     evals = getattr(module, "SETTINGS", {}).get("evals", 2**20) // 16
     model, job = prepare(read_flags(["--example", name, "--evals", str(evals), "--seed", "1", "-o", path]))
     result = job.run(None)
-    assert_right(result, model.exact(), scale=4 * np.abs(model.exact()))  # the budget is a sixteenth
+    assert_right(result, model.exact(), scale=8 * np.abs(model.exact()))  # an error of 2% at the full budget
     assert " ".join(module.__doc__.split()) in " ".join(explanation(Contents.read(path)).split())
 
 

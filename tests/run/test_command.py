@@ -64,6 +64,26 @@ def test_the_exit_status_tells_the_outcome(command, words, status, said):
     assert os.listdir() == []
 
 
+@pytest.mark.parametrize(("streams", "status"), [(">&- 2>&-", 0), (">/dev/full", 1)])
+def test_a_closed_or_full_stream_does_not_cost_the_result(streams, status):
+    line = [
+        "sh",
+        "-c",
+        f'"$@" {streams}',
+        "sh",
+        sys.executable,
+        "-m",
+        "parallel_mc.run",
+        *SMALL,
+        "--json",
+        "-o",
+        "a.h5",
+    ]
+    done = subprocess.run(line, capture_output=True, text=True, timeout=60)
+    assert (done.returncode, repr(pmc.load("a.h5").value) in done.stderr) == (status, bool(status))
+    assert "Traceback" not in done.stderr
+
+
 def test_a_traceback_starts_in_the_users_code(command):
     Path("model.py").write_text("def f(x):\n    return undefined\n")
     done = command("model.py:f", "--dim", "1")
@@ -130,6 +150,8 @@ def test_an_unusable_output_folder_is_refused_before_the_work(folder, cause):
     Path("model.py").write_text("def f(x):\n    print('working')\n    return x[:, 0]\n")
     # Root may write anywhere, unless it gives up that right.
     unprivileged = ["setpriv", "--bounding-set=-dac_override"] if os.geteuid() == 0 and folder == "locked" else []
+    if unprivileged and subprocess.run(["env", *unprivileged, "test", "!", "-w", "locked"]).returncode:
+        pytest.skip("no folder is read-only for this user")
     line = [*unprivileged, sys.executable, "-m", "parallel_mc.run", "model.py:f", "--dim", "1", "-o", f"{folder}/a.h5"]
     done = subprocess.run(line, capture_output=True, text=True, timeout=60)
     assert (done.returncode, done.stdout) == (2, "")

@@ -96,7 +96,7 @@ def test_a_rank_has_one_blas_thread_unless_the_user_set_a_number(given, seen):
 
 
 def test_processes_that_mpi_does_not_join_are_refused_once_with_the_remedy():
-    """As under srun --mpi=none, which tests/jobs runs for real."""
+    """As under srun --mpi=none, where SLURM sets these and offers no PMI."""
     line = [sys.executable, "-m", "parallel_mc.run", "-o", "a.h5"]
     settings = [{"SLURM_STEP_NUM_TASKS": "2", "SLURM_PROCID": str(rank)} for rank in range(2)]
     tasks = [subprocess.Popen(line, env=os.environ | task, stderr=subprocess.PIPE, text=True) for task in settings]

@@ -7,14 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from ..checks import whole_number
 from ..errors import InputError
 from ..records import Array, Integers
 from ..sampling.points import random_points
 from .base import Form, call_on_points, require_callable
 from .domain import Domain
 from .returned import require_finite
-from .walk import MAX_STEPS, Origin, Walk, going_on
+from .walk import MAX_BLOCK, MAX_STEPS, Origin, Walk, going_on
 
 MAX_POINTS = 100_000  # in `at`, times the dimensions: each path calls the kernel once for each point
 
@@ -30,6 +29,7 @@ class IntegralEquation(Walk):
     domain: as for `Integral`. Steps are drawn as its crude points are, whatever the point before.
     at: (k, d) points, or (k,) in one dimension. One bare point gives a plain number for an answer.
     max_steps: a path that takes more raises `DivergenceError`.
+    max_block: the most paths that a rank follows at once. Lower it if that many take minutes.
     """
 
     remedy = (
@@ -45,12 +45,13 @@ class IntegralEquation(Walk):
         domain: Any,
         at: Any,
         max_steps: int = MAX_STEPS,
+        max_block: int = MAX_BLOCK,
     ) -> None:
         require_callable("kernel", kernel)
         require_callable("source", source)
         self.kernel, self.source, self.domain = kernel, source, Domain(domain)
         self.at, self._shape = _as_points(at, self.domain.dimensions)
-        self.max_steps = whole_number("max_steps", max_steps)
+        super().__init__(max_steps, max_block)
 
     def identity(self) -> dict[str, Any]:
         return {"domain": self.domain.describe(), "at": self.at.tolist()}

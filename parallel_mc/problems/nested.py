@@ -7,9 +7,12 @@ from typing import Any
 
 import numpy as np
 
+from ..checks import whole_number
 from ..errors import CallbackError
 from .base import Problem, call, require_callable
 from .returned import require_no_nan
+
+MAX_BLOCK = 2**13  # states, by default: `outer` may make far larger arrays than those that it returns
 
 
 class Nested(Problem):
@@ -18,6 +21,7 @@ class Nested(Problem):
     outer: `outer(rng, n)` returns n states X, as an array or a list of any objects.
     inner: `inner(rng, states, m)` returns (n, m) or (n, m, ...) values: m independent ones for each state.
         It sees each state once, and may change it.
+    max_block: the most states that a rank draws at once. Lower it if that many take minutes, or too much memory.
     """
 
     remedy = "draw the rare states or values more often, and weight them by the ratio of the densities"
@@ -26,10 +30,12 @@ class Nested(Problem):
         self,
         outer: Callable[[np.random.Generator, int], Any],
         inner: Callable[[np.random.Generator, Any, int], Any],
+        max_block: int = MAX_BLOCK,
     ) -> None:
         require_callable("outer", outer)
         require_callable("inner", inner)
         self.outer, self.inner = outer, inner
+        self.max_block = whole_number("max_block", max_block)
 
     def identity(self) -> dict[str, Any]:
         return {}
@@ -47,6 +53,7 @@ class Nested(Problem):
             )
         if isinstance(states, np.ndarray):
             require_no_nan("outer", states)
-        elif isinstance(states, list) and isinstance(states[0], float):
+            return states.copy("K")  # `outer` may keep the array that it returned
+        if isinstance(states, list) and isinstance(states[0], float):
             require_no_nan("outer", np.array([state for state in states if isinstance(state, float)]))
         return states

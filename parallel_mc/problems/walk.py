@@ -17,6 +17,7 @@ from .base import Form, Problem, call, numbers, require_callable
 from .returned import flat_values, form_of, require_finite, require_no_nan, require_rows
 
 MAX_STEPS = 200_000  # of a path, by default: one that never ends is then reported within seconds
+MAX_BLOCK = 2**15  # paths, by default: enough to hide the cost of a call, few enough for the cache
 
 
 @dataclass(frozen=True)
@@ -33,8 +34,10 @@ class Walk(Problem):
     """A problem that is solved by following paths. All arrays have the paths on their first axis."""
 
     steps_in_origin: ClassVar[int] = 0  # transitions that `begin` has already made
-    max_steps: int
     steered: bool = False  # whether it has `importances`
+
+    def __init__(self, max_steps: int, max_block: int) -> None:
+        self.max_steps, self.max_block = whole_number("max_steps", max_steps), whole_number("max_block", max_block)
 
     @abstractmethod
     def begin(self, rng: np.random.Generator, count: int) -> Origin: ...
@@ -68,6 +71,7 @@ class RandomWalk(Walk):
     score: `score(states)` returns (n,) or (n, ...) values.
     importance: `importance(states)` returns (n,) positive values, roughly what a path will yet score from there.
     max_steps: a path that takes more raises `DivergenceError`.
+    max_block: the most paths that a rank follows at once. Lower it if that many take minutes.
     """
 
     remedy = "use method branching where factors exceed 1, or give importance= to steer paths towards rare scores"
@@ -79,6 +83,7 @@ class RandomWalk(Walk):
         score: Callable[[Any], Any],
         importance: Callable[[Any], Any] | None = None,
         max_steps: int = MAX_STEPS,
+        max_block: int = MAX_BLOCK,
     ) -> None:
         self.steered = importance is not None
         for name, function in (("start", start), ("step", step), ("score", score)):
@@ -86,7 +91,7 @@ class RandomWalk(Walk):
         if self.steered:
             require_callable("importance", importance)
         self.start, self.step, self.score, self.importance = start, step, score, importance
-        self.max_steps = whole_number("max_steps", max_steps)
+        super().__init__(max_steps, max_block)
 
     def identity(self) -> dict[str, Any]:
         return {"importance": self.steered}
@@ -112,7 +117,7 @@ class RandomWalk(Walk):
         require_finite("step, as a factor,", factors, states)
         states, factors, rows = going_on(states, factors)
         require_no_nan("step", states)
-        return states if states.flags.writeable else states.copy(), factors, rows
+        return _own(states) if rows is None else states, factors, rows  # `step` may keep the array that it returned
 
     def scores(self, states: np.ndarray, form: Form) -> Array:
         values = flat_values("score", call("score", self.score, _own(states)), states.shape[:1], form)

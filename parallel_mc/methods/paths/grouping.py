@@ -61,7 +61,7 @@ class Grouping(Solver):
 
     option: ClassVar[str]
     most_members: ClassVar[int]
-    largest_block: ClassVar[int]
+    sets_up: ClassVar[bool] = False  # whether drawing the members has a cost for each group too
     parts: ClassVar[tuple[str, str]]  # names of the shared part and of a member, for the details
 
     def __post_init__(self) -> None:
@@ -89,12 +89,12 @@ class Grouping(Solver):
 
     def plan(self, task: Task, state: Any, outlook: Outlook) -> tuple[Groups, Plan | None]:
         if self.pinned is None:
-            return state, self._pilot(state, outlook) or self._tuned_round(task, state, outlook)
+            return state, self._pilot(task, state, outlook) or self._tuned_round(task, state, outlook)
         done, each = outlook.estimate.samples if outlook.estimate else 0, self.evals_of_group(self.pinned)
-        size, block = next_round(outlook, done, each, state.load, self.largest_block)
+        size, block = next_round(outlook, done, each, state.load, task.problem.max_block)
         return state, self.design(size=size, block=block, members=self.pinned) if size else None
 
-    def _pilot(self, state: Groups, outlook: Outlook) -> GroupPlan | None:
+    def _pilot(self, task: Task, state: Groups, outlook: Outlook) -> GroupPlan | None:
         """Times a lone pair, many pairs in one block, and large groups: that tells the three costs apart.
 
         Pilots do not count, since their groups may be of a size that would spoil the answer.
@@ -105,7 +105,7 @@ class Grouping(Solver):
         if not stages:
             return self.design(size=PILOT_BLOCKS, block=1, members=2, counts=False)
         shared, pair = np.maximum(stages[0].seconds, 1e-6)
-        block = min(_block_seconds(state.load) / (shared + pair), state.load.largest_block(self.largest_block))
+        block = min(_block_seconds(state.load) / (shared + pair), state.load.largest_block(task.problem.max_block))
         block = int(min(block, allowed / PILOT_BLOCKS / self.evals_of_group(2)))
         if len(stages) == 1 and block > 2:
             return self.design(size=PILOT_BLOCKS * block, block=block, members=2, counts=False)
@@ -123,7 +123,7 @@ class Grouping(Solver):
             return self.design(size=size, block=1, members=1) if size else None
         if outlook.left < self.evals_of_group(stages[-1].members) and stages[-1].weight:
             return None
-        costs, share = Costs.of(stages), _outer_share(stages)
+        costs, share = Costs.of(stages, self.sets_up), _outer_share(stages)
         members = self._members(task, stages, outlook, costs, share)
         each, weight = self.evals_of_group(members), next_weight(stages, share, members)
         done = sum(stage.groups * stage.weight for stage in stages) / weight  # in groups of the new size
@@ -134,7 +134,7 @@ class Grouping(Solver):
         more = max(members / stages[-1].members, 1)
         load = replace(state.load, footprint=state.load.footprint * more, steps=state.load.steps * more)
         by_time = _block_seconds(load) / costs.of_group(members)
-        block = max(min(int(by_time), load.largest_block(self.largest_block)), 1)
+        block = max(min(int(by_time), load.largest_block(task.problem.max_block)), 1)
         return self.design(size=size, block=math.ceil(size / math.ceil(size / block)), members=members, weight=weight)
 
     def _members(self, task: Task, stages: tuple[Stage, ...], outlook: Outlook, costs: Costs, share: float) -> int:
@@ -168,7 +168,7 @@ class Grouping(Solver):
         if not counted:
             return {self.option: self.pinned} if self.pinned else {}
         members = max(counted, key=lambda stage: stage.groups * stage.weight).members
-        costs, variances, (outer, inner) = Costs.of(state.stages), Variances.of(state.stages), self.parts
+        costs, variances, (outer, inner) = Costs.of(state.stages, self.sets_up), Variances.of(state.stages), self.parts
         found = {self.option: members, f"{outer}_seconds": costs.outer, f"{inner}_seconds": costs.inner}
         if variances:
             for name, flat in ((outer, variances.outer), (inner, variances.inner)):

@@ -5,10 +5,11 @@ from __future__ import annotations
 import numpy as np
 
 from ...errors import DivergenceError
+from ...problems.walk import MAX_STEPS
 from ...records import Array, Integers
 
 INTERVAL = 128  # steps between two looks at the population
-PATIENCE = 1024  # steps in which any growth may yet be that of a walk of fixed length
+PATIENCE = 1 / 200  # of max_steps, in which any growth may yet be that of a walk of fixed length
 RUNAWAY = 1e8  # growth over the later half of the steps; chance gives it with a probability under its inverse
 OVERFLOW = 1e280
 TREE_STEPS = 100  # times max_steps, for a path and all its copies: a critical system gets there far sooner
@@ -18,7 +19,7 @@ REMEDY = "the system is supercritical, or for signed factors or kernels is so wi
 
 
 def overflow(steps: int) -> DivergenceError:
-    return DivergenceError(f"the series diverges: a path's weight passed {OVERFLOW:g} in {steps:,} steps; {REMEDY}")
+    return DivergenceError(f"the series diverges: a weight or a sum overflowed within {steps:,} steps; {REMEDY}")
 
 
 class Growth:
@@ -37,11 +38,11 @@ class Growth:
             )
         self._masses.append(float(np.abs(weights).sum()))
         half = len(self._masses) // 2
-        if steps >= PATIENCE and self._masses[-1] > RUNAWAY * self._masses[half]:
+        if steps >= PATIENCE * max(self._max_steps, MAX_STEPS) and self._masses[-1] > RUNAWAY * self._masses[half]:
             rate = (self._masses[-1] / self._masses[half]) ** (1 / INTERVAL / (len(self._masses) - 1 - half))
             raise DivergenceError(
                 f"the series diverges: after {steps:,} steps the population still grows by a factor of {rate:.5g} a "
-                f"step; {REMEDY}"
+                f"step; {REMEDY}. If every path does end later, raise the problem's max_steps"
             )
         self._tree_steps = self._tree_steps + INTERVAL * np.bincount(roots, minlength=self._paths)
         if steps >= TREE_PATIENCE and np.max(self._tree_steps) > TREE_STEPS * self._max_steps:

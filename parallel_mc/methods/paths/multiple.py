@@ -62,7 +62,7 @@ class MultipleSampling(Grouping):
     solves = (Nested,)
     option = "inner"
     most_members = 2**22
-    largest_block = 2**13  # `outer` may make far larger arrays than the states that it returns
+    sets_up = True  # as when a state is a seed, from which `inner` builds the medium
     parts = ("outer", "inner")
 
     def evals_of_group(self, members: int) -> int:

@@ -18,9 +18,10 @@ CREW = 63  # a round's blocks are a multiple of this: the workers among 64 ranks
 SPARE_CALLS = 2500  # that a round may spend on having more blocks than CREW: under 0.1 s
 BLOCK_CALLS = 8  # what the engine spends on a block, in calls
 FIRST_BLOCK = 4  # samples, at most
-GROWTH = 16  # of a block over the last; the ramp takes about 1 / GROWTH of the time of a crew's blocks
-RAMP_BLOCKS = 8  # in a round of the ramp, and one more for each RAMP_SAMPLES ahead, up to CREW
-RAMP_SAMPLES = 2**20
+STEEP = 16  # growth of a block over the last; the ramp then takes 1 / STEEP of the time of one wave of full blocks
+GENTLE = 4  # the same in a long run, which can afford it, so that a stop waits for less
+LONG_RUN = 2**22  # samples
+RAMP_BLOCKS = 8  # in a round of the ramp, and as many more for each LONG_RUN ahead, up to CREW
 ROUND_GROWTH = 3  # a round of full blocks is at most this many times the samples so far, so that answers come early
 BLOCK_BYTES = 2**21  # of states and values: about a core's cache
 BLOCK_STEPS = 2**21  # bounds a block's time where paths are long,
@@ -74,11 +75,14 @@ def next_round(outlook: Outlook, done: int, each: int, load: Load, limit: int) -
     """The samples of the next round (0 if none fit) and of its blocks, which is at most `limit`."""
     ahead, largest = samples_ahead(outlook, done, each), load.largest_block(limit)
     blocks = CREW * max(int(SPARE_CALLS / (load.calls + BLOCK_CALLS) / CREW), 1)
-    block, allowed = min(math.ceil(ahead / blocks), largest), max(GROWTH * load.block, FIRST_BLOCK)
-    if block > allowed:
+    growth = GENTLE if ahead > LONG_RUN else STEEP
+    block, allowed = min(math.ceil(ahead / blocks), largest), max(growth * load.block, FIRST_BLOCK)
+    if block > allowed or not load.block:  # the first round is short, since nothing is known of the load
+        block = math.ceil(block / growth)
         while block > allowed:
-            block = math.ceil(block / GROWTH)
-        return with_remainder(block * min(RAMP_BLOCKS + ahead // RAMP_SAMPLES, CREW), outlook, each), block
+            block = math.ceil(block / growth)
+        size = block * min(RAMP_BLOCKS + RAMP_BLOCKS * ahead // LONG_RUN, CREW)
+        return with_remainder(min(size, ahead), outlook, each), block
     size = with_remainder(min(ahead, max(blocks * block, ROUND_GROWTH * done)), outlook, each)
     blocks = max(blocks, CREW * math.ceil(size / largest / CREW))
-    return size, max(math.ceil(size / blocks), 1)
+    return size, math.ceil(size / blocks)

@@ -15,15 +15,15 @@ from ...engine.tally import Tally
 from ...problems.walk import Walk
 from ...sampling.points import stream
 from .grouping import Grouping, GroupPlan, Groups, squares_about
-from .pacing import RAMP_BLOCKS
 from .survey import floor_for
 from .walker import Walker, answers
-from .walking import LARGEST_BLOCK, PROBE_PATHS, WalkPlan, probe_walk, refuse_trained
+from .walking import PROBE_PATHS, WalkPlan, probe_walk, refuse_trained
 from .windowed import Steered
 from .windows import Window
 
 SURVEYING = Window(floor=0.0)
 SURVEYED = 256  # paths, or a sixteenth of the budget
+SURVEY_BLOCKS = 16
 
 
 @dataclass(frozen=True)
@@ -72,7 +72,6 @@ class Splitting(Grouping):
     solves = (Walk,)
     option = "copies"
     most_members = 2**17
-    largest_block = LARGEST_BLOCK
     parts = ("before", "after")
 
     def __post_init__(self) -> None:
@@ -99,8 +98,9 @@ class Splitting(Grouping):
         return Copies()
 
     def plan(self, task: Task, state: Any, outlook: Outlook) -> tuple[Groups, Plan | None]:
-        if state.window is None and (size := min(SURVEYED, outlook.left // 16)) > RAMP_BLOCKS:
-            return state, WalkPlan(size=size, block=size // RAMP_BLOCKS, counts=False, window=SURVEYING, survey=True)
+        if state.window is None and (size := min(SURVEYED, outlook.left // 16)) >= SURVEY_BLOCKS:
+            block = min(size // SURVEY_BLOCKS, task.problem.max_block)
+            return state, WalkPlan(size=size, block=block, counts=False, window=SURVEYING, survey=True)
         state = replace(state, window=state.window or SURVEYING)
         plan: Any = super().plan(task, state, outlook)[1]
         return state, plan and replace(plan, window=state.window)

@@ -79,13 +79,13 @@ class Costs:
     inner: float
 
     @staticmethod
-    def of(stages: Sequence[Stage]) -> Costs:
-        """Whatever the members' time spends once for each group, such as setting up its state, belongs to c_X."""
+    def of(stages: Sequence[Stage], set_up: bool) -> Costs:
+        """With `set_up`, the members' callback may spend time once for each group, which then belongs to c_X."""
         counts = np.array([[stage.calls, stage.block, stage.block * stage.members] for stage in stages], float)
         seconds = np.maximum([stage.seconds for stage in stages], LEAST_SECONDS)
         trust = np.array([stage.groups * stage.members for stage in stages], float) ** 0.25
         shared = _fit(np.column_stack([np.ones(len(stages)), counts[:, 1]]), seconds[:, 0], trust)
-        members = _fit(counts, seconds[:, 1], trust)
+        members = _fit(counts * [1, set_up, 1], seconds[:, 1], trust)
         outer, inner = np.maximum(LEAST_SHARE * (seconds / counts[:, 1:]).min(axis=0), LEAST_SECONDS).tolist()
         return Costs(max(shared[1] + members[1], outer), max(members[2], inner))
 

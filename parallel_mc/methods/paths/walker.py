@@ -82,6 +82,8 @@ class Walker:
                 if self.depth % INTERVAL == 0 or self.depth > walk.max_steps:
                     growth.check(self.depth, particles.weights, roots)
                 self._score(particles, totals)
+        if not np.isfinite(totals).all():
+            raise overflow(self.depth)
         row_bytes = particles.states.itemsize * math.prod(particles.states.shape[1:]) + 8 * (2 + len(totals))
         self.counts["bytes"] = max(self.counts["bytes"], most * row_bytes, totals.nbytes)
         return particles
@@ -92,11 +94,10 @@ class Walker:
         if len(totals) <= FEW_COLUMNS:
             for column in range(len(totals)):
                 np.add.at(totals[column], roots, weights * scores[:, column])
-        else:
-            rows, columns = scores.nonzero()  # wide scores are often histograms, with one entry a row
-            np.add.at(
-                totals.reshape(-1), columns * totals.shape[1] + roots[rows], weights[rows] * scores[rows, columns]
-            )
+        else:  # wide scores are often histograms, with one entry a row
+            rows, columns = np.divmod((scores != 0).ravel().nonzero()[0], len(totals))
+            terms = weights.take(rows) * scores[rows, columns]
+            np.add.at(totals.reshape(-1), columns * totals.shape[1] + roots.take(rows), terms)
         for observe in self.observers:
             observe(particles, scores)
 

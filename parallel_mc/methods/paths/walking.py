@@ -24,9 +24,9 @@ from .walker import Observer, Particles, Walker, answers
 from .windows import Window
 
 PROBE_PATHS = 32  # enough for a changed model to show when a run is resumed; the master follows them alone
-LARGEST_BLOCK = 2**15
 SURVEY_PATHS = 2**12  # in a round, at most,
 SURVEY_SHARE = 1 / 16  # and at most this share of the budget, since a survey makes steps dearer
+SURVEY_DEPTH = 1 / 16  # of the floor so far: a survey looks this far under it
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -102,13 +102,13 @@ class Walking(Solver):
         return Journey(self.window(task.problem))
 
     def plan(self, task: Task, state: Any, outlook: Outlook) -> tuple[Journey, WalkPlan | None]:
-        size, block = next_round(outlook, state.paths + PROBE_PATHS, 1, state.load, LARGEST_BLOCK)
+        size, block = next_round(outlook, state.paths + PROBE_PATHS, 1, state.load, task.problem.max_block)
         if not size:
             return state, None
-        first = self.window(task.problem)
         small = state.paths < SURVEY_PATHS and size <= min(SURVEY_PATHS, SURVEY_SHARE * outlook.left)
-        survey = not first.floor and (small or not state.window.floor)
-        return state, WalkPlan(size=size, block=block, window=first if survey else state.window, survey=survey)
+        survey = not self.window(task.problem).floor and (small or not state.window.floor)
+        window = replace(state.window, floor=state.window.floor * SURVEY_DEPTH) if survey else state.window
+        return state, WalkPlan(size=size, block=block, window=window, survey=survey)
 
     def learn(self, task: Task, state: Any, plan: Any, tally: Tally, estimate: Estimate) -> Journey:
         sums = state.sums | {name: state.sums.get(name, 0) + total for name, total in tally.sums.items()}

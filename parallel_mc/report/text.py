@@ -15,7 +15,7 @@ from .contents import Contents, Table, printable
 WIDTH = 100
 SHOWN_ROWS = 12  # of a table; --json has them all
 SHOWN_BINS = 50
-SHOWN_NUMBERS = 12  # of an array in the details
+SHOWN_NUMBERS = 8  # of an array in the details
 BAR_WIDTH = 30
 
 KINDS = {"Integral": "integral", "Nested": "nested expectation", "RandomWalk": "random walk",
@@ -44,6 +44,11 @@ MEANINGS = {
     "inner_variance": "of the inner values, within one outer sample",
     "predicted_gain": "in time to a given error, over the plain estimator",
     "copies": "made of a path where it splits",
+    "before_seconds": "the cost of a path up to the split",
+    "after_seconds": "the cost of one copy",
+    "before_variance": "of the score, from the path up to the split",
+    "after_variance": "of the score, between the copies of one path",
+    "tail_index": "of the weights; under 2, their variance is infinite",
     "roulette_below": "a path of less weight is ended or raised, at random",
     "nan_count": "values that were not finite and counted as zero",
 }

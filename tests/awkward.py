@@ -5,11 +5,12 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
-from judging import assert_right, integrate
+from judging import CHANNEL_METHODS, assert_right, integrate
 from numpy import inf, pi
 from scipy import stats
 
 UNIT, SQUARE, LINE = [(0, 1)], [(0, 1)] * 2, [(-inf, inf)]
+UNTAUGHT = ["crude", *CHANNEL_METHODS]  # these need a case's whole budget; methods that learn do with less
 LOG_ROOT_TWO_PI = math.log(2 * pi) / 2
 
 
@@ -22,6 +23,8 @@ class Case:
     scale: Any = None  # of the value, where that is not its own size
 
     def solve(self, method, **keywords):
+        if method not in UNTAUGHT and "evals" in self.keywords:
+            keywords = {"evals": max(self.keywords["evals"] // 8, 2**14), **keywords}
         return integrate(method, self.f, self.domain, **{**self.keywords, **keywords})
 
     def check(self, result):

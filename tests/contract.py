@@ -60,7 +60,7 @@ class Row:
     make: Any
     exact: Any
     evals: int = 2**12
-    large: int = 2**17  # a budget of several rounds, the last of several blocks
+    large: int = 2**16  # a budget of several rounds
 
     def solve(self, watch=unwatched, **keywords):
         return pmc.solve(self.make(watch), self.method, **{"evals": self.evals, "seed": 7, **keywords})

@@ -150,7 +150,7 @@ def _as_axes(domain: Any) -> list[Any]:
         return [domain]
     if isinstance(domain, str | bytes | dict | set) or not np.iterable(domain):
         raise InputError(f"domain must be a list of axes such as [(0, 1), (0, 2)], not {domain!r:.80}")
-    axes = domain if hasattr(domain, "__len__") else list(domain)
+    axes: Any = domain if hasattr(domain, "__len__") else list(domain)
     if not 0 < len(axes) <= MAX_DIMENSIONS:
         raise InputError(f"a domain must have from 1 to {MAX_DIMENSIONS} dimensions, not {len(axes)}")
     bare = len(axes) == 2 and all(isinstance(end, numbers.Real) for end in axes)

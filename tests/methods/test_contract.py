@@ -59,7 +59,7 @@ def test_it_gives_the_same_bits_on_any_ranks():
 
 @every_row
 def test_stopped_and_resumed_it_gives_the_bits_of_an_unbroken_run(row, tmp_path):
-    counter, legs = Counter([int(share * row.large) for share in (0.005, 0.1, 0.6)]), []
+    counter, legs = Counter([int(share * row.large) for share in (0.005, 0.1, 0.4)]), []
     while not legs or legs[-1].status == "stopped":
         legs.append(row.solve(counter, evals=row.large, output=tmp_path / "run.h5", resume=True))
     assert len(legs) >= 3 and legs[0].evals < legs[1].evals < row.large
@@ -80,7 +80,7 @@ def test_its_file_holds_the_whole_result_and_resumes_to_a_tighter_goal(row, tmp_
 
 @every_row
 def test_its_memory_does_not_grow_as_it_runs(row):
-    evals, counter, held = 8 * row.large, Counter(), []
+    evals, counter, held = 2**20, Counter(), []
 
     def watch(function):
         def measured(*arguments):

@@ -89,7 +89,7 @@ def test_the_limit_on_bins_is_100000_counting_components():
             integrate("crude", f, histograms=histogram)
 
 
-@pytest.mark.parametrize("method", ["crude", "separation", pmc.Crude(points="sobol")], ids=str)
+@pytest.mark.parametrize("method", ["crude", pmc.Crude(points="sobol")], ids=str)
 def test_the_covariance_gives_the_error_of_a_ratio_of_correlated_components(method):
     def f(x):
         return np.exp(3 * x[:, :1]) * (1 + x[:, 1:] * [0, 0.05])

@@ -30,7 +30,7 @@ from walk_models import (
 import parallel_mc as pmc
 from parallel_mc.examples import fredholm, random_medium, shield, slab, sphere
 
-REPEATS = 3
+REPEATS = 5
 SEEDS = 200
 SLEEP = 0.005  # seconds a path, for the costly model
 
@@ -59,30 +59,29 @@ def exact() -> None:
     for survival, thickness in ((1, 1), (0.5, 1), (0.9, 4), (0.9, 20)):
         problem = slab.problem(survival, thickness)
         if thickness == 20:
-            problem = pmc.RandomWalk(problem.start, problem.step, problem.score, shield.problem().importance)
+            problem = pmc.RandomWalk(problem.start, problem.step, problem.score, lambda x: np.exp(0.525 * x[:, 0]))
         report(f"slab {survival}, {thickness}", pmc.solve(problem, seed=1), slab.exact(survival, thickness))
     report("Fredholm equation", pmc.solve(fredholm.problem(), seed=1), fredholm.exact(0.9))
 
 
-def efficiencies(problem: Any, runs: dict[Any, tuple[Any, int]]) -> tuple[dict[Any, float], dict[Any, pmc.Result]]:
-    """The median efficiency of each (method, evals), and its last result."""
-    found: dict[Any, list[float]] = {name: [] for name in runs}
-    results = {}
+def efficiencies(problem: Any, runs: dict[Any, tuple[Any, int]]) -> tuple[dict[Any, float], pmc.Result]:
+    """The first (method, evals) over each one in efficiency, as a median over the repeats; and its last result."""
+    found, results = np.zeros((REPEATS, len(runs))), []
     for seed in range(REPEATS):
-        for name, (method, evals) in runs.items():
+        for column, (method, evals) in enumerate(runs.values()):
             begun = time.perf_counter()
-            results[name] = pmc.solve(problem, method, evals=evals, seed=seed)
-            found[name].append(1 / (results[name].error ** 2 * (time.perf_counter() - begun)))
-    return {name: float(np.median(values)) for name, values in found.items()}, results
+            results.append(pmc.solve(problem, method, evals=evals, seed=seed))
+            found[seed, column] = 1 / (results[-1].error ** 2 * (time.perf_counter() - begun))
+    return dict(zip(runs, np.median(found[:, :1] / found, axis=0), strict=True)), results[-len(runs)]
 
 
 def scan(name: str, problem: Any, method: Callable[[Any], Any], option: str, evals: dict[Any, int]) -> None:
-    """Sets "auto" beside fixed sizes of a group, with budgets that take about the same time."""
-    found, results = efficiencies(problem, {size: (method(size), budget) for size, budget in evals.items()})
-    best, details = max((size for size in evals if size != "auto"), key=found.__getitem__), results["auto"].details
+    """Sets "auto", which comes first, beside fixed sizes of a group, with budgets that take about the same time."""
+    ratios, auto = efficiencies(problem, {size: (method(size), budget) for size, budget in evals.items()})
+    best = min((size for size in evals if size != "auto"), key=ratios.__getitem__)
     print(
-        f"{name}: auto chose {details[option]}, and is {found['auto'] / found[1]:.3g} times as efficient as 1 "
-        f"(predicted {details['predicted_gain']:.3g}); {found['auto'] / found[best]:.0%} of the best fixed, {best}"
+        f"{name}: auto chose {auto.details[option]}, and is {ratios[1]:.3g} times as efficient as 1 "
+        f"(predicted {auto.details['predicted_gain']:.3g}); {ratios[best]:.0%} of the best fixed, {best}"
     )
 
 
@@ -95,8 +94,9 @@ def multiple() -> None:
 def splitting() -> None:
     evals = {"auto": 2**18, 1: 2**19, **dict.fromkeys((16, 32, 64, 128, 256), 2**18)}
     scan("late variance", late_variance(), partial(pmc.Splitting, 1), "copies", evals)
-    found, _ = efficiencies(shield.problem(), {"steered": ("splitting", 2**19), "analogue": ("branching", 2**23)})
-    print(f"shield: splitting by importance is {found['steered'] / found['analogue']:.0f} times as efficient")
+    runs = {"steered": ("splitting", 2**20), "analogue": ("branching", 2**23)}
+    ratios, _ = efficiencies(shield.problem(), runs)
+    print(f"shield: splitting by importance is {ratios['analogue']:.0f} times as efficient as branching")
 
 
 def divergence() -> None:
@@ -123,7 +123,7 @@ def coverage_cases() -> list[Case]:
         ("sphere, weighted", sphere.problem(), "weighted", sphere.exact(1, "uniform"), 2**13),
         ("slab, weighted", slab.problem(), "weighted", slab.exact(0.9, 4), 2**12),
         ("late variance", late_variance(), "splitting", 0.5, 2**11),
-        ("shield", shield.problem(), "splitting", shield.exact(0.9, 20), 2**12),
+        ("shield", shield.problem(), "splitting", shield.exact(0.9, 20), 2**13),
         ("equation", fredholm.problem(), "auto", fredholm.exact(0.9), 2**12),
     ]
 
@@ -147,7 +147,7 @@ def peak_megabytes() -> float:
 
 def memory() -> None:
     """The peak of one process, which can only rise, after runs of growing length."""
-    for scale in (1, 8):
+    for scale in (1, 4):
         pmc.solve(random_medium.problem(), pmc.MultipleSampling(1000), evals=scale * 2**25, seed=1)
         pmc.solve(late_variance(), pmc.Splitting(copies=64), evals=scale * 2**17, seed=1)
         pmc.solve(sphere.problem(), "branching", evals=scale * 2**22, seed=1)

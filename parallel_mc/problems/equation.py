@@ -33,8 +33,8 @@ class IntegralEquation(Walk):
     """
 
     remedy = (
-        "use method branching, remove a singularity of the kernel by substitution, or write the equation as a "
-        "RandomWalk whose steps follow the kernel"
+        "avoid method weighted (use branching), and remove a singularity of the kernel by substitution or write a "
+        "RandomWalk whose steps follow it; a series that barely converges may only need more evals"
     )
     steps_in_origin = 1
 

@@ -74,7 +74,10 @@ class RandomWalk(Walk):
     max_block: the most paths that a rank follows at once. Lower it if that many take minutes.
     """
 
-    remedy = "use method branching where factors exceed 1, or give importance= to steer paths towards rare scores"
+    remedy = (
+        "avoid method weighted where factors exceed 1 (use branching), and steer paths towards rare scores with a "
+        "good importance=; a rare score or a nearly critical system may only need more evals"
+    )
 
     def __init__(
         self,

@@ -13,6 +13,7 @@ import itertools
 import os
 import tempfile
 import time
+from statistics import harmonic_mean
 from typing import Any
 from unittest import mock
 
@@ -92,16 +93,19 @@ def pair(options: argparse.Namespace) -> None:
     """Two processes that each solve the whole problem show how much the machine itself gives."""
     problem = pmc.Integral(peak, DOMAIN)
     warm_up(options.methods)
-    say("method    evaluations  1 rank  2 apart  2 ranks  speed-up  of two apart")
+    say(f"medians of {options.repeats}\nmethod    evaluations  1 rank  2 apart  2 ranks  speed-up  of two apart")
     for method in options.methods:
-        evals = 2**25
-        while (together := WORLD.bcast(timed(problem, WORLD, method=method, evals=evals))) < PAIR_SECONDS:
-            evals = int(evals * min(1.15 * PAIR_SECONDS / together, 8))
-        alone = timed(problem, MPI.COMM_SELF, method=method, evals=evals) if WORLD.rank == 0 else 0.0
-        meet()
-        apart = np.mean(WORLD.allgather(timed(problem, MPI.COMM_SELF, method=method, evals=evals)))
-        ratios = f"{alone / together:9.2f} {apart / 2 / together:13.0%}"
-        say(f"{method:9} {evals:11.3g} {alone:6.1f}s {apart:7.1f}s {together:7.1f}s {ratios}")
+        evals = 2**26
+        while (seconds := WORLD.bcast(timed(problem, WORLD, method=method, evals=evals))) < PAIR_SECONDS:
+            evals = int(evals * min(1.2 * PAIR_SECONDS / seconds, 8))
+        rows = []
+        for _ in range(options.repeats):
+            alone = timed(problem, MPI.COMM_SELF, method=method, evals=evals) if WORLD.rank == 0 else 0.0
+            meet()
+            together = timed(problem, WORLD, method=method, evals=evals)
+            apart = harmonic_mean(WORLD.allgather(timed(problem, MPI.COMM_SELF, method=method, evals=evals)))
+            rows.append((alone, apart, together, alone / together, apart / 2 / together))
+        say("{:9} {:11.3g} {:6.1f}s {:7.1f}s {:7.1f}s {:9.2f} {:13.0%}".format(method, evals, *np.median(rows, axis=0)))
 
 
 def overheads(options: argparse.Namespace) -> None:
@@ -135,6 +139,7 @@ def main() -> None:
     parser.add_argument("--methods", nargs="+", default=["adaptive", "auto"])
     parser.add_argument("--loads", nargs="+", choices=LOADS, help="default: all for busy, even for simulate")
     parser.add_argument("--ranks", nargs="+", type=int, default=[64, 256, 1024, 4096], help="to simulate")
+    parser.add_argument("--repeats", type=int, default=3, help="of pair")
     options = parser.parse_args()
     if WORLD.size < 2 or (options.part == "pair" and WORLD.size > 2) or (options.part == "busy" and WORLD.size < 17):
         parser.error("start this under mpirun: pair on 2 ranks, busy on 17 or more, the others on 2 or more")

@@ -59,4 +59,5 @@ enter_environment() {
         provide_mpi >&2
         echo "$wanted" >"$venv/installed"
     fi
+    python -m compileall -q "$checkout/parallel_mc" >&2 # once, and not by every rank
 }

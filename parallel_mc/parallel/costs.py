@@ -8,7 +8,7 @@ from collections import deque
 import numpy as np
 
 from ..engine.plan import DivisiblePlan, Plan
-from ..engine.work import Call, Report
+from ..engine.work import Report
 from ..records import Array, Integers
 
 REGIONS = 256  # stretches of the domain whose costs are remembered from round to round
@@ -29,7 +29,8 @@ class Costs:
         self._lateness = np.ones((MEMORY, shares))  # time over predicted time, relative to the median share's
         self._region_cost = np.full(REGIONS, max(eval_seconds, 1e-9))  # seconds an evaluation
         self._timings: list[tuple[int, int, float, int]] = []
-        self._briefest = Call(PROBE_POINTS * eval_seconds, PROBE_POINTS)
+        self._briefest = PROBE_POINTS * eval_seconds  # of all calls
+        self._smallest = PROBE_POINTS, self._briefest  # the points and seconds of the call with the fewest points
         self._dear_calls = deque([[0.0] * WITNESSES], MEMORY)  # a heap for each round
         self.fastest, self.largest_call = eval_seconds, 0
 
@@ -39,7 +40,8 @@ class Costs:
 
         Taken for a cost of each point, it would make slices smaller and so dearer, down to one point a call.
         """
-        return max(self._briefest.seconds - self._briefest.points * self.fastest, 0.0)
+        points, seconds = self._smallest
+        return min(max(seconds - points * self.fastest, 0.0), self._briefest)
 
     def open(self, plan: Plan) -> tuple[Array, Array]:
         """Turns to a round. Returns sample numbers, and the predicted seconds for all samples before each."""
@@ -60,7 +62,11 @@ class Costs:
     def note(self, share: int, report: Report) -> None:
         self._timings.append((report.piece.start, report.stop, report.seconds, share))
         for call in report.calls if self._divisible else ():
-            self._briefest, self.fastest = min(self._briefest, call), min(self.fastest, call.seconds / call.points)
+            self._briefest, self.fastest = (
+                min(self._briefest, call.seconds),
+                min(self.fastest, call.seconds / call.points),
+            )
+            self._smallest = min(self._smallest, (call.points, call.seconds))
             self.largest_call = max(self.largest_call, call.points)
             heapq.heappushpop(self._dear_calls[-1], (call.seconds - self.call_overhead) / call.points)
         if len(self._timings) >= TIMINGS:

@@ -1,9 +1,11 @@
-"""What the MPI launcher and the batch system tell a process through its environment. Imports no NumPy."""
+"""What the MPI launcher and the batch system tell a process, and what they leave behind. Imports no NumPy."""
 
 from __future__ import annotations
 
+import contextlib
 import math
 import os
+import re
 import time
 from functools import cache
 
@@ -47,3 +49,14 @@ def _end_from_squeue(job: str) -> str:
         return ""
     rows = (line.partition(" ") for line in listing.splitlines())  # an array's id lists all of its tasks
     return next((end.strip() for number, _, end in rows if number == job), "")
+
+
+def unlink_shared_memory() -> None:
+    """Takes the name off MPICH's shared memory. Only safe once every rank of the job has started MPI.
+
+    MPICH 5 names it after the job and step, and leaves it behind when killed. A requeue of the job on the same node
+    would find it there, and crash while MPI starts.
+    """
+    with contextlib.suppress(OSError), open("/proc/self/maps", errors="replace") as mappings:
+        for path in set(re.findall(r"/dev/shm/mpich_shm_[0-9a-f]+_\d+$", mappings.read(), re.MULTILINE)):
+            os.unlink(path)

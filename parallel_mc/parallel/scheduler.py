@@ -154,8 +154,8 @@ class Scheduler:
             queue.appendleft((stop, end))
         self._count(share, start - stop)
         limit = max(OVERRUN * seconds, self._longest if grain == self._plan.block else 0.0)
-        # A call that runs into the dearest region must still not outlast the round.
-        safe = max(left / 2, CALLS * self._shortest) * cost / max(self._costs.dearest, cost)
+        # A call that runs into the dearest region, known or not, must still not outlast the round.
+        safe = max(left / 2, CALLS * self._shortest) * cost / max(self._costs.dearest or CALLS * cost, cost)
         call = min(self._call, max(safe, SHORTEST_PIECE))
         if rank == 0 and len(self.workers) > 1:
             call = min(call, MASTER_CALL)

@@ -13,7 +13,7 @@ import numpy as np
 from ..engine.result import Result
 from ..errors import InputError
 from ..problems.base import Problem
-from .launcher import launched_size
+from .launcher import launched_size, unlink_shared_memory
 from .link import Link
 from .master import Master
 from .messages import Failure
@@ -31,6 +31,8 @@ def as_team(
     _keep_heap()
     with stop_flag(signals) as flag:
         link = link_for(comm)
+        if link and abort:  # the whole job is ours, and all of it has come this far
+            unlink_shared_memory()
         if link and link.rank:
             return Worker(link, problem, flag, abort).serve()
         master = Master(link, flag)

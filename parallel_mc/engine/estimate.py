@@ -9,6 +9,7 @@ import numpy as np
 
 from ..records import Array, Integers, Record
 from .plan import Plan
+from .replicates import continued, first_expectation, guarded, raised_alike, tail_allowance
 from .scale import shifted
 from .tally import MAX_COVARIANCE, Tally, bessel, largest, watched
 
@@ -26,14 +27,13 @@ class Estimate(Record):
     cell_samples: Integers  # (c,)
     parts: Array  # (c, r, k): each replicate's parts add up to an estimate of its own
     scatter: Array  # (c, k): the variance of each cell's part, were the points random
-    least_variance: Array  # (k,)
+    expectation: Array  # (2, k): what else is known of the variance between replicates; see `replicates`
     magnitude: Array  # (k,) sum of |term|
     square: Array  # (k,) sum of term^2
     extremes: Array  # (watched, EXTREMES) largest deviations of terms, ascending
     products: Array | None  # (k, k) covariance, with random points
     bins: Array | None  # (r, bins, k)
     bin_spreads: Array | None  # (bins, k)
-    unconfirmed: bool = False  # the first counted round of Sobol points, whose spread no second one has borne out
 
     @staticmethod
     def of_round(tally: Tally, plan: Plan) -> Estimate:
@@ -49,14 +49,13 @@ class Estimate(Record):
             cell_samples=tally.counts.reshape(-1, replicates).sum(axis=1),
             parts=(tally.means * (tally.counts / (size / replicates))[:, None]).reshape(by_cell),
             scatter=scatter.reshape(by_cell).sum(axis=1),
-            least_variance=_least_variance(scatter, tally.counts) if plan.replicates else np.zeros(components),
+            expectation=first_expectation(scatter, tally.counts, plan.counts),
             magnitude=tally.powers[2] / size,
             square=tally.powers[1] / size**2,
             extremes=np.sort(tally.extremes, axis=1) / size,
             products=None if tally.products is None else tally.products / size**2,
             bins=None if tally.bins is None else tally.bins / (size / replicates),
             bin_spreads=None if tally.bin_spreads is None else tally.bin_spreads / size**2,
-            unconfirmed=bool(plan.replicates and plan.counts),
         )
 
     @property
@@ -73,22 +72,23 @@ class Estimate(Record):
 
     @cached_property
     def variance(self) -> Array:
-        if not self.unconfirmed:
-            return self._seen_variance
-        # One term more or less, as when every replicate's point in the interval of a jump fell on the same side.
-        return np.maximum(self._seen_variance, self.scatter.sum(axis=0) / self.samples)
-
-    @cached_property
-    def _seen_variance(self) -> Array:
         if self.replicates == 1:
             return np.maximum(self.scatter.sum(axis=0), self._rounding)
-        between = ((self._totals - self.value) ** 2).sum(axis=0) / (self.replicates * (self.replicates - 1))
-        return np.maximum(np.maximum(between, self.least_variance), self._rounding)
+        variance = guarded(self._between, self.expectation)
+        variance[watched(len(variance))] += tail_allowance(self.extremes, self.samples)
+        if 1 < len(variance) <= MAX_COVARIANCE:
+            variance = raised_alike(variance, self._between, self._totals - self.value)
+        return np.maximum(variance, self._rounding)
+
+    @cached_property
+    def _between(self) -> Array:
+        """The variance that the spread between replicates shows."""
+        return ((self._totals - self.value) ** 2).sum(axis=0) / max(self.replicates * (self.replicates - 1), 1)
 
     @property
     def cautious_variance(self) -> Array:
-        """The variance, or that of random points in place of Sobol's if it is larger."""
-        return np.maximum(self.variance, self.scatter.sum(axis=0))
+        """The variance that was seen, or that of random points in place of Sobol's if it is larger."""
+        return np.maximum(np.maximum(self._between, self.scatter.sum(axis=0)), self._rounding)
 
     @property
     def _rounding(self) -> Array:
@@ -144,7 +144,7 @@ class Estimate(Record):
             exponent=exponent,
             parts=self.parts * linear,
             scatter=self.scatter * square,
-            least_variance=self.least_variance * square,
+            expectation=self.expectation * square,
             magnitude=self.magnitude * linear,
             square=self.square * square,
             extremes=self.extremes * linear[watched(len(linear)), None],
@@ -153,14 +153,13 @@ class Estimate(Record):
             bin_spreads=None if self.bin_spreads is None else self.bin_spreads * square,
         )
 
-    def joined(self, later: Estimate) -> Estimate:
+    def joined(self, later: Estimate, decides_stop: bool = False) -> Estimate:
         """The mean of both, by the weights that their plans fixed. Sobol replicates continue from round to round."""
         weight, exponent = self.weight + later.weight, np.maximum(self.exponent, later.exponent)
         share = later.weight / weight
         a, b = self.scaled(1 - share, exponent), later.scaled(share, exponent)
-        # Scrambled nets converge no faster than n^-3 in variance. A spread that fell faster did so by chance,
-        # as when all replicates miss the far side of a jump.
-        least = shifted(self._seen_variance, self.exponent - exponent, 2) * (1 - share) ** 3 / 2
+        points = self.samples / self.replicates / len(self.cell_samples)
+        expectation = continued(a.expectation, a._between, a.scatter.sum(axis=0), points, 1 - share, decides_stop)
         return Estimate(
             weight=weight,
             samples=a.samples + b.samples,
@@ -169,7 +168,7 @@ class Estimate(Record):
             cell_samples=a.cell_samples + b.cell_samples,
             parts=a.parts + b.parts,
             scatter=a.scatter + b.scatter,
-            least_variance=np.maximum(least, a.least_variance * (1 - share)),
+            expectation=expectation,
             magnitude=a.magnitude + b.magnitude,
             square=a.square + b.square,
             extremes=largest(a.extremes, b.extremes),
@@ -177,8 +176,3 @@ class Estimate(Record):
             bins=None if a.bins is None or b.bins is None else a.bins + b.bins,
             bin_spreads=None if a.bin_spreads is None or b.bin_spreads is None else a.bin_spreads + b.bin_spreads,
         )
-
-
-def _least_variance(scatter: Array, counts: Integers) -> Array:
-    """A net of n points lowers a smooth function's variance by n^2 at best (Poincare's inequality); half of that."""
-    return (scatter / counts[:, None].astype(float) ** 2).sum(axis=0) / 2

@@ -66,7 +66,7 @@ class Run(Record):
         assert self.estimate is not None
         if plan.counts and not restart:
             self.rounds_disagree |= disagree(self.estimate, own)
-            self.estimate = self.estimate.joined(own)
+            self.estimate = self.estimate.joined(own, decides_stop=self.goal.has_tolerance)
         if plan.counts:
             self.counted.append(len(self.rounds))
         if plan.counts or restart:

@@ -9,10 +9,12 @@ import numpy as np
 from ..engine.diagnostics import saw_less
 from ..engine.estimate import Estimate
 from ..problems.domain import Domain
+from ..records import Array
 from .training.mixtures import CUT_SHORT
 from .training.trainer import Sample
 
-NEAR = 2.0**-48  # relative to a limit: some 30 floats lie this near it
+EPSILON = 2.0**-53
+COARSEST = 1e-9  # the step between floats, in widths of an axis, beyond which too few digits are left to extrapolate
 
 
 def lost_peak(witnesses: dict[str, Estimate], notes: dict[str, Any], estimate: Estimate, remedy: str) -> list[str]:
@@ -28,22 +30,29 @@ def lost_peak(witnesses: dict[str, Estimate], notes: dict[str, Any], estimate: E
 
 
 def share_at_limits(sample: Sample, domain: Domain) -> float:
-    """The share of the sample's integral that lies so near a limit that floats can hardly get nearer."""
+    """The share of the integral that lies nearer to a limit than floats can get.
+
+    It is extrapolated as a power law, from the shares within the first and the second third of the digits.
+    """
     width = np.maximum(domain.upper - domain.lower, 1e-300)
-    low, high = NEAR * np.abs(domain.lower) / width, 1 - NEAR * np.maximum(np.abs(domain.upper) / width, 1)
-    near = np.zeros(len(sample), bool)
-    for j in np.flatnonzero((sample.u.min(axis=1) < low) | (sample.u.max(axis=1) > high)):
-        near |= (sample.u[j] < low[j]) | (sample.u[j] > high[j])
-    # On a domain only a few floats wide, ordinary points lie there too, and their volume is no excess.
-    if not near.any() or not sample.weights.any():
+    gaps = EPSILON * np.array([np.abs(domain.lower) / width, np.maximum(np.abs(domain.upper) / width, 1)])
+    if gaps.max() > COARSEST or not sample.weights.any():
         return 0.0
-    return float(sample.weights[near].sum() / sample.weights.sum() - 4 * (low + 1 - high).sum())
+
+    def weight_within(low: Array, high: Array) -> float:
+        near = np.zeros(len(sample), bool)
+        for j in np.flatnonzero((sample.u.min(axis=1) < low) | (sample.u.max(axis=1) > 1 - high)):
+            near |= (sample.u[j] < low[j]) | (sample.u[j] > 1 - high[j])
+        return float(sample.weights[near].sum() / sample.weights.sum())
+
+    inner = weight_within(*gaps ** (2 / 3))
+    return inner and inner**2 / weight_within(*gaps ** (1 / 3))
 
 
 def beyond_reach(share: float, estimate: Estimate) -> list[str]:
     if not (share * estimate.magnitude > estimate.error / 2).any():
         return []
     return [
-        f"a share of {share:.1g} of the integral lies within rounding of a limit, and more may lie nearer than a float "
-        "can get, so the value may be too small: substitute so that a singularity lies at a lower limit of 0"
+        f"a share of about {share:.1g} of the integral lies nearer to a limit than a float can get, so the value may be "
+        "too small: substitute so that the singularity lies at a lower limit of 0"
     ]

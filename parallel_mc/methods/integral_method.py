@@ -37,6 +37,7 @@ FIRST_HORIZON = 2**14  # evaluations that a run of unknown length first trains f
 LAST_HORIZON = 2**24  # lessons have their largest size from here on
 OUTGROWN = 8  # train again when this many times the evaluations so far seem to lie ahead
 KEPT_SHARE = 0.01  # but keep the samples of an earlier goal while they are this share of the new one
+INSPECTED = 2**12  # a counted round of about this size shows its points, to check the trained sampler by
 STILL_FITS = 4.0  # a reused sampler is trained again if its variance grew by more than this
 
 
@@ -55,7 +56,7 @@ class Campaign(Record):
     spread: float = math.inf  # the relative variance of one of them
     notes: dict[str, Any] = field(default_factory=dict)
     witnesses: dict[str, Estimate] = field(default_factory=dict)
-    at_limits: float = 0.0  # the largest share of a lesson's integral that lay within rounding of a limit
+    at_limits: float = 0.0  # the share of the integral that lies within rounding of a limit, as points suggest
 
 
 @dataclass(frozen=True)
@@ -196,9 +197,14 @@ class IntegralMethod(Solver):
             return state, None
         fields = {"starts": before.unit * before.done, "family": before.family, "replicates": before.replicates}
         design = self.design(task, state.sampler, before.unit * (after.done - before.done), restart=restart, **fields)
+        if design.size <= INSPECTED < design.size * 8 and state.horizon and state.dimensions <= 16:
+            design = replace(design, keep=True)
         return replace(state, nets=after), design
 
     def learn(self, task: Task, state: Any, plan: Any, tally: Tally, estimate: Estimate) -> Campaign:
+        outcome = Outcome(plan, tally, estimate)
+        if plan.keep:
+            state = replace(state, at_limits=max(state.at_limits, share_at_limits(outcome.sample, task.problem.domain)))
         if plan.counts:
             return replace(state, done=state.done + plan.size, spread=_spread(estimate))
         if state.on_trial:
@@ -206,9 +212,8 @@ class IntegralMethod(Solver):
             if fits:
                 return replace(state, on_trial=False)
             return self._in_training(task, state, state.allowance - plan.size)
-        state.trainer.learn(task, outcome := Outcome(plan, tally, estimate))
-        at_limits = max(state.at_limits, share_at_limits(outcome.sample, task.problem.domain) if plan.keep else 0)
-        return replace(state, allowance=state.allowance - plan.size, at_limits=at_limits)
+        state.trainer.learn(task, outcome)
+        return replace(state, allowance=state.allowance - plan.size)
 
     def details(self, task: Task, state: Any) -> dict[str, Any]:
         found = {"points": "sobol" if self.sobol else "random", **state.notes, **state.sampler.details()}

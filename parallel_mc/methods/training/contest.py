@@ -23,6 +23,7 @@ PEAKED = 0.1  # the efficiency of uniform points under which peaks are sought
 NEARLY_LEVEL = 0.97  # the efficiency of a map that only cones would beat, or boxes in few dimensions
 FEW_DIMENSIONS = 4
 BOX_CELLS = 4  # boxes are tried if they can be this fine on every axis
+MOST_BOXES = 1024  # more would leave each too small a net
 CONE_DIMENSIONS, RIDGE_DIMENSIONS = 10, 512
 PROFILE_LESSON = 256  # points, below which a profile cannot be learned
 SCOUT_DIMENSIONS = 16  # in more, the map is trained first: scouts may use up the budget to no avail
@@ -122,9 +123,9 @@ class Contest(Trainer):
             return ProfileTrainer.radial(self.best, self.size)
         if stage == "ridge" and 1 < dimensions <= RIDGE_DIMENSIONS and self.size >= PROFILE_LESSON:
             return ProfileTrainer.ridge(self.best, self.size)
-        cells = most_cells(task, self.horizon // 2)
+        cells = min(most_cells(task, self.horizon // 2), MOST_BOXES)
         if stage == "adaptive" and dimensions <= 16 and cells >= BOX_CELLS**dimensions:
-            boxes = BoxTrainer.from_even(task, 0, 2 * self.size, 3, cells)
+            boxes = BoxTrainer.from_even(task, 0, min(2 * self.size, 24 * cells), 3, cells)
             boxes.begin_with(task, self.best)
             return boxes
         return None

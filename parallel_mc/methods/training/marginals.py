@@ -18,7 +18,7 @@ HISTOGRAM_BINS = 128  # at most; a map has more, and interpolates
 PARTS = 4  # independent parts of a sample, whose differences measure the noise
 DEGREES = (1, 2, 3, 5, 9, 17, 33)  # polynomials between these degrees are kept or shrunk together
 LEAST_RATIO = 0.02  # a bin keeps this much of its mass in one step, since a sample can miss what is there
-CLEAR = 0.7  # the share of some band that must be signal; noise alone seldom reaches it
+NOISE_SHARE = 0.3  # of its clearest band, under which an axis is bent; lower when many axes give chance many tries
 FLOOR = 0.02  # the least density on an axis, which bounds the weights; lower in many dimensions
 SEPARATION_FLOOR = 0.3  # the uniform share in importance separation: f can be steep where it is small
 
@@ -74,7 +74,7 @@ def refined(axis_map: AxisMap, preimages: Array, weights: Array, power: int, own
     ratios = np.maximum(smooth, LEAST_RATIO**power) ** (1 / power)
     edges = floored(axis_map, _interpolated(ratios, axis_map.bins)).edges
     # A uniform axis costs no time and suits a net best, so only clear evidence bends it.
-    kept = axis_map.uniform_axes & (clarity < CLEAR)
+    kept = axis_map.uniform_axes & (clarity < 1 - NOISE_SHARE / max(dimensions / 16, 1) ** 0.35)
     return AxisMap(np.where(kept[:, None], axis_map.edges, edges))
 
 

@@ -18,7 +18,7 @@ from ...sampling.sampler import Sampler
 from ..allocation import floor_power
 from ..design import Design
 
-SMALLEST_LESSON, LARGEST_LESSON = 2**6, 2**16
+SMALLEST_LESSON, LARGEST_LESSON = 2**6, 2**15  # the master learns alone, while all other ranks wait
 LESSON_NUMBERS = 2**19  # coordinates and values that one lesson may bring to the master
 
 

@@ -123,8 +123,8 @@ def coverage_cases() -> list[Case]:
         ("sphere, weighted", sphere.problem(), "weighted", sphere.exact(1, "uniform"), 2**13),
         ("slab, weighted", slab.problem(), "weighted", slab.exact(0.9, 4), 2**12),
         ("late variance", late_variance(), "splitting", 0.5, 2**11),
-        ("shield", shield.problem(), "splitting", shield.exact(0.9, 20), 2**13),
-        ("equation", fredholm.problem(), "auto", fredholm.exact(0.9), 2**12),
+        ("shield", shield.problem(), "splitting", shield.exact(0.9, 20), 2**14),
+        ("equation", fredholm.problem(), "auto", fredholm.exact(0.9), 2**14),
     ]
 
 

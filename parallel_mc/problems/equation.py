@@ -72,7 +72,7 @@ class IntegralEquation(Walk):
         return going_on(y, self._kernel(states, y) * volumes)
 
     def scores(self, states: np.ndarray, form: Form) -> Array:
-        values = call_on_points("source", self.source, states.T)
+        values = call_on_points("source", self.source, states.T, allow_nan=True)
         require_finite("source", values, states)
         return values[:, None]
 
@@ -85,7 +85,7 @@ class IntegralEquation(Walk):
     def _kernel(self, x: Array, y: Array) -> Array:
         """Messages show x and y as one point."""
         split, pairs = x.shape[1], np.concatenate([x.T, y.T])
-        values = call_on_points("kernel", lambda both: self.kernel(both[:, :split], both[:, split:]), pairs)
+        values = call_on_points("kernel", lambda xy: self.kernel(xy[:, :split], xy[:, split:]), pairs, allow_nan=True)
         require_finite("kernel", values, pairs.T)
         return values
 

@@ -19,7 +19,7 @@ from ...engine.plan import Outlook, Plan, Samples, Solver, Task
 from ...engine.scale import shifted
 from ...engine.tally import Tally
 from ...records import Array, Record
-from .pacing import CREW, ROUND_GROWTH, Load, next_round, samples_ahead, with_remainder
+from .pacing import BLOCK_BYTES, CREW, ROUND_GROWTH, Load, next_round, samples_ahead, with_remainder
 from .tradeoff import Costs, Stage, Variances, best_members, gain, next_weight
 from .walking import refuse_trained
 
@@ -31,6 +31,7 @@ PILOT_SHARE = 1 / 64  # of the budget, for one pilot
 LEAST_GROUPS = 200  # in a run: enough for an error bar, and for 64 ranks
 MEMBER_GROWTH = 8  # of the groups' size from round to round, since costs are known only near sizes that were timed
 LEARNING_SHARE = 1 / 32  # of a run keeps two members, so that a rare variance within groups can still show
+OPEN_HORIZON = 2**16  # the evaluations that a run of unknown length is taken to have, for that share
 BLOCK_SECONDS = 0.004  # where sizes follow the clock anyway, blocks do too: they take this long,
 CALL_SECONDS = 0.001  # and this much more for each step of a walk, so that calls as such cost little
 TIMED_BLOCKS = 256  # of a round
@@ -83,6 +84,10 @@ class Grouping(Solver):
     @abstractmethod
     def design(self, **fields: Any) -> GroupPlan: ...
 
+    def affordable_members(self, task: Task, state: Groups) -> int:
+        """The largest group that fits in memory."""
+        return self.most_members // task.form.components
+
     def start(self, task: Task, outlook: Outlook, trained: Any) -> Groups:
         refuse_trained(self.name, trained)
         return Groups()
@@ -110,7 +115,8 @@ class Grouping(Solver):
         if len(stages) == 1 and block > 2:
             return self.design(size=PILOT_BLOCKS * block, block=block, members=2, counts=False)
         members = int(np.clip(2 * max(4 * shared, PILOT_SECONDS) / pair, *PILOT_MEMBERS))
-        block = max(min(block, PILOT_GROUPS // 2), 1)
+        members = max(min(members, self.affordable_members(task, state)), 3)
+        block = max(min(block, PILOT_GROUPS // 2, int(2 * BLOCK_BYTES / state.load.footprint / members)), 1)
         size = max(PILOT_BLOCKS * block, PILOT_GROUPS)
         while size * self.evals_of_group(members) > allowed:
             size, members = (size, members // 2) if members > 7 else (size - 1, members)
@@ -124,7 +130,7 @@ class Grouping(Solver):
         if outlook.left < self.evals_of_group(stages[-1].members) and stages[-1].weight:
             return None
         costs, share = Costs.of(stages, self.sets_up), _outer_share(stages)
-        members = self._members(task, stages, outlook, costs, share)
+        members = self._members(task, state, outlook, costs, share)
         each, weight = self.evals_of_group(members), next_weight(stages, share, members)
         done = sum(stage.groups * stage.weight for stage in stages) / weight  # in groups of the new size
         largest = max(CREW, math.ceil(ROUND_GROWTH * max(done, stages[-1].groups / 2) / CREW) * CREW)
@@ -137,14 +143,15 @@ class Grouping(Solver):
         block = max(min(int(by_time), load.largest_block(task.problem.max_block)), 1)
         return self.design(size=size, block=math.ceil(size / math.ceil(size / block)), members=members, weight=weight)
 
-    def _members(self, task: Task, stages: tuple[Stage, ...], outlook: Outlook, costs: Costs, share: float) -> int:
-        most = min(MEMBER_GROWTH * max(stage.members for stage in stages), self.most_members // task.form.components)
+    def _members(self, task: Task, state: Groups, outlook: Outlook, costs: Costs, share: float) -> int:
+        stages = state.stages
+        most = min(MEMBER_GROWTH * max(stage.members for stage in stages), self.affordable_members(task, state))
         counted = sum(stage.groups for stage in stages if stage.weight)
         if self.evals_of_group(2) > 1:
             most = min(most, (outlook.spent + outlook.left) // LEAST_GROUPS)
             if counted < LEAST_GROUPS:
                 most = min(most, outlook.left // (LEAST_GROUPS - counted))
-        horizon = 2**16 if outlook.open_ended else outlook.spent + outlook.left
+        horizon = OPEN_HORIZON if outlook.open_ended else outlook.spent + outlook.left
         learning = most > 1 and ROUND_GROWTH * outlook.spent < LEARNING_SHARE * horizon
         return max(best_members(share, costs, most), 1 + learning)
 

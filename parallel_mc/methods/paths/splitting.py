@@ -24,6 +24,7 @@ from .windows import Window
 SURVEYING = Window(floor=0.0)
 SURVEYED = 256  # paths, or a sixteenth of the budget
 SURVEY_BLOCKS = 16
+GROUP_BYTES = 2**25  # of the copies of one path
 
 
 @dataclass(frozen=True)
@@ -83,6 +84,10 @@ class Splitting(Grouping):
 
     def evals_of_group(self, members: int) -> int:
         return 1
+
+    def affordable_members(self, task: Task, state: Groups) -> int:
+        copy_bytes = state.load.footprint / state.stages[-1].members
+        return min(super().affordable_members(task, state), int(GROUP_BYTES / copy_bytes))
 
     def design(self, **fields: Any) -> SplitPlan:
         return SplitPlan(at=self.at, **fields)

@@ -34,6 +34,7 @@ class Estimate(Record):
     products: Array | None  # (k, k) covariance, with random points
     bins: Array | None  # (r, bins, k)
     bin_spreads: Array | None  # (bins, k)
+    leak: float  # as in `Plan`
 
     @staticmethod
     def of_round(tally: Tally, plan: Plan) -> Estimate:
@@ -56,6 +57,7 @@ class Estimate(Record):
             products=None if tally.products is None else tally.products / size**2,
             bins=None if tally.bins is None else tally.bins / (size / replicates),
             bin_spreads=None if tally.bin_spreads is None else tally.bin_spreads / size**2,
+            leak=plan.leak,
         )
 
     @property
@@ -73,27 +75,28 @@ class Estimate(Record):
     @cached_property
     def variance(self) -> Array:
         if self.replicates == 1:
-            return np.maximum(self.scatter.sum(axis=0), self._rounding)
+            return np.maximum(self.scatter.sum(axis=0), self._floor)
         variance = guarded(self._between, self.expectation)
         variance[watched(len(variance))] += tail_allowance(self.extremes, self.samples)
         if 1 < len(variance) <= MAX_COVARIANCE:
             variance = raised_alike(variance, self._between, self._totals - self.value)
-        return np.maximum(variance, self._rounding)
+        return np.maximum(variance, self._floor)
 
     @cached_property
     def _between(self) -> Array:
         """The variance that the spread between replicates shows."""
         return ((self._totals - self.value) ** 2).sum(axis=0) / max(self.replicates * (self.replicates - 1), 1)
 
-    @property
+    @cached_property
     def cautious_variance(self) -> Array:
         """The variance that was seen, or that of random points in place of Sobol's if it is larger."""
-        return np.maximum(np.maximum(self._between, self.scatter.sum(axis=0)), self._rounding)
+        return np.maximum(np.maximum(self._between, self.scatter.sum(axis=0)), self._floor)
 
     @property
-    def _rounding(self) -> Array:
-        """Numbers beyond a float's range went through logarithms, whose rounding grows with their size."""
-        return (ROUNDING * (1 + 2.0 * np.abs(self.exponent)) * self.magnitude) ** 2
+    def _floor(self) -> Array:
+        """What no spread shows: a leak too rare to have been met, and rounding, which logarithms make larger."""
+        rounding = ROUNDING * (1 + 2.0 * np.abs(self.exponent))
+        return (np.maximum(rounding, min(self.leak, 1 / self.samples)) * self.magnitude) ** 2
 
     @property
     def error(self) -> Array:
@@ -137,6 +140,8 @@ class Estimate(Record):
 
     def scaled(self, factor: float, exponent: Integers) -> Estimate:
         """Every term times `factor`, in units of 2 ** exponent."""
+        if factor == 1 and exponent.tobytes() == self.exponent.tobytes():
+            return self
         linear = shifted(np.full(len(exponent), factor), self.exponent - exponent)
         square = linear * linear
         return replace(
@@ -175,4 +180,5 @@ class Estimate(Record):
             products=None if a.products is None or b.products is None else a.products + b.products,
             bins=None if a.bins is None or b.bins is None else a.bins + b.bins,
             bin_spreads=None if a.bin_spreads is None or b.bin_spreads is None else a.bin_spreads + b.bin_spreads,
+            leak=max(a.leak, b.leak),
         )

@@ -65,6 +65,11 @@ class Plan(Record, ABC):
         return self.size
 
     @property
+    def leak(self) -> float:
+        """A bound on the chance that a sample is lost, as a channel's point outside the domain is."""
+        return 0.0
+
+    @property
     def slot_sizes(self) -> Integers:
         return np.array([self.size])
 

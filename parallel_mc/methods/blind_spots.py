@@ -53,6 +53,6 @@ def beyond_reach(share: float, estimate: Estimate) -> list[str]:
     if not (share * estimate.magnitude > estimate.error / 2).any():
         return []
     return [
-        f"a share of about {share:.1g} of the integral lies nearer to a limit than a float can get, so the value may be "
-        "too small: substitute so that the singularity lies at a lower limit of 0"
+        f"a share of about {share:.1g} of the integral lies nearer to a limit than a float can get, so the value may "
+        "be too small: substitute so that the singularity lies at a lower limit of 0"
     ]

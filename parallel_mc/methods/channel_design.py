@@ -14,10 +14,18 @@ from ..records import Array, Integers
 from ..sampling.sampler import Sampler
 from .design import Design, Drawn
 
+LEAK_DEPTHS = 10.0 ** -np.arange(3, 13)
+LEAK_AXES = 64
+
 
 @dataclass(frozen=True, kw_only=True)
 class ChannelDesign(Design):
     """The density is g = sum of a_i g_i, with a_i the actual fractions of the points (the balance heuristic)."""
+
+    @property
+    def leak(self) -> float:
+        assert isinstance(self.sampler, ChannelMix)
+        return self.sampler.leak
 
     def draw(self, task: Task, round_: int, block: int) -> Drawn:
         domain, channels = task.problem.domain, task.problem.channels
@@ -54,6 +62,20 @@ class ChannelDesign(Design):
         )
 
 
+def leak_bound(problem: Any) -> float:
+    """About the largest share of a channel's points that fall outside the domain, from the far ends of each axis.
+
+    A channel that fits f perfectly shows no variance until one of its points is lost, which may be too rare to see.
+    """
+    dimensions = problem.domain.dimensions
+    depths = np.repeat(LEAK_DEPTHS, 2 * min(dimensions, LEAK_AXES))
+    columns = np.arange(len(depths))
+    u = np.full((dimensions, len(depths)), 0.5)
+    u[columns // 2 % min(dimensions, LEAK_AXES), columns] = np.where(columns % 2, 1 - depths, depths)
+    lost = [depths[~problem.domain.contains(channel.sample(u))] for channel in problem.channels]
+    return float(10 * np.concatenate(lost).max(initial=0))
+
+
 def _placed(domain: Any, u: Array) -> Array:
     domain.place(x := np.array(u, order="C"))
     return x
@@ -65,6 +87,7 @@ class ChannelMix(Sampler):
 
     weights: Array
     defensive: float
+    leak: float  # from `leak_bound`
     coefficients: Array | None = None  # (cells, components) of the control variates, in units of 2 ** exponent
     exponent: Integers | None = None
 

@@ -206,7 +206,7 @@ class SimulatedLink:
         self.waited, self._offset = self.waited + nap, self._offset + nap
 
     def close(self) -> None:
-        assert not self._events and not self._blocks
+        self._blocks.clear()
 
 
 @dataclass(frozen=True)

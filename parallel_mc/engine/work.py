@@ -15,6 +15,8 @@ from .ranks import RankBook
 from .tally import Tally, in_units, tally_block
 from .tree import Tree
 
+PRIOR = 4  # points
+
 
 class Call(NamedTuple):
     """One slice or block, as it was timed."""
@@ -36,7 +38,9 @@ class Piece:
 
     def next_stop(self, at: int, block: int, last: Call | None) -> int:
         """Where the call that starts at sample `at` ends, given the size of a block and the call before."""
-        size = int(self.call_seconds / max(last.seconds / last.points if last else 0.0, self.sample_seconds, 1e-12))
+        # The expected cost counts for a few points, so that one dear point does not make the next call tiny.
+        seen = (last.seconds + PRIOR * self.sample_seconds) / (last.points + PRIOR) if last else 0.0
+        size = int(self.call_seconds / max(seen, self.sample_seconds, 1e-12))
         end = min((at // block + 1) * block, self.stop)
         if 2 * (end - at) <= 3 * size:  # rather than leave a scrap
             return end

@@ -15,6 +15,7 @@ REGIONS = 256  # stretches of the domain whose costs are remembered from round t
 TIMINGS = 64 * REGIONS  # pieces after which their timings are folded into the regions, so that memory stays flat
 MEMORY = 3  # rounds whose median is a share's slowness, so that one unexpectedly dear region does not count
 WITNESSES = 3  # calls that must have been so dear, since one may only have been interrupted
+STRETCH = 16  # points, to which a call is filled up with usual ones: scattered dear points make no call long
 PROBE_POINTS = 3  # about the size of the calls that gave the first cost
 
 
@@ -56,11 +57,12 @@ class Costs:
 
     @property
     def dearest(self) -> float:
-        """Seconds a point in the dearest calls of the last few rounds; 0 if not known."""
+        """Seconds a point in the dearest stretches of the last few rounds; 0 if not known."""
         return max(calls[0] for calls in self._dear_calls)
 
     def note(self, share: int, report: Report) -> None:
         self._timings.append((report.piece.start, report.stop, report.seconds, share))
+        usual = min(report.piece.sample_seconds, report.seconds / (report.stop - report.piece.start))
         for call in report.calls if self._divisible else ():
             self._briefest, self.fastest = (
                 min(self._briefest, call.seconds),
@@ -68,7 +70,8 @@ class Costs:
             )
             self._smallest = min(self._smallest, (call.points, call.seconds))
             self.largest_call = max(self.largest_call, call.points)
-            heapq.heappushpop(self._dear_calls[-1], (call.seconds - self.call_overhead) / call.points)
+            seconds, points = call.seconds - self.call_overhead, max(call.points, STRETCH)
+            heapq.heappushpop(self._dear_calls[-1], (seconds + (points - call.points) * usual) / points)
         if len(self._timings) >= TIMINGS:
             self._learn()
 

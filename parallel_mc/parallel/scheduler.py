@@ -19,7 +19,8 @@ MESSAGE_SECONDS = 1e-4  # about what one piece costs the master
 SHORTEST_PIECE = 4e-3  # seconds; shorter pieces balance better, but spend more of their time on messages
 LONGEST_PIECE = 0.25  # bounds the work that a checkpoint lacks; grows as the root of the ranks, from FEW_RANKS on
 FEW_RANKS = 4
-PIECE_RANGE = 25  # the longest piece over the last ones of a round, which trade balance for messages
+TURN = 2e-3  # seconds a rank in the last pieces of a round, which trade balance for messages; 64 may share 2 cores
+TURN_RANKS = 64  # beyond so many the ranks have cores of their own, and the master's speed sets the turn
 MASTER_CALL = 0.02  # seconds that a computing master may leave its messages unread
 BITE = 0.65  # of what a rank has left that it holds at once; times OVERRUN, it stays under 1
 LATE = 1.5  # times the usual queue, which leaves out the pieces under way
@@ -85,11 +86,11 @@ class Scheduler:
         self.active = self.workers[: max(1, int(math.sqrt(2 * total / MESSAGE_SECONDS)))]
         ranks = len(self.active)
         self._longest = LONGEST_PIECE * math.sqrt(max(ranks / FEW_RANKS, 1))
-        self._turn = max(self._longest / PIECE_RANGE, 2 * ranks * MESSAGE_SECONDS)  # the master can serve all in this
+        self._turn = max(TURN * min(max(ranks, FEW_RANKS), TURN_RANKS), 2 * ranks * MESSAGE_SECONDS)
         alone = len(self.workers) == 1
         self._shortest = self._longest if alone else max(SHORTEST_PIECE, min(self._turn, total / ranks))
         self._call = min(max(total / ranks / CALLS, CALLS * self._shortest), OVERRUN * self._longest / CALLS)
-        self._stride = min(self._longest, max(self._shortest, total / ranks / 8))
+        self._stride = self._longest if alone else min(self._longest, max(total / ranks / 8, SHORTEST_PIECE))
 
     def _share_out(self, missing: list[tuple[int, int]], stops: Iterable[tuple[int, int]]) -> None:
         self._queues: list[deque[tuple[int, int]]] = [deque() for _ in range(self._shares)]
@@ -156,7 +157,7 @@ class Scheduler:
         limit = max(OVERRUN * seconds, self._longest if grain == self._plan.block else 0.0)
         # A call that runs into the dearest region, known or not, must still not outlast the round.
         safe = max(left / 2, CALLS * self._shortest) * cost / max(self._costs.dearest or CALLS * cost, cost)
-        call = min(self._call, max(safe, SHORTEST_PIECE))
+        call = min(self._call, max(safe, self._shortest / CALLS, SHORTEST_PIECE))
         if rank == 0 and len(self.workers) > 1:
             call = min(call, MASTER_CALL)
         # Slices stay allowed even in a piece of whole blocks, in case the cost turns out far higher.

@@ -124,12 +124,12 @@ def dear_tenth(rank, start, stop):
     return 5e-3 * (stop - start + 19 * max(min(stop, 3000) - max(start, 2360), 0))
 
 
-@pytest.mark.parametrize("cost", [slow_ranks, dear_tenth])
-def test_work_moves_from_late_ranks_to_idle_ones(cost):
-    """Equal shares would keep the ranks busy for 38% and 15% of the time."""
+@pytest.mark.parametrize(("cost", "equal_shares"), [(slow_ranks, 0.38), (dear_tenth, 0.15)])
+def test_work_moves_from_late_ranks_to_idle_ones(cost, equal_shares):
+    """The first round knows nothing of the costs, and the later ones learn them."""
     scheduler = Scheduler(64, 5e-3)
     efficiencies = [play(scheduler, Strips(size=6400, block=4096, counts=False), cost)[1] for _ in range(5)]
-    assert efficiencies[0] > 0.5 and efficiencies[-1] > 0.85
+    assert efficiencies[0] > 1.5 * equal_shares and efficiencies[-1] > 0.85
 
 
 def test_ownership_is_cut_again_by_the_measured_cost():

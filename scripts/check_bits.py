@@ -4,6 +4,7 @@
 
 These integrands are so cheap that most ranks would be left idle, so under MPI they also sleep, in proportion to the
 ranks. The work is then shared, and blocks are cut into slices at places that differ from run to run.
+On two cores, starting 64 ranks alone takes a minute.
 """
 
 from __future__ import annotations

@@ -115,7 +115,7 @@ def call_on_points(name: str, function: Callable[[Array], Any], x: Array, allow_
                 f"{name} returned one number for {count} points, but is not constant; expected shape ({count},), "
                 "so use x[:, j] for coordinate j and axis=1 in sums"
             )
-    values = np.broadcast_to(values.reshape(-1), count)
+    values = values.reshape(count) if values.ndim else np.full(count, values)
     if not allow_nan and np.isnan(values).any():
         raise CallbackError(f"{name} returned nan at x = {show_point(x[:, np.isnan(values).argmax()])}")
     return values

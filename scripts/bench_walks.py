@@ -173,7 +173,7 @@ def plain_loop(walk: pmc.RandomWalk, paths: int, batch: int) -> tuple[np.ndarray
 def overhead() -> None:
     """Against the faster of two batch sizes for the plain loop, which plays no roulette."""
     walk = slab.problem()
-    for paths in (2**18, 2**20, 2**22):
+    for paths in (2**18, 2**20, 2**21):
         runs = [partial(plain_loop, walk, paths, batch) for batch in (2**14, 2**16)]
         runs += [partial(pmc.solve, walk, method, evals=paths, seed=1) for method in ("weighted", "branching")]
         seconds = np.zeros((REPEATS, len(runs)))

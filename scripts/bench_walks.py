@@ -57,10 +57,10 @@ def exact() -> None:
             report(f"sphere {radius}, {source}", result, sphere.exact(radius, source))
         print(f"    variance over the exact one: {result.error**2 * result.evals / BRANCHING_VARIANCES[radius]:.3f}")
     for survival, thickness in ((1, 1), (0.5, 1), (0.9, 4), (0.9, 20)):
-        problem = slab.problem(survival, thickness)
+        walk = slab.problem(survival, thickness)
         if thickness == 20:
-            problem = pmc.RandomWalk(problem.start, problem.step, problem.score, lambda x: np.exp(0.525 * x[:, 0]))
-        report(f"slab {survival}, {thickness}", pmc.solve(problem, seed=1), slab.exact(survival, thickness))
+            walk = pmc.RandomWalk(walk.start, walk.step, walk.score, lambda x: np.exp(0.525 * x[:, 0]))
+        report(f"slab {survival}, {thickness}", pmc.solve(walk, seed=1), slab.exact(survival, thickness))
     report("Fredholm equation", pmc.solve(fredholm.problem(), seed=1), fredholm.exact(0.9))
 
 
@@ -92,7 +92,7 @@ def multiple() -> None:
 
 
 def splitting() -> None:
-    evals = {"auto": 2**18, 1: 2**19, **dict.fromkeys((16, 32, 64, 128, 256), 2**18)}
+    evals: dict[Any, int] = {"auto": 2**18, 1: 2**19, **dict.fromkeys((16, 32, 64, 128, 256), 2**18)}
     scan("late variance", late_variance(), partial(pmc.Splitting, 1), "copies", evals)
     runs = {"steered": ("splitting", 2**20), "analogue": ("branching", 2**23)}
     ratios, _ = efficiencies(shield.problem(), runs)
@@ -174,7 +174,7 @@ def overhead() -> None:
     """Against the faster of two batch sizes for the plain loop, which plays no roulette."""
     walk = slab.problem()
     for paths in (2**18, 2**20, 2**21):
-        runs = [partial(plain_loop, walk, paths, batch) for batch in (2**14, 2**16)]
+        runs: list[Callable[[], Any]] = [partial(plain_loop, walk, paths, batch) for batch in (2**14, 2**16)]
         runs += [partial(pmc.solve, walk, method, evals=paths, seed=1) for method in ("weighted", "branching")]
         seconds = np.zeros((REPEATS, len(runs)))
         for at in np.ndindex(seconds.shape):

@@ -23,6 +23,7 @@ class Costs:
     """A piece is predicted to take its regions' cost, times the slowness of the ranks of the share that runs it.
 
     fastest: the least seconds an evaluation that any call took. largest_call: the most points of one.
+    latest: the seconds an evaluation in the last piece.
     """
 
     def __init__(self, shares: int, eval_seconds: float) -> None:
@@ -33,7 +34,7 @@ class Costs:
         self._briefest = PROBE_POINTS * eval_seconds  # of all calls
         self._smallest = PROBE_POINTS, self._briefest  # the points and seconds of the call with the fewest points
         self._dear_calls = deque([[0.0] * WITNESSES], MEMORY)  # a heap for each round
-        self.fastest, self.largest_call = eval_seconds, 0
+        self.fastest, self.largest_call, self.latest = eval_seconds, 0, max(eval_seconds, 1e-9)
 
     @property
     def call_overhead(self) -> float:
@@ -44,12 +45,15 @@ class Costs:
         points, seconds = self._smallest
         return min(max(seconds - points * self.fastest, 0.0), self._briefest)
 
-    def open(self, plan: Plan) -> tuple[Array, Array]:
-        """Turns to a round. Returns sample numbers, and the predicted seconds for all samples before each."""
+    def open(self, plan: Plan) -> None:
+        """Turns to the next round."""
         self._learn()
         self._dear_calls.append([0.0] * WITNESSES)
-        self._borders, self._evals = _region_borders(plan), plan.evals // plan.size
-        self._divisible = isinstance(plan, DivisiblePlan)
+        self._evals, self._divisible = plan.evals // plan.size, isinstance(plan, DivisiblePlan)
+
+    def along(self, plan: Plan) -> tuple[Array, Array]:
+        """Sample numbers of this round, and the predicted seconds for all samples before each."""
+        self._borders = _region_borders(plan)
         return self._borders, self._cost_to()
 
     def _cost_to(self) -> Array:
@@ -61,8 +65,10 @@ class Costs:
         return max(calls[0] for calls in self._dear_calls)
 
     def note(self, share: int, report: Report) -> None:
-        self._timings.append((report.piece.start, report.stop, report.seconds, share))
-        usual = min(report.piece.sample_seconds, report.seconds / (report.stop - report.piece.start))
+        self.latest = max(report.seconds, 1e-7) / (report.stop - report.piece.start) / self._evals
+        if len(self.slowness) > 1:  # one rank has nothing to balance
+            self._timings.append((report.piece.start, report.stop, report.seconds, share))
+        usual = min(report.piece.sample_seconds, self.latest)
         for call in report.calls if self._divisible else ():
             self._briefest, self.fastest = (
                 min(self._briefest, call.seconds),
@@ -81,10 +87,9 @@ class Costs:
         starts, stops, seconds, shares = np.array(sorted(self._timings)).T
         self._timings.clear()
         knots = np.column_stack([starts, stops]).ravel()
-        if len(self.slowness) > 1:
-            predicted = np.diff(np.interp(knots, self._borders, self._cost_to()))[::2]
-            self._learn_slowness(shares.astype(int), seconds, predicted)
-            seconds = seconds / self.slowness[shares.astype(int)]
+        predicted = np.diff(np.interp(knots, self._borders, self._cost_to()))[::2]
+        self._learn_slowness(shares.astype(int), seconds, predicted)
+        seconds = seconds / self.slowness[shares.astype(int)]
 
         def by_region(amounts: Array) -> Array:
             running = np.cumsum(amounts)

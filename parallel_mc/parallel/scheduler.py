@@ -53,7 +53,16 @@ class Scheduler:
     def open(self, plan: Plan, missing: list[tuple[int, int]]) -> Integers | None:
         """Shares out the missing (start, stop) stretches of a round. Returns each cell's owner, if it has boxes."""
         self._plan, self._divisible = plan, isinstance(plan, DivisiblePlan)
-        borders, cost_to = self._costs.open(plan)
+        self._costs.open(plan)
+        if len(self.workers) > 1:
+            return self._cut_shares(plan, missing)
+        self._set_pace(0.0)
+        self._members, self._cost = np.ones(1), np.array([self._costs.latest * (plan.evals // plan.size)])
+        self._share_out(missing, [(0, plan.size)])
+        return None if plan.boxes is None else np.zeros(len(plan.boxes[0]), np.int64)
+
+    def _cut_shares(self, plan: Plan, missing: list[tuple[int, int]]) -> Integers | None:
+        borders, cost_to = self._costs.along(plan)
         span_costs = np.interp(missing, borders, cost_to)
         reached = np.append(0, np.cumsum(span_costs[:, 1] - span_costs[:, 0]))
         total = float(reached[-1])

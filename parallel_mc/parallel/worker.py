@@ -18,8 +18,8 @@ from .messages import Briefing, End, Failure, Goodbye, Hello, StopRequest
 from .signals import StopFlag
 
 Abort = Callable[[Failure], None]
-MASTER_PATIENCE = 2.0  # seconds that a failed worker leaves the master to end the job, before it may do so itself
-STAGGER = 0.7  # further seconds for each doubling of its rank, so that one of many failed workers speaks
+MASTER_PATIENCE = 1.5  # seconds that a failed worker leaves the master to end the job, before it may do so itself
+STAGGER = 0.6  # further seconds for each doubling of its rank, so that one of many failed workers speaks
 
 
 class Worker:

@@ -4,7 +4,6 @@ import io
 import json
 import os
 import resource
-import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -20,22 +19,22 @@ from parallel_mc.storage import archive
 
 @pytest.mark.parametrize("case", CASES, ids=lambda case: case.method)
 def test_checkpoints_within_and_between_rounds_resume_to_the_same_bits(case, monkeypatch):
-    method, copies, write = named_method(case.method, **dict(case.options)), [], archive.write
+    method, write = named_method(case.method, **dict(case.options)), archive.write
 
-    def write_and_copy(path, run, *more):
-        write(path, run, *more)
-        if run.current:
-            copies.append((bool(run.current.missing()), shutil.copy(path, f"{len(copies)}.h5")))
+    def write_one_of_each(_, run, *more):
+        path = "within.h5" if run.current and run.current.missing() else "between.h5"
+        if run.current and run.evals > 500 and not os.path.exists(path):
+            write(path, run, *more)
 
     with monkeypatch.context() as patch:
-        patch.setattr(archive, "write", write_and_copy)
-        patch.setattr("parallel_mc.engine.loop.Loop._next_save", property(lambda _: 0, lambda *_: None), raising=False)
+        patch.setattr(archive, "write", write_one_of_each)
+        always_due = property(lambda _: 0, lambda *_: None)
+        patch.setattr("parallel_mc.engine.loop.Loop._next_save", always_due, raising=False)
         patch.setattr("parallel_mc.parallel.scheduler.LONGEST_PIECE", 0.02)
         whole = pmc.solve(problem(case.kind), method, evals=4096, seed=1, output="run.h5")
-    for within in (True, False):
-        paths = [path for unfinished, path in copies if unfinished == within]
-        resumed = pmc.solve(problem(case.kind, pause=0), method, output=paths[len(paths) // 2], resume=True)
-        assert bits(resumed) == bits(whole)
+    for path in ("within.h5", "between.h5"):
+        assert pmc.load(path).status == "stopped"
+        assert bits(pmc.solve(problem(case.kind, pause=0), method, output=path, resume=True)) == bits(whole)
 
 
 @pytest.mark.parametrize("room", [0, 4096])

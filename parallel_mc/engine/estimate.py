@@ -134,7 +134,9 @@ class Estimate(Record):
 
     def pooled(self) -> Estimate:
         """The same value and error, without the cells and histograms."""
-        parts, scatter = self._totals[None], self.scatter.sum(axis=0, keepdims=True)
+        # Cells with one point a replicate show no scatter, but their many small spreads add up to a steady one.
+        scatter = np.maximum(self.scatter.sum(axis=0), self.cell_variances.sum(axis=0))[None]
+        parts = self._totals[None]
         cell_samples = np.array([self.samples])
         return replace(self, parts=parts, scatter=scatter, cell_samples=cell_samples, bins=None, bin_spreads=None)
 

@@ -11,8 +11,10 @@ from ...records import Array
 from ...sampling.gaussians import Gaussians, diagonals
 from ...sampling.kernels import kernels
 from ...sampling.normal import to_uniform
+from .summit import MOST_TERMS
 
 NARROWEST = 1e-13  # of a Gaussian, along an axis
+THIN = 0.3  # the relative variance of a shell's squared radius, times d, at most; a Gaussian has 2
 MISFIT = 0.01  # a Gaussian is split if it leaves this relative variance in the weights
 
 
@@ -120,6 +122,35 @@ class Fit:
         means, covariances = moments(z, self.claims[enough], other.is_diagonal)
         other = Gaussians(means, _definite(covariances), self.claims.sum(axis=1)[enough], other.probit)
         return Fit(other, z, log_uniform, self.weights)
+
+    def on_a_shell(self) -> Fit | None:
+        """For one Gaussian: the centre and shape under which the points' radii differ least, if they differ little.
+
+        Moments place a thin shell only to within its radius over the root of the count. This does so within its width.
+        """
+        shape, dimensions = self.gaussians, len(self.z)
+        rows, columns = (index[1:] for index in np.tril_indices(dimensions))
+        count = 1 + dimensions + len(rows)
+        if count > MOST_TERMS or self.points[0] < 3 * count:
+            return None
+        kept = np.flatnonzero(self.weights > 0.1 / len(self.weights))[: 64 * count]
+        y, weights = np.einsum("jl,ln->jn", shape.whiteners[0], self.z[:, kept] - shape.means.T), self.weights[kept]
+        squares = (y * y).sum(axis=0)
+        if np.average((squares / dimensions - 1) ** 2, weights=weights) > THIN / dimensions:
+            return None
+        terms = np.vstack([np.ones(len(kept)), y, y[rows] * y[columns] - (rows == columns)[:, None] * y[0] ** 2])
+        gram = np.einsum("an,bn->ab", terms * weights, terms) + 1e-12 * np.eye(count)
+        fitted = np.linalg.solve(gram, np.einsum("an,n->a", terms, weights * squares))
+        change = np.zeros((dimensions, dimensions))
+        change[rows, columns] = fitted[1 + dimensions :]
+        change[0, 0] = -np.trace(change)
+        form = np.eye(dimensions) - (change + change.T) / 2
+        if np.linalg.eigvalsh(form)[0] < 0.2:
+            return None
+        root = np.einsum("jl,lm->jm", shape.roots[0], np.linalg.inv(form))
+        mean = shape.means + (root * fitted[1 : 1 + dimensions]).sum(axis=1) / 2
+        covariance = np.einsum("jl,ml->jm", root, shape.roots[0])
+        return replace(self, gaussians=replace(shape, means=mean, covariances=(covariance + covariance.T)[None] / 2))
 
     def split(self, heights: Array, most: int) -> Fit | None:
         """Two Gaussians in place of each that fits badly, up to `most` in all. `heights` is log |f| at the points."""

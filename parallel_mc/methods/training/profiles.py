@@ -45,6 +45,7 @@ class ProfileTrainer(Trainer):
         dimensions = len(sample.u)
         probit = Fit.of(whole_cube(dimensions), sample.u, _weights(sample)).stepped(1)
         fits = [fit for fit in (probit, probit.in_other_space(sample.u)) if fit]
+        fits += [sharper for fit in fits if (sharper := fit.on_a_shell())]
         roughness = [_roughness(sample, fit.gaussians.distances(fit.z)[0], fit.log_uniform) for fit in fits]
         if min(roughness) > ROUGH:
             return None

@@ -48,7 +48,7 @@ def main() -> None:
     many = parser.parse_args().ranks
     with tempfile.TemporaryDirectory() as name:
         top = Path(name)
-        python, url = top / "venv/bin/python", f"parallel_mc[mpich] @ git+{CHECKOUT.as_uri()}"
+        python, url = top / "venv/bin/python", f"git+{CHECKOUT.as_uri()}"
         run(sys.executable, "-m", "venv", "venv", folder=top)
         run("git", "clone", "--quiet", CHECKOUT, "clone", folder=top)
         run(python, "-m", "pip", "install", "build", folder=top)

@@ -49,7 +49,7 @@ def measure_wire(comm: Any) -> Wire:
     report = Report(piece, 512, 1.0, [Call(0.1, 16), Call(0.2, 32)], slices=[(0, np.zeros((1, 512)))])
 
     def exchange(asked: Any, trials: int) -> np.ndarray:
-        """The mean seconds for rank 0 to send, to wait for the report, and to take it in."""
+        """The median seconds for rank 0 to send, to wait for the report, and to take it in."""
         marks = np.zeros((trials, 4))
         for mark in marks if link.rank < 2 else ():
             mark[0] = time.perf_counter()
@@ -61,7 +61,7 @@ def measure_wire(comm: Any) -> Wire:
             mark[3] = time.perf_counter()
             if link.rank == 1:
                 link.send(0, report)
-        return np.diff(marks).mean(axis=0)
+        return np.median(np.diff(marks), axis=0)
 
     send, there_and_back, receive = exchange(piece, TRIALS)
     byte = exchange(bytes(LONG_MESSAGE), TRIALS // 20).sum() / LONG_MESSAGE

@@ -41,8 +41,9 @@ def test_checkpoints_within_and_between_rounds_resume_to_the_same_bits(case, mon
 def test_on_a_full_disk_the_earlier_file_survives_and_the_result_is_printed(room):
     pmc.integrate(lambda x: x[:, 0], [(0, 1)], evals=1000, output="run.h5")
     before = Path("run.h5").read_bytes()
+    python = [sys.executable, "-B"]  # the limit would cut off compiled modules too, and break later imports
     job = subprocess.run(
-        [sys.executable, "-m", "parallel_mc.run", "--expr=2*x", "--dim=1", "-o", "run.h5", "--overwrite", "--json"],
+        [*python, "-m", "parallel_mc.run", "--expr=2*x", "--dim=1", "-o", "run.h5", "--overwrite", "--json"],
         preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (room, room)), capture_output=True, text=True,
     )  # fmt: skip
     assert job.returncode == 1 and "could not write" in job.stderr

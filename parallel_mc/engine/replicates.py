@@ -14,7 +14,7 @@ from ..records import Array, Integers
 SLACK = 0.7  # of the variance that the last round predicts, which the next may not go below
 COLLAPSE = 100.0  # the loose floor counts half when the spread's variance is this many times smaller
 OUTLIERS = 16  # the largest terms that show how long the tail is
-TAIL_ALLOWANCE = 4.0  # more raises the coverage on singular integrands, and widens their error bars
+TAIL_ALLOWANCE = 32.0  # more raises the coverage on singular integrands, and widens their error bars
 ALIKE = 0.9  # the correlation from which two components' errors are raised by the same factor
 
 
@@ -48,15 +48,16 @@ def guarded(between: Array, expectation: Array) -> Array:
 
 
 def tail_allowance(extremes: Array, samples: int) -> Array | float:
-    """The square of one more outlier's excess over the common large terms, times a measure of the tail's length.
+    """The square of an outlier's excess over the common large terms, times a measure of the tail's length.
 
-    Nets remove the variance of the bulk, so a few outliers weigh far more than with random points.
+    Nets remove the variance of the bulk, so a few outliers weigh far more than with random points. The very
+    largest is left out: a run that met one has it in its spread already.
     """
     if samples < 32 * OUTLIERS:
         return 0.0
     top = extremes[:, -OUTLIERS:]
-    length = 1 - top[:, 0] / np.maximum(top[:, OUTLIERS // 2 :].mean(axis=1), 1e-300)
-    return TAIL_ALLOWANCE * length * (top[:, -1] - top[:, 0]) ** 2
+    length = 1 - top[:, 0] / np.maximum(top[:, OUTLIERS // 2 : -1].mean(axis=1), 1e-300)
+    return TAIL_ALLOWANCE * (length * (top[:, -3] - top[:, 0])) ** 2
 
 
 def raised_alike(variance: Array, between: Array, deviations: Array) -> Array:

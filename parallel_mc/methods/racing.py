@@ -7,6 +7,7 @@ from typing import Any
 
 from ..engine.plan import Probe, Task
 from ..problems.channel_check import check_channels
+from ..sampling.grid import Grid
 from ..sampling.sampler import Cube, Sampler
 from .integral_method import Campaign, IntegralMethod
 from .multichannel import MultiChannel
@@ -34,6 +35,8 @@ class Racing(IntegralMethod):
         return MultiChannel(points="sobol").untrained(task, horizon) if task.problem.channels else Cube()
 
     def reused(self, task: Task, sampler: Any) -> Sampler:
+        if isinstance(sampler, Grid):  # it covers the cube evenly only in a round of its own size
+            return sampler.quantiles
         return MultiChannel().reused(task, sampler) if isinstance(sampler, MultiChannel.reuses) else sampler
 
     def trainer(self, task: Task, horizon: int, state: Campaign) -> Trainer | None:

@@ -79,6 +79,12 @@ def test_a_reused_sampler_that_no_longer_fits_is_trained_again(method):
     assert_right(solve(method, second, start_from=solve(method, first)), second.exact)
 
 
+@pytest.mark.parametrize("source", ["crude", "stratified", "separation", "adaptive", "vegas", "mixture"])
+def test_auto_is_right_with_the_sampler_of_any_other_method(source):
+    case = integrals.kink(2, 1)
+    assert_right(solve("auto", case, evals=20_000, start_from=solve(source, case, evals=30_000)), case.exact)
+
+
 def test_a_sampler_of_another_kind_or_dimension_is_refused():
     trained = solve("vegas", integrals.kink(3, 1), evals=2**12)
     with pytest.raises(pmc.InputError, match="3 dimensions"):

@@ -49,11 +49,13 @@ class ChannelMethod(IntegralMethod):
 
     def warnings(self, task: Task, state: Any, estimate: Estimate) -> list[str]:
         share = 0 if self.options()["defensive"] else uncovered_share(task.problem.channels, task.problem.domain)
+        found = super().warnings(task, state, estimate)
         if share < UNCOVERED:
-            return []
+            return found
         return [
+            *found,
             f"no channel reaches about {share:.0%} of the domain, so any integral there is missed: set defensive "
-            "above 0, or add a channel"
+            "above 0, or add a channel",
         ]
 
 

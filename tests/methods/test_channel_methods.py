@@ -58,6 +58,13 @@ def test_auto_uses_channels_that_hold_what_it_could_not_find():
     assert_right(result, np.diff(peaks[0].cdf([0, 1]) + 2 * peaks[1].cdf([0, 1]))[0])
 
 
+@pytest.mark.parametrize("method", ["multichannel", "auto"])
+def test_a_channel_whose_points_round_onto_a_limit_gives_a_warning(method):
+    edge = pmc.Channel(lambda u: 1 - u**10, lambda x: 0.1 * (1 - x[:, 0]) ** -0.9)  # 2.4% of its points equal 1
+    result = integrate(method, lambda x: (1 - x[:, 0]) ** -0.9, channels=[edge], evals=EVALS)
+    assert any("nearer to a limit" in warning for warning in result.warnings)
+
+
 @pytest.mark.parametrize(("method", "count"), [("importance", 0), ("importance", 2), ("multichannel", 0)])
 def test_the_wrong_number_of_channels_is_refused(method, count):
     with pytest.raises(pmc.InputError, match="channel"):

@@ -208,7 +208,8 @@ class IntegralMethod(Solver):
         if plan.counts:
             return replace(state, done=state.done + plan.size, spread=_spread(estimate))
         if state.on_trial:
-            fits = estimate.magnitude.any() and _spread(estimate) <= STILL_FITS * state.spread + 0.1
+            # An infinite spread comes from a run that ended before any round counted, and so vouches for nothing.
+            fits = estimate.magnitude.any() and _spread(estimate) <= STILL_FITS * state.spread + 0.1 < math.inf
             if fits:
                 return replace(state, on_trial=False)
             return self._in_training(task, state, state.allowance - plan.size)

@@ -85,6 +85,13 @@ def test_auto_is_right_with_the_sampler_of_any_other_method(source):
     assert_right(solve("auto", case, evals=20_000, start_from=solve(source, case, evals=30_000)), case.exact)
 
 
+def test_the_sampler_of_a_run_that_ended_before_its_training_is_trained():
+    case = integrals.peaks("peak", np.array([[0.4, 0.4, 0.4]]), 0.05)
+    early = solve("vegas", case, max_time=1e-9)
+    assert early.status == "stopped"
+    assert solve("vegas", case, start_from=early).error < 5 * solve("vegas", case).error
+
+
 def test_a_sampler_of_another_kind_or_dimension_is_refused():
     trained = solve("vegas", integrals.kink(3, 1), evals=2**12)
     with pytest.raises(pmc.InputError, match="3 dimensions"):

@@ -38,8 +38,6 @@ class Crew(Protocol):
     @property
     def stop_requested(self) -> bool: ...
 
-    def begin(self, task: Task, eval_seconds: float) -> None: ...
-
     def run_round(self, round_: Round, absorb: Callable[[Report, int], None], halt: Callable[[], bool]) -> None:
         """Passes each report and its rank to `absorb`. Asks `halt` often, and hands out no more once it says so."""
 

@@ -15,7 +15,7 @@ from .ranks import RankBook
 from .tally import Tally, in_units, tally_block
 from .tree import Tree
 
-PRIOR = 4  # points
+PRIOR = 4  # points that the expected cost counts for beside the last call, so that one dear point makes no call tiny
 
 
 class Call(NamedTuple):
@@ -38,7 +38,6 @@ class Piece:
 
     def next_stop(self, at: int, block: int, last: Call | None) -> int:
         """Where the call that starts at sample `at` ends, given the size of a block and the call before."""
-        # The expected cost counts for a few points, so that one dear point does not make the next call tiny.
         seen = (last.seconds + PRIOR * self.sample_seconds) / (last.points + PRIOR) if last else 0.0
         size = int(self.call_seconds / max(seen, self.sample_seconds, 1e-12))
         end = min((at // block + 1) * block, self.stop)

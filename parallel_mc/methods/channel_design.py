@@ -9,6 +9,7 @@ import numpy as np
 
 from ..engine.plan import Samples, Task
 from ..engine.scale import shifted
+from ..problems.axes import off_the_faces
 from ..problems.domain import Weights
 from ..records import Array, Integers
 from ..sampling.sampler import Sampler
@@ -46,7 +47,7 @@ class ChannelDesign(Design):
         controls = densities * inverse
         stray = np.flatnonzero(inverse == 0)
         controls[cell[stray], stray] = 1 / self.fractions[cell[stray]]
-        rows = {"u": np.clip(u, 1e-300, 1 - 2e-16), "volume": reference * inverse, "controls": controls}
+        rows = {"u": off_the_faces(u), "volume": reference * inverse, "controls": controls}
         return Drawn(x, Weights(weight * inverse), first, layout, rows if self.keep else {}, controls)
 
     def weigh(self, task: Task, drawn: Drawn, values: Array, bins: Integers | None) -> Samples:

@@ -15,14 +15,22 @@ OVERSHOOT = 1.05  # on the samples that a tolerance seems to need, so that one m
 LARGE_ROUND = 2**20  # a long run's first counted round is about this size, so that it soon has an answer
 
 
-def random_round(outlook: Outlook, done: int, least: int, first: int = FIRST_ROUND, order: float = 1.0) -> int:
-    """Samples for the next round after `done` counted ones, whose variance falls as n ** -order; 0 if none fit."""
+def random_round(outlook: Outlook, done: int, least: int, first: int = FIRST_ROUND) -> int:
+    """Samples for the next round after `done` counted ones; 0 if none fit."""
     size = max((GROWTH - 1) * done, first)
     if done and 1 < outlook.shortfall < 1e30:
-        size = min(size, max(int(done * (OVERSHOOT * outlook.shortfall ** (2 / order) - 1)), done // 8))
-    size = max(min(size, outlook.wanted), least, done // 64)
-    if outlook.left - size < (least if outlook.open_ended else max(size // 2, least)):
-        size = outlook.left
+        size = min(size, max(int(done * (OVERSHOOT * outlook.shortfall**2 - 1)), done // 8))
+    return with_remainder(max(min(size, outlook.wanted), least, done // 64), outlook, least=least)
+
+
+def with_remainder(size: int, outlook: Outlook, each: int = 1, least: int = 2) -> int:
+    """`size` samples of `each` evaluations, or all that are left if the rest would make a poor round.
+
+    0 if that is under `least`, the fewest that show a variance.
+    """
+    left = outlook.left // each
+    if left - size < (least if outlook.open_ended else max(size // 2, least)):
+        size = left
     return size if size >= least else 0
 
 

@@ -40,9 +40,9 @@ class Racing(IntegralMethod):
         return MultiChannel().reused(task, sampler) if isinstance(sampler, MultiChannel.reuses) else sampler
 
     def trainer(self, task: Task, horizon: int, state: Campaign) -> Trainer | None:
-        channels = MultiChannel(points="sobol").trainer(task, horizon, state) if task.problem.channels else None
         if horizon < LEAST_CONTEST:
             return None
+        channels = MultiChannel(points="sobol").trainer(task, horizon, state) if task.problem.channels else None
         entrants: dict[str, Sampler] = {"crude": Cube()}
         if (chosen := _plain(state.notes.get("chosen", "crude"))) != "crude":
             entrants[f"{chosen} (earlier)"] = state.sampler

@@ -34,6 +34,11 @@ def _gather(y: Array) -> Array:
     return 2 * y / (1 + np.sqrt(1 + 4 * y * y))
 
 
+def off_the_faces(u: Array) -> Array:
+    """Unit coordinates, moved strictly inside (0, 1)."""
+    return np.clip(u, 1e-300, 1 - 2e-16)
+
+
 def _inside(x: Array, a: Any, b: Any) -> Array:
     """x moved off the limits a and b, where rounding put it on one."""
     return np.clip(x, np.nextafter(np.minimum(a, b), np.inf), np.nextafter(np.maximum(a, b), -np.inf))
@@ -64,7 +69,7 @@ class Unbounded:
         piece = np.searchsorted(self.borders[1:-1], row)
         t = _gather(row - self.anchors[piece])
         u[self.rows] = (t - self.starts[piece] + self.lengths[piece]) / self.lengths[-1]
-        u[self.rows] = np.where((row > self.lower) & (row < self.upper), np.clip(u[self.rows], 1e-300, 1 - 2e-16), -1)
+        u[self.rows] = np.where((row > self.lower) & (row < self.upper), off_the_faces(u[self.rows]), -1)
         return _spread(t)[1] * self.lengths[-1], 1.0
 
     def describe(self) -> Any:
@@ -163,7 +168,7 @@ class Distributed:
 
     def recover(self, x: Array, u: Array) -> tuple[Array, Any]:
         """The density is both the weight of a point and the inverse of the Jacobian."""
-        u[self.rows] = np.clip(self.law.cdf(x[self.rows]), 1e-300, 1 - 2e-16)
+        u[self.rows] = off_the_faces(self.law.cdf(x[self.rows]))
         density = np.ones(x.shape[1]) if self.discrete else self.law.pdf(x[self.rows]).prod(axis=0)
         u[self.rows, density == 0] = -1
         with np.errstate(divide="ignore", over="ignore"):

@@ -13,7 +13,7 @@ from ..errors import InputError
 from ..records import Array
 from ..sampling.kernels import kernels
 from ..sampling.points import MAX_DIMENSIONS
-from .axes import Dependent, Distributed, Limit, Unbounded, append_distributed, is_distribution
+from .axes import Dependent, Distributed, Limit, Unbounded, append_distributed, is_distribution, off_the_faces
 from .base import point_by_point
 
 PLAIN_JACOBIANS = 4  # more factors than this are summed as logarithms, which is slower but cannot overflow
@@ -128,7 +128,7 @@ class Domain:
 
     def corners(self, u: Array) -> Array:
         """(boxes, d) corners in the user's coordinates, for a domain that `is_box`."""
-        x = np.ascontiguousarray(np.clip(u, 1e-300, 1 - 2e-16).T)
+        x = np.ascontiguousarray(off_the_faces(u).T)
         self.place(x)
         lower, upper = self.lower.copy(), self.upper.copy()
         for axis in self.special:

@@ -19,7 +19,8 @@ from ...engine.plan import Outlook, Plan, Samples, Solver, Task
 from ...engine.scale import shifted
 from ...engine.tally import Tally
 from ...records import Array, Record
-from .pacing import BLOCK_BYTES, CREW, ROUND_GROWTH, Load, next_round, samples_ahead, with_remainder
+from ..production import with_remainder
+from .pacing import BLOCK_BYTES, CREW, ROUND_GROWTH, Load, next_round, samples_ahead
 from .tradeoff import Costs, Stage, Variances, best_members, gain, next_weight
 from .walking import refuse_trained
 
@@ -125,7 +126,7 @@ class Grouping(Solver):
     def _tuned_round(self, task: Task, state: Groups, outlook: Outlook) -> GroupPlan | None:
         stages = state.stages
         if not stages:  # too small a budget for a pilot
-            size = with_remainder(min(outlook.left, CREW), outlook, 1)
+            size = with_remainder(min(outlook.left, CREW), outlook)
             return self.design(size=size, block=1, members=1) if size else None
         if outlook.left < self.evals_of_group(stages[-1].members) and stages[-1].weight:
             return None

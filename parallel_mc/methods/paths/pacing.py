@@ -13,6 +13,7 @@ from typing import Any
 
 from ...engine.plan import Outlook
 from ...records import Record
+from ..production import OVERSHOOT, with_remainder
 
 CREW = 63  # a round's blocks are a multiple of this: the workers among 64 ranks, and even on 3, 7 or 9
 SPARE_CALLS = 2500  # that a round may spend on having more blocks than CREW: under 0.1 s
@@ -27,7 +28,6 @@ BLOCK_BYTES = 2**21  # of states and values: about a core's cache
 BLOCK_STEPS = 2**21  # bounds a block's time where paths are long,
 LEAST_VECTOR = 2**10  # though not by making arrays shorter than this
 FIRST_SAMPLES = 128  # of a run whose length is not known
-OVERSHOOT = 1.05  # on the samples that a tolerance seems to need, so that one more round is seldom needed
 
 
 @dataclass(frozen=True)
@@ -61,14 +61,6 @@ def samples_ahead(outlook: Outlook, done: float, each: int = 1) -> int:
     else:
         ahead = max(done if outlook.shortfall <= 1 else ROUND_GROWTH * done, FIRST_SAMPLES)
     return min(max(math.ceil(ahead), 2), left)
-
-
-def with_remainder(size: int, outlook: Outlook, each: int) -> int:
-    """`size`, or all that is left if the rest would make a poor round. 0 if too little is left to show a variance."""
-    left = outlook.left // each
-    if left - size < (2 if outlook.open_ended else max(size // 2, 2)):
-        size = left
-    return size if size >= 2 else 0
 
 
 def next_round(outlook: Outlook, done: int, each: int, load: Load, limit: int) -> tuple[int, int]:

@@ -55,9 +55,18 @@ class Domain:
             self._box = Weights(self.sign * float(self._width.prod()) + 0.0)
         else:
             self._box = Weights(self.sign, self._log_volume)
-        self.unit_peaks = self.recover(self.peaks)[0] if self.peaks.size and self.sign else self.peaks[:, :0]
+        self.unit_peaks = self.recover(self._inner_peaks())[0] if self.peaks.size and self.sign else self.peaks[:, :0]
         if not ((self.unit_peaks >= 0) & (self.unit_peaks <= 1)).all():
             raise InputError(f"peaks must lie inside the domain, but these do not all: {self.peaks.T.tolist()!r:.200}")
+
+    def _inner_peaks(self) -> Array:
+        """The peaks, moved off the finite end of an infinite axis, which `recover` takes for outside."""
+        x = self.peaks.copy()
+        for axis in self.special:
+            if isinstance(axis, Unbounded):
+                for end, other in ((axis.lower, axis.upper), (axis.upper, axis.lower)):
+                    x[axis.rows][x[axis.rows] == end] = math.nextafter(end, other)
+        return x
 
     def _add_axis(self, row: int, axis: Any, vectorized: bool) -> None:
         if is_distribution(axis):

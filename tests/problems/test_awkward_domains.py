@@ -178,3 +178,8 @@ def test_points_placed_in_a_domain_are_recovered_with_the_inverse_of_their_weigh
     np.testing.assert_allclose(
         weight / density, weights.factor * np.exp(0 if weights.log is None else weights.log), 1e-7
     )
+
+
+@pytest.mark.parametrize("axis", [(0, np.inf), (-np.inf, 0)])
+def test_a_peak_may_lie_on_the_finite_end_of_an_infinite_axis(axis):
+    assert_right(integrate("auto", lambda x: np.exp(-np.abs(x[:, 0])), [axis], peaks=[0]), 1)

@@ -63,6 +63,8 @@ def _warnings(run: Run, estimate: Estimate, task: Task, method: Solver) -> list[
         found.append(f"{run.invalid:,} values were NaN or infinite and counted as zero: check that this is meant")
     if not run.form.log and np.isinf(run.readable(estimate)[0]).any():
         found.append("the value is too large for a float: return logarithms and pass log=True")
+    if run.form.log and (estimate.value < 0).any():
+        found.append("the estimate is negative, so it has no logarithm: check that no limits cross, or raise evals")
     if run.status != "done" and needs_atol(run):
         found.append(ZERO_INTEGRAL)
     if run.status == "tolerance_missed":

@@ -183,3 +183,9 @@ def test_points_placed_in_a_domain_are_recovered_with_the_inverse_of_their_weigh
 @pytest.mark.parametrize("axis", [(0, np.inf), (-np.inf, 0)])
 def test_a_peak_may_lie_on_the_finite_end_of_an_infinite_axis(axis):
     assert_right(integrate("auto", lambda x: np.exp(-np.abs(x[:, 0])), [axis], peaks=[0]), 1)
+
+
+def test_crossed_limits_that_leave_no_logarithm_give_a_warning():
+    result = integrate("crude", lambda x: np.zeros(len(x)), [(0, 1), (1, lambda x: x[:, 0])], log=True)
+    assert np.isnan(result.value)
+    assert any("no logarithm" in warning for warning in result.warnings)

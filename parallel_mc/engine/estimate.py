@@ -14,6 +14,7 @@ from .scale import shifted
 from .tally import MAX_COVARIANCE, Tally, bessel, largest, watched
 
 ROUNDING = 2.0**-51  # the least error, relative to the mean of |y|
+UNMET_TERMS = 1.5  # the most that a leak adds to the error: one that is expected more often is seldom missed
 
 
 @dataclass(frozen=True)
@@ -75,12 +76,12 @@ class Estimate(Record):
     @cached_property
     def variance(self) -> Array:
         if self.replicates == 1:
-            return np.maximum(self.scatter.sum(axis=0), self._floor)
+            return np.maximum(self.scatter.sum(axis=0), self.floor)
         variance = guarded(self._between, self.expectation)
         variance[watched(len(variance))] += tail_allowance(self.extremes, self.samples)
         if 1 < len(variance) <= MAX_COVARIANCE:
             variance = raised_alike(variance, self._between, self._totals - self.value)
-        return np.maximum(variance, self._floor)
+        return np.maximum(variance, self.floor)
 
     @cached_property
     def _between(self) -> Array:
@@ -90,13 +91,13 @@ class Estimate(Record):
     @cached_property
     def cautious_variance(self) -> Array:
         """The variance that was seen, or that of random points in place of Sobol's if it is larger."""
-        return np.maximum(np.maximum(self._between, self.scatter.sum(axis=0)), self._floor)
+        return np.maximum(np.maximum(self._between, self.scatter.sum(axis=0)), self.floor)
 
     @property
-    def _floor(self) -> Array:
+    def floor(self) -> Array:
         """What no spread shows: a leak too rare to have been met, and rounding, which logarithms make larger."""
         rounding = ROUNDING * (1 + 2.0 * np.abs(self.exponent))
-        return (np.maximum(rounding, min(self.leak, 1 / self.samples)) * self.magnitude) ** 2
+        return (np.maximum(rounding, min(self.leak, UNMET_TERMS / self.samples)) * self.magnitude) ** 2
 
     @property
     def error(self) -> Array:

@@ -66,7 +66,7 @@ class Plan(Record, ABC):
 
     @property
     def leak(self) -> float:
-        """A bound on the chance that a sample is lost, as a channel's point outside the domain is."""
+        """The chance of an event that adds or takes one term, as a channel's point outside the domain does."""
         return 0.0
 
     @property

@@ -12,11 +12,15 @@ from ..engine.scale import shifted
 from ..problems.axes import off_the_faces
 from ..problems.domain import Weights
 from ..records import Array, Integers
+from ..sampling.points import random_points, stream
 from ..sampling.sampler import Sampler
 from .design import Design, Drawn
 
 LEAK_DEPTHS = 10.0 ** -np.arange(3, 13)
 LEAK_AXES = 64
+FOOTPRINT_POINTS, FOOTPRINT_MARGIN = 256, 6.0  # the margin allows for the further reach of a whole run's points
+RESIDUE = 1e-12  # of the integral, that control variates may leave in rare places though they seem to cancel it
+NEAR_STEPS, FAR_STEPS = 4, 2**16  # floats from a limit, between which a singular density falls by half or more
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -26,7 +30,8 @@ class ChannelDesign(Design):
     @property
     def leak(self) -> float:
         assert isinstance(self.sampler, ChannelMix)
-        return self.sampler.leak
+        residue = 0.0 if self.sampler.coefficients is None else RESIDUE
+        return max(super().leak, self.sampler.leak, residue)
 
     def draw(self, task: Task, round_: int, block: int) -> Drawn:
         domain, channels = task.problem.domain, task.problem.channels
@@ -37,6 +42,9 @@ class ChannelDesign(Design):
             own = slice(*cell.searchsorted((number, number + 1)))
             x[:, own] = channels[number].sample(x[:, own]) if number < len(channels) else _placed(domain, x[:, own])
         inside = domain.contains(x)
+        for number in np.unique(cell[~inside & (cell < len(channels))]):
+            lost = np.flatnonzero(~inside & (cell == number))
+            x[:, lost], inside[lost] = _rescued(domain, channels[number], x[:, lost])
         if not inside.all():  # these count as zero; the integrand sees a harmless point instead
             x[:, ~inside] = _placed(domain, uniform[:, ~inside])
         u, reference, weight = domain.recover(x)
@@ -77,6 +85,34 @@ def leak_bound(problem: Any) -> float:
     return float(10 * np.concatenate(lost).max(initial=0))
 
 
+def footprint(problem: Any) -> float:
+    """About the share of the domain in which a channel's density exceeds the domain's own."""
+    domain, total = problem.domain, 0.0
+    u = random_points(stream(0, 0, 0), domain.dimensions, FOOTPRINT_POINTS)
+    for channel in problem.channels:
+        x = channel.sample(u)
+        if (inside := domain.contains(x)).any():
+            own, reference = channel.density(x[:, inside]), domain.recover(x[:, inside])[1]
+            total += (reference[own > reference] / own[own > reference]).sum()
+    return min(FOOTPRINT_MARGIN * float(total) / FOOTPRINT_POINTS, 1.0)
+
+
+def _rescued(domain: Any, channel: Any, x: Array) -> tuple[Array, np.ndarray]:
+    """Of a channel's points that are not inside, moves back those that only rounding put on a limit, and says which.
+
+    A density that is singular at a limit has much of its mass within the last float. One that is not singular
+    has none there, so its points on the limit were clipped to it from outside, and still count as zero.
+    """
+    near = domain.inward(x, NEAR_STEPS)
+    saved = (near != x).any(axis=0)
+    if saved.any():
+        far = domain.inward(x, FAR_STEPS)
+        saved &= domain.contains(near) & domain.contains(far)
+    if saved.any():
+        saved[saved] = channel.density(near[:, saved]) > 2 * channel.density(far[:, saved])
+    return np.where(saved, near, x), saved
+
+
 def _placed(domain: Any, u: Array) -> Array:
     domain.place(x := np.array(u, order="C"))
     return x
@@ -89,6 +125,7 @@ class ChannelMix(Sampler):
     weights: Array
     defensive: float
     leak: float  # from `leak_bound`
+    footprint: float  # from the function of that name
     coefficients: Array | None = None  # (cells, components) of the control variates, in units of 2 ** exponent
     exponent: Integers | None = None
 
@@ -97,6 +134,10 @@ class ChannelMix(Sampler):
     @property
     def shares(self) -> Array:
         return np.append(self.weights * (1 - self.defensive), self.defensive) if self.defensive else self.weights
+
+    @property
+    def defended(self) -> float:
+        return self.defensive * self.footprint if self.coefficients is None else 0.0
 
     def details(self) -> dict[str, Any]:
         return {"weights": self.weights, "defensive": self.defensive, "control_variates": self.coefficients is not None}

@@ -19,6 +19,7 @@ from ..sampling.sampler import Layout, Sampler
 BLOCK_COORDINATES = 2**18  # in a block: enough to hide Python's cost, few enough to stay in cache
 BLOCK_VALUES = 2**18  # likewise, for an integrand of many components
 LARGEST_BLOCK = 2**15
+SURELY_MET = 100  # expected events in a round, from which the spread shows them
 SMALLEST_BLOCK = 2**9  # unless the components forbid it: a smaller one would let the cost for each axis show
 
 
@@ -59,6 +60,10 @@ class Design(DivisiblePlan):
     @cached_property
     def fractions(self) -> Array:
         return self.cell_sizes / self.cell_sizes.sum()
+
+    @property
+    def leak(self) -> float:
+        return self.sampler.defended if self.sampler.defended * self.size < SURELY_MET else 0.0
 
     @property
     def boxes(self) -> tuple[Array, Array] | None:

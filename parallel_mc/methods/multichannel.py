@@ -13,7 +13,7 @@ from ..engine.plan import Probe, Solver, Task
 from ..errors import InputError
 from ..problems.channel_check import check_channels, uncovered_share
 from ..sampling.sampler import Sampler
-from .channel_design import ChannelMix, leak_bound
+from .channel_design import ChannelMix, footprint, leak_bound
 from .integral_method import Campaign, IntegralMethod
 from .training.channel_weights import ChannelTrainer
 from .training.trainer import Trainer, lesson_size
@@ -45,7 +45,8 @@ class ChannelMethod(IntegralMethod):
     def untrained(self, task: Task, horizon: int) -> ChannelMix:
         count = len(task.problem.channels)
         given = np.array(self.options().get("weights") or np.ones(count))
-        return ChannelMix(given / given.sum(), self.options()["defensive"], leak_bound(task.problem))
+        defensive, problem = self.options()["defensive"], task.problem
+        return ChannelMix(given / given.sum(), defensive, leak_bound(problem), footprint(problem))
 
     def warnings(self, task: Task, state: Any, estimate: Estimate) -> list[str]:
         share = 0 if self.options()["defensive"] else uncovered_share(task.problem.channels, task.problem.domain)

@@ -7,8 +7,12 @@ from typing import Any
 
 from ..engine.plan import Probe, Task
 from ..problems.channel_check import check_channels
+from ..sampling.axis_map import AxisMap
+from ..sampling.boxes import Boxes
+from ..sampling.gaussians import GaussianMixture
 from ..sampling.grid import Grid
 from ..sampling.sampler import Cube, Sampler
+from .channel_design import ChannelMix
 from .integral_method import Campaign, IntegralMethod
 from .multichannel import MultiChannel
 from .training.contest import Contest
@@ -16,6 +20,7 @@ from .training.trainer import Trainer, lesson_size
 
 LEAST_CONTEST = 2**10  # evaluations; with fewer, training cannot repay itself
 HINTED_HORIZON = 2**16
+UNRACED = {AxisMap: "vegas", Boxes: "adaptive", ChannelMix: "multichannel", GaussianMixture: "mixture"}
 
 
 @dataclass(frozen=True)
@@ -44,17 +49,15 @@ class Racing(IntegralMethod):
             return None
         channels = MultiChannel(points="sobol").trainer(task, horizon, state) if task.problem.channels else None
         entrants: dict[str, Sampler] = {"crude": Cube()}
-        if (chosen := _plain(state.notes.get("chosen", "crude"))) != "crude":
-            entrants[f"{chosen} (earlier)"] = state.sampler
-        size, notes = lesson_size(task, horizon), {"chosen": "crude"}
-        return Contest(sampler=Cube(), notes=notes, horizon=horizon, size=size, entrants=entrants, channels=channels)
+        if (state.done or state.on_trial) and _chosen(state) != "crude":
+            entrants[f"{_chosen(state)} (earlier)"] = state.sampler
+        first, size = self.untrained(task, horizon), lesson_size(task, horizon)
+        return Contest(sampler=first, horizon=horizon, size=size, entrants=entrants, channels=channels)
 
     def details(self, task: Task, state: Any) -> dict[str, Any]:
-        found = super().details(task, state)
-        chosen = found.get("chosen", "multichannel" if task.problem.channels else "crude")
-        return found | {"chosen": _plain(chosen)}
+        return super().details(task, state) | {"chosen": _chosen(state)}
 
 
-def _plain(entrant: str) -> str:
-    """An entrant's name without the remark that tells it from its siblings."""
-    return entrant.partition(" (")[0]
+def _chosen(state: Campaign) -> str:
+    """The winner's name, without the remark that tells it from its siblings; with no race, the sampler's kind."""
+    return state.notes.get("chosen", UNRACED.get(type(state.sampler), "crude")).partition(" (")[0]

@@ -44,12 +44,24 @@ def _inside(x: Array, a: Any, b: Any) -> Array:
     return np.clip(x, np.nextafter(np.minimum(a, b), np.inf), np.nextafter(np.maximum(a, b), -np.inf))
 
 
+def pulled_in(x: Array, a: Any, b: Any, steps: float, slack: Any = 0.0) -> Array:
+    """x moved so many floats inside, where it lies on one of the limits a and b, or at most `slack` beyond."""
+    low, high = np.minimum(a, b), np.maximum(a, b)
+    size = np.maximum(*(np.where(np.isfinite(end), np.abs(end), 0) for end in (low, high)))
+    step = np.spacing(np.where(size > 0, size, 1))
+    with np.errstate(invalid="ignore"):
+        depth = np.minimum(steps * step, (high - low) / 2)
+        x = np.where((x <= low) & (x >= low - slack), low + depth, x)
+        return np.where((x >= high - 2 * step) & (x <= high + slack), high - depth, x)
+
+
 class Unbounded:
     """An axis with an infinite end. Each anchor (a peak, the finite end, or else 0) draws in points around it."""
 
     def __init__(self, row: int, lower: float, upper: float, peaks: Array) -> None:
         self.rows, self.lower, self.upper = slice(row, row + 1), lower, upper
         anchors = [*peaks, *(end for end in (lower, upper) if math.isfinite(end))]
+        self.support = lower, upper
         self.anchors = np.array(sorted(set(anchors)) or [0.0])
         self.borders = np.concatenate([[lower], (self.anchors[1:] + self.anchors[:-1]) / 2, [upper]])
         self.starts = _gather(self.borders[:-1] - self.anchors)
@@ -84,7 +96,7 @@ class Dependent:
     lower: Limit
     upper: Limit
 
-    def _limits(self, x: Array) -> tuple[Array, Array]:
+    def limits(self, x: Array) -> tuple[Array, Array]:
         row = self.rows.start
         lower, upper = (
             call_on_points(f"the {name} limit of axis {row}", end, x[:row])
@@ -94,9 +106,16 @@ class Dependent:
         )
         return lower, upper
 
+    def limits_where(self, x: Array, alive: Any) -> Array:
+        """The limits, or 0 for points that an earlier axis rules out: the user's may be undefined there."""
+        limits = np.zeros((2, x.shape[1]))
+        if alive.any():
+            limits[:, alive] = self.limits(x[:, alive])
+        return limits
+
     def is_shut(self, x: Array) -> np.ndarray:
         """At which of the points the limits meet."""
-        return np.equal(*self._limits(x))
+        return np.equal(*self.limits(x))
 
     @staticmethod
     def _frame(lower: Array, upper: Array) -> tuple[Array, Array, Array]:
@@ -106,7 +125,7 @@ class Dependent:
         return anchor, start, end - start
 
     def place(self, x: Array) -> Array:
-        lower, upper = self._limits(x)
+        lower, upper = self.limits(x)
         u, endless = x[self.rows.start], np.isinf(lower) | np.isinf(upper)
         with np.errstate(invalid="ignore"):
             row, slope = lower + (upper - lower) * u, upper - lower
@@ -118,11 +137,7 @@ class Dependent:
         return slope
 
     def recover(self, x: Array, u: Array) -> tuple[Array, Any]:
-        # The user's limits may be undefined for points that an earlier axis already rules out.
-        alive = np.flatnonzero(((u[: self.rows.start] > 0) & (u[: self.rows.start] < 1)).all(axis=0))
-        lower, upper = np.zeros((2, x.shape[1]))
-        if len(alive):
-            lower[alive], upper[alive] = self._limits(x[:, alive])
+        lower, upper = self.limits_where(x, ((u[: self.rows.start] > 0) & (u[: self.rows.start] < 1)).all(axis=0))
         row, endless = x[self.rows.start], np.isinf(lower) | np.isinf(upper)
         anchor, start, length = self._frame(lower, upper)
         t = _gather(row - anchor)

@@ -13,10 +13,21 @@ from ..errors import InputError
 from ..records import Array
 from ..sampling.kernels import kernels
 from ..sampling.points import MAX_DIMENSIONS
-from .axes import Dependent, Distributed, Limit, Unbounded, append_distributed, is_distribution, off_the_faces
+from .axes import (
+    Dependent,
+    Distributed,
+    Limit,
+    Unbounded,
+    append_distributed,
+    is_distribution,
+    off_the_faces,
+    pulled_in,
+)
 from .base import point_by_point
 
 PLAIN_JACOBIANS = 4  # more factors than this are summed as logarithms, which is slower but cannot overflow
+PEAK_STEPS = 2.0**12  # floats by which a peak on a limit is moved inside, where the domain has unit coordinates
+LIMIT_SLACK = 1e-9  # by which a dependent limit may shift when the earlier coordinates are moved inside
 PLAIN_LOG_VOLUME = 100.0  # likewise for the volume of the box
 
 
@@ -55,18 +66,11 @@ class Domain:
             self._box = Weights(self.sign * float(self._width.prod()) + 0.0)
         else:
             self._box = Weights(self.sign, self._log_volume)
-        self.unit_peaks = self.recover(self._inner_peaks())[0] if self.peaks.size and self.sign else self.peaks[:, :0]
+        self.unit_peaks = self.peaks[:, :0]
+        if self.peaks.size and self.sign:
+            self.unit_peaks = self.recover(self.inward(self.peaks, PEAK_STEPS))[0]
         if not ((self.unit_peaks >= 0) & (self.unit_peaks <= 1)).all():
             raise InputError(f"peaks must lie inside the domain, but these do not all: {self.peaks.T.tolist()!r:.200}")
-
-    def _inner_peaks(self) -> Array:
-        """The peaks, moved off the finite end of an infinite axis, which `recover` takes for outside."""
-        x = self.peaks.copy()
-        for axis in self.special:
-            if isinstance(axis, Unbounded):
-                for end, other in ((axis.lower, axis.upper), (axis.upper, axis.lower)):
-                    x[axis.rows][x[axis.rows] == end] = math.nextafter(end, other)
-        return x
 
     def _add_axis(self, row: int, axis: Any, vectorized: bool) -> None:
         if is_distribution(axis):
@@ -130,6 +134,26 @@ class Domain:
         u = self.recover(np.where(finite, x, 0))[0]
         return finite & (u.min(axis=0) > 0) & (u.max(axis=0) < 1)
 
+    def inward(self, x: Array, steps: float) -> Array:
+        """The (d, n) points, with each coordinate that lies on a limit moved so many floats inside."""
+        lower, upper = self._ends()
+        moved = pulled_in(x, lower[:, None], upper[:, None], steps)
+        alive = ((moved > lower[:, None]) & (moved < upper[:, None])).all(axis=0)
+        for axis in self.special:
+            if isinstance(axis, Dependent):
+                a, b = axis.limits_where(moved, alive)
+                row = x[axis.rows.start]
+                row = moved[axis.rows.start] = pulled_in(row, a, b, steps, LIMIT_SLACK * np.maximum(np.abs(row), 1))
+                alive &= (row > np.minimum(a, b)) & (row < np.maximum(a, b))
+        return moved
+
+    def _ends(self) -> Array:
+        """(2, d) limits of the axes, which are infinite for a dependent one."""
+        ends = np.array([self.lower, self.upper])
+        for axis in self.special:
+            ends[:, axis.rows] = np.reshape((-np.inf, np.inf) if isinstance(axis, Dependent) else axis.support, (2, 1))
+        return ends
+
     def weightless(self, x: Array) -> np.ndarray:
         """Which of the (d, n) placed points lie where two limits meet, so that their values do not matter."""
         shut = [axis.is_shut(x) for axis in self.special if isinstance(axis, Dependent)]
@@ -139,12 +163,7 @@ class Domain:
         """(boxes, d) corners in the user's coordinates, for a domain that `is_box`."""
         x = np.ascontiguousarray(off_the_faces(u).T)
         self.place(x)
-        lower, upper = self.lower.copy(), self.upper.copy()
-        for axis in self.special:
-            if isinstance(axis, Unbounded):
-                lower[axis.rows], upper[axis.rows] = axis.lower, axis.upper
-            elif isinstance(axis, Distributed):
-                lower[axis.rows], upper[axis.rows] = axis.support
+        lower, upper = self._ends()
         return np.where(u <= 0, lower, np.where(u >= 1, upper, x.T))
 
     def describe(self) -> Any:

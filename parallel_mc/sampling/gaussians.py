@@ -15,6 +15,7 @@ from .normal import to_normal, to_uniform
 from .sampler import Layout, Sampler
 
 DEFENSIVE = 1 / 32  # the uniform share beside learned Gaussians, which bounds the weights
+REACH = 3.0  # widths beyond the typical radius, out to which the points of a Gaussian go
 MAX_FULL = 32  # dimensions up to which covariances are full matrices; beyond, they are diagonal
 
 
@@ -131,6 +132,13 @@ class GaussianMixture(Sampler):
     def shares(self) -> Array:
         weights = self.gaussians.weights
         return np.append(weights / weights.sum() * (1 - DEFENSIVE), DEFENSIVE)
+
+    @cached_property
+    def defended(self) -> float:
+        gaussians, half = self.gaussians, self.gaussians.means.shape[1] / 2
+        log_ball = half * math.log((math.sqrt(2 * half) + REACH) ** 2 / 2) - math.lgamma(half + 1)
+        log_volumes = gaussians.log_widths + gaussians.log_uniform(gaussians.means.T) + log_ball
+        return DEFENSIVE * float(np.exp(np.minimum(log_volumes, 0)).sum())
 
     def details(self) -> dict[str, Any]:
         return {"weights": self.shares, "centres": self.gaussians.centres}

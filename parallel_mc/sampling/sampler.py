@@ -31,6 +31,11 @@ class Sampler(Record):
         return np.ones(1)
 
     @property
+    def defended(self) -> float:
+        """About the share of the integral that a defensive cell carries, by its few points that land on a peak."""
+        return 0.0
+
+    @property
     def boxes(self) -> tuple[Array, Array] | None:
         """The cells' (cells, d) corners, if they are boxes that tile the cube."""
         return None

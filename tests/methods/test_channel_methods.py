@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from judging import assert_right, integrate
+from judging import assert_right, holds, integrate
 from scipy import stats
 
 import parallel_mc as pmc
@@ -58,14 +58,37 @@ def test_auto_uses_channels_that_hold_what_it_could_not_find():
     assert_right(result, np.diff(peaks[0].cdf([0, 1]) + 2 * peaks[1].cdf([0, 1]))[0])
 
 
-@pytest.mark.parametrize("method", ["multichannel", "auto"])
-def test_a_channel_whose_points_round_onto_a_limit_gives_a_warning(method):
-    edge = pmc.Channel(lambda u: 1 - u**10, lambda x: 0.1 * (1 - x[:, 0]) ** -0.9)  # 2.4% of its points equal 1
-    result = integrate(method, lambda x: (1 - x[:, 0]) ** -0.9, channels=[edge], evals=EVALS)
-    assert any("nearer to a limit" in warning for warning in result.warnings)
+@pytest.mark.parametrize("method", ["importance", "multichannel", "auto"])
+@pytest.mark.parametrize("end", [1, 1001])
+def test_points_of_a_singular_channel_that_round_onto_a_limit_count(method, end):
+    edge = pmc.Channel(lambda u: end - u**10, lambda x: 0.1 * (end - x[:, 0]) ** -0.9)  # 2% or more equal the end
+    result = integrate(method, lambda x: (end - x[:, 0]) ** -0.9, (end - 1, end), channels=[edge], evals=EVALS)
+    assert_right(result, 10)
+
+
+def test_points_that_a_channel_clips_to_a_limit_count_as_zero():
+    law = stats.norm(0.5, 0.25)
+    clipped = pmc.Channel(lambda u: np.clip(law.ppf(u), 0, 1), lambda x: law.pdf(x[:, 0]))
+    assert_right(integrate("importance", lambda x: 1 + x[:, 0], channel=clipped, evals=EVALS), 1.5)
+
+
+@pytest.mark.parametrize("evals", [600, 1100, 2000])
+def test_auto_uses_channels_however_small_the_budget(evals):
+    peaks = [stats.norm(centre, 1e-6) for centre in np.linspace(0.1, 0.9, 12)]
+    result = integrate("auto", lambda x: sum(peak.pdf(x[:, 0]) for peak in peaks), channels=peaks, evals=evals)
+    assert result.details["chosen"] == "multichannel"
+    assert holds(result, 12)
 
 
 @pytest.mark.parametrize(("method", "count"), [("importance", 0), ("importance", 2), ("multichannel", 0)])
 def test_the_wrong_number_of_channels_is_refused(method, count):
     with pytest.raises(pmc.InputError, match="channel"):
         integrate(method, lambda x: x[:, 0], channels=[WIDE] * count)
+
+
+@pytest.mark.parametrize("method", ["importance", "multichannel", "auto"])
+@pytest.mark.parametrize("width", [1e-4, 1e-5, 1e-6])
+def test_the_error_of_a_perfect_channel_allows_for_defensive_points_that_seldom_meet_its_peak(method, width):
+    peak = stats.norm(0.3, width)
+    for seed in range(5):
+        assert_right(integrate(method, lambda x: peak.pdf(x[:, 0]), channels=[peak], seed=seed), 1)

@@ -85,6 +85,12 @@ def test_auto_is_right_with_the_sampler_of_any_other_method(source):
     assert_right(solve("auto", case, evals=20_000, start_from=solve(source, case, evals=30_000)), case.exact)
 
 
+@pytest.mark.parametrize("source", ["adaptive", "vegas", "mixture"])
+def test_auto_names_the_sampler_that_it_reuses(source):
+    case = integrals.peaks("peak", np.array([[0.4, 0.4]]), 0.05)
+    assert solve("auto", case, start_from=solve(source, case)).details["chosen"] == source
+
+
 def test_the_sampler_of_a_run_that_ended_before_its_training_is_trained():
     case = integrals.peaks("peak", np.array([[0.4, 0.4, 0.4]]), 0.05)
     early = solve("vegas", case, max_time=1e-9)

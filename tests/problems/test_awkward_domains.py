@@ -35,7 +35,7 @@ def test_a_discrete_distribution_is_an_axis(name, method):
 
 
 @pytest.mark.parametrize(
-    "law", [stats.norm, stats.beta(0.5, 3), stats.rv_discrete(values=([1, 5], [0.3, 0.7])), stats.lognorm(1)], ids=str
+    "law", [stats.norm, stats.beta(0.5, 3), stats.rv_discrete(values=([1, 5], [0.3, 0.7])), stats.lognorm(1)]
 )
 def test_a_distribution_given_bare_has_its_mean(law):
     assert_right(integrate("auto", first, law, evals=2**12), law.mean(), scale=law.std())
@@ -189,3 +189,8 @@ def test_crossed_limits_that_leave_no_logarithm_give_a_warning():
     result = integrate("crude", lambda x: np.zeros(len(x)), [(0, 1), (1, lambda x: x[:, 0])], log=True)
     assert np.isnan(result.value)
     assert any("no logarithm" in warning for warning in result.warnings)
+
+
+@pytest.mark.parametrize("peak", [[0, 0], [1, 1], [1, 0], [0.3, 0.3**2], [1, 0.5]])
+def test_a_peak_may_lie_on_dependent_limits(peak):
+    assert_right(integrate("auto", lambda x: x[:, 0], [(0, 1), (0, lambda x: x[:, 0] ** 2)], peaks=[peak]), 0.25)

@@ -89,7 +89,7 @@ class Contest(Trainer):
             self.sampler, self.witnesses = pupil.sampler, pupil.witnesses
             self.notes = pupil.notes | {key: value for key, value in self.notes.items() if key == CUT_SHORT}
             if pupil.winner == "multichannel" and self.channels:
-                self.notes |= self.channels.notes
+                self.notes = pupil.notes | self.channels.notes  # the user has said where the peaks are
         elif pupil is not None:
             self.entrants[stage] = pupil.sampler
             if stage == "multichannel":

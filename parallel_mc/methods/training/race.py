@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -32,7 +32,8 @@ class Race(Trainer):
 
     @staticmethod
     def opened(entrants: dict[str, Sampler], witnesses: dict[str, Estimate], lesson: int, horizon: int) -> Race:
-        names, size = list(entrants)[::-1], max(lesson // 2, 64)
+        # The budget may end the race early, so the user's channels run first, and then the latest trained.
+        names, size = sorted(reversed(entrants), key=lambda name: name != "multichannel"), max(lesson // 2, 64)
         return Race(
             sampler=entrants[names[0]], entrants=entrants, witnesses=witnesses, waiting=names, size=size,
             final_size=2 * lesson if horizon >= 2**15 else 0, horizon=horizon,
@@ -79,11 +80,13 @@ def predicted_variances(growths: dict[str, Array], witnesses: dict[str, Estimate
 
 def variance_factor(heat: Estimate, dimensions: int, horizon: int) -> Array:
     """The variance falls as n ** -order. The gain over random points so far shows the order, the more so the more
-    points a cell had. Even a jump leaves 1 + 1/d."""
+    points a cell had. Even a jump leaves 1 + 1/d. The floor that a leak sets is taken at the horizon."""
+    quoted, heat = heat.variance, replace(heat, leak=min(heat.leak, 1 / horizon))
     points = heat.samples / heat.replicates
     typical = float((heat.cell_samples * np.log(heat.cell_samples / heat.replicates)).sum() / heat.samples)
     with np.errstate(all="ignore"):
         gain = np.nan_to_num(np.log(heat.scatter.sum(axis=0) / heat.variance), nan=0, posinf=0, neginf=0)
     order = 1 + np.clip((gain + PRIOR * 1.3 / dimensions) / (typical + PRIOR), min(1 / dimensions, 0.5), 2)
     growth = max(horizon / 16 / points, 1)
-    return growth**-order * (heat.samples * growth / horizon)
+    predicted = np.maximum(heat.variance * growth**-order * (heat.samples * growth / horizon), heat.floor)
+    return np.divide(predicted, quoted, out=np.ones_like(quoted), where=quoted > 0)

@@ -9,7 +9,7 @@ from ..sampling.gaussians import GaussianMixture
 from ..sampling.sampler import Cube
 from .integral_method import Campaign, IntegralMethod
 from .training.mixtures import MixtureTrainer
-from .training.trainer import Trainer, lesson_size
+from .training.trainer import Trainer, lesson_size, survey_size
 
 
 @dataclass(frozen=True)
@@ -24,4 +24,5 @@ class Mixture(IntegralMethod):
         return 2**17  # a smaller survey would miss peaks
 
     def trainer(self, task: Task, horizon: int, state: Campaign) -> Trainer:
-        return MixtureTrainer(sampler=state.sampler, size=lesson_size(task, horizon))
+        sizes = lesson_size(task, horizon), survey_size(task, horizon)
+        return MixtureTrainer(sampler=state.sampler, size=sizes[0], survey_size=sizes[1])

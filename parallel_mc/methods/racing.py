@@ -16,7 +16,7 @@ from .channel_design import ChannelMix
 from .integral_method import Campaign, IntegralMethod
 from .multichannel import MultiChannel
 from .training.contest import Contest
-from .training.trainer import Trainer, lesson_size
+from .training.trainer import Trainer, lesson_size, survey_size
 
 LEAST_CONTEST = 2**10  # evaluations; with fewer, training cannot repay itself
 HINTED_HORIZON = 2**16
@@ -51,8 +51,10 @@ class Racing(IntegralMethod):
         entrants: dict[str, Sampler] = {"crude": Cube()}
         if (state.done or state.on_trial) and _chosen(state) != "crude":
             entrants[f"{_chosen(state)} (earlier)"] = state.sampler
-        first, size = self.untrained(task, horizon), lesson_size(task, horizon)
-        return Contest(sampler=first, horizon=horizon, size=size, entrants=entrants, channels=channels)
+        return Contest(
+            sampler=self.untrained(task, horizon), horizon=horizon, size=lesson_size(task, horizon),
+            survey_size=survey_size(task, horizon), entrants=entrants, channels=channels,
+        )  # fmt: skip
 
     def details(self, task: Task, state: Any) -> dict[str, Any]:
         return super().details(task, state) | {"chosen": _chosen(state)}

@@ -78,6 +78,12 @@ def axis_map(edges: Array, u: Array, weight: Array) -> None:
         weight *= width * bins
 
 
+def map_jacobian(edges: Array, u: Array, weight: Array) -> None:
+    """Multiplies `weight` by the Jacobian of `axis_map` at the points u that it gives. Bins are a power of two."""
+    for row, own in zip(u, edges, strict=True):
+        weight *= (np.diff(own) * (len(own) - 1))[own[1:-1].searchsorted(row, side="right")]
+
+
 def grid(edges: Array, coarse: Integers, fine: Integers, first: Integers, u: Array, weight: Array) -> None:
     """Moves pair i of points into cell first + i, and multiplies `weight` by the cell's volume over the mean volume.
 

@@ -31,6 +31,7 @@ def arguments(rng, d, n):
         "sobol": (directions(d), rng.integers(0, 2**64, s, np.uint64), starts, offsets, u),
         "stretch": (rng.random((s, d)), rng.random((s, d)), limits, offsets, u),
         "axis_map": (edges, u, rng.random(n)),
+        "map_jacobian": (edges, u, rng.random(n)),
         "grid": (edges, 2 ** rng.integers(0, 2, d), rng.integers(1, 4, d), first, u, rng.random(n)),
         "descend": (tree.child, tree.axis, tree.upper[tree.child, tree.axis], u, np.zeros(n, np.int64)),
         "exponential": (300 * z,),

@@ -10,6 +10,7 @@ from parallel_mc.sampling.boxes import Bisections, Boxes
 from parallel_mc.sampling.cones import Cones, faces
 from parallel_mc.sampling.gaussians import GaussianMixture, Gaussians
 from parallel_mc.sampling.grid import divisions
+from parallel_mc.sampling.map_mixture import MapMixture
 from parallel_mc.sampling.profiles import Radial, Ridge
 from parallel_mc.sampling.sampler import Layout
 
@@ -52,6 +53,7 @@ SAMPLERS = {
     "graded map": lambda rng, d: some_map(rng, d).graded(),
     "boxes": some_boxes,
     "mixture": lambda rng, d: GaussianMixture(some_gaussians(rng, d, 3)),
+    "maps": lambda rng, d: MapMixture(tuple(some_map(rng, d) for _ in range(3)), rng.uniform(0.5, 1, 3)),
     "radial": lambda rng, d: Radial(some_map(rng, 1), some_gaussians(rng, d, 1), 2.5),
     "ridge": some_ridge,
     "cones": some_cones,

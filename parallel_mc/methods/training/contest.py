@@ -6,21 +6,22 @@ from dataclasses import dataclass, field
 
 from ...engine.plan import Task
 from ...sampling.axis_map import AxisMap
-from ...sampling.gaussians import MAX_FULL
+from ...sampling.gaussians import MAX_FULL, Gaussians
 from ...sampling.sampler import Cube, Sampler
 from .apexes import ApexTrainer
 from .marginals import SEPARATION_FLOOR, MapTrainer
 from .mixtures import CUT_SHORT, TIGHT, MixtureTrainer, finished
-from .peaks import whole_cube
+from .peak_maps import PeakMapTrainer
+from .peaks import has_spike, whole_cube
 from .product import product_map
 from .profiles import ProfileTrainer
 from .race import Race
 from .subdivision import BoxTrainer, most_cells
 from .trainer import Lesson, Outcome, Sample, Trainer
 
-SURVEY_LESSONS = 4  # for a peaked integrand; others get one
 PEAKED = 0.1  # the efficiency of uniform points under which peaks are sought
 NEARLY_LEVEL = 0.97  # the efficiency of a map that only cones would beat, or boxes in few dimensions
+LEVEL_MAPS = 0.85  # the efficiency of a map for each peak that nothing else would beat
 FEW_DIMENSIONS = 4
 BOX_CELLS = 4  # boxes are tried if they can be this fine on every axis
 MOST_BOXES = 1024  # more would leave each too small a net
@@ -34,12 +35,14 @@ MIXTURE_SHARE, TRAINING_SHARE = 0.4, 0.47  # of the horizon, spent when the mixt
 class Contest(Trainer):
     horizon: int
     size: int  # of a lesson
+    survey_size: int  # for a peaked integrand; others get one lesson
     entrants: dict[str, Sampler]
     channels: Trainer | None
     stages: list[str] = field(default_factory=lambda: ["survey"])  # the first is under way
     pupil: Trainer | None = None  # the trainer of that stage; None during the survey
     survey: Sample | None = None
     best: Sample | None = None  # the sample that shows the integrand best so far
+    peaks: Gaussians | None = None  # the mixture, unless it fits exactly
     product: AxisMap | None = None
     is_product: bool = False
     spent: int = 0
@@ -47,7 +50,9 @@ class Contest(Trainer):
     def lesson(self) -> Lesson | None:
         if self.pupil is not None:
             return self.pupil.lesson()
-        return Lesson(Cube(), self.size * (1 if self.survey is None else SURVEY_LESSONS - 1)) if self.stages else None
+        if not self.stages:
+            return None
+        return Lesson(Cube(), self.size if self.survey is None else self.survey_size - self.size)
 
     def learn(self, task: Task, outcome: Outcome) -> None:
         self.spent += outcome.design.size
@@ -70,13 +75,18 @@ class Contest(Trainer):
 
     def _peaked(self, task: Task) -> bool:
         assert self.survey is not None
-        return bool(task.problem.domain.unit_peaks.size) or self.survey.efficiency < PEAKED
+        if task.problem.domain.unit_peaks.size or len(self.survey) > self.size:
+            return True
+        return self.survey.efficiency < PEAKED or has_spike(self.survey)
 
     def _choose_stages(self, task: Task, survey: Sample) -> None:
         self.product, self.is_product = (None, False) if task.problem.domain.unit_peaks.size else product_map(survey)
         seek_peaks = self._peaked(task) and not self.is_product
-        first = ["mixture", "vegas"] if seek_peaks and len(survey.u) <= SCOUT_DIMENSIONS else ["vegas", "mixture"]
-        self.stages += ["multichannel", *first, "cones", "radial", "ridge", "adaptive", "race"]
+        special = ["cones", "radial", "ridge"]  # each is skipped at no cost unless the sample has its shape
+        if seek_peaks and len(survey.u) <= SCOUT_DIMENSIONS:
+            self.stages += ["multichannel", "mixture", *special, "maps", "vegas", "adaptive", "race"]
+        else:
+            self.stages += ["multichannel", "vegas", "mixture", *special, "adaptive", "race"]
 
     def _overdrawn(self) -> bool:
         stage = self.stages[0]
@@ -94,13 +104,15 @@ class Contest(Trainer):
             self.entrants[stage] = pupil.sampler
             if stage == "multichannel":
                 self.channels = pupil
-            elif stage == "mixture":
-                self.notes |= pupil.notes
+            elif isinstance(pupil, MixtureTrainer):
+                self.notes, self.peaks = self.notes | pupil.notes, None if pupil.exact else pupil.fitted
         few = len(self.survey.u) <= FEW_DIMENSIONS
         if isinstance(pupil, MapTrainer):
             self.entrants["separation"] = pupil.sampler.blended(SEPARATION_FLOOR)
             if pupil.efficiency > (NEARLY_LEVEL if not self.is_product else 0.8) and self.stages[0] == "mixture":
                 self.stages = ["cones", "adaptive", "race"] if few else ["cones", "race"]
+        elif isinstance(pupil, PeakMapTrainer) and pupil.efficiency > LEVEL_MAPS:
+            self.stages = ["race"]
         elif isinstance(pupil, MixtureTrainer) and pupil.exact and not few:
             self.stages = ["race"]  # nothing comes near the integrand's own shape
         elif isinstance(pupil, MixtureTrainer) and pupil.fitted is not None and not (pupil.fits or pupil.exact):
@@ -117,6 +129,8 @@ class Contest(Trainer):
             return self._map_trainer(task, self.best)
         if stage == "mixture":
             return self._mixture_trainer(task, self.survey)
+        if stage == "maps" and self.peaks is not None:
+            return PeakMapTrainer.of(self.peaks, self.best, 2 * self.size)
         if stage == "cones" and 1 < dimensions <= CONE_DIMENSIONS and self.size >= PROFILE_LESSON:
             return ApexTrainer.of(self.best, self.size)
         if stage == "radial" and 1 < dimensions <= MAX_FULL and self.size >= PROFILE_LESSON:

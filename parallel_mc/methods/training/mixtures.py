@@ -27,6 +27,8 @@ LEAST_SHARE = 0.1  # of a Gaussian's equal share, however small its mass
 CLOSE_FIT = 0.3  # the median misfit of the logarithm under which the peaks are taken to be Gaussian
 TIGHT = 0.25  # the caution that a close fit needs
 WAVES = 3  # of further scouts, sent to points of the survey that the fit does not explain
+SURPRISED = 0.02  # the efficiency of a lesson under which its heaviest point lies on a peak that the fit lacks
+RESCUES, RESCUE_WIDTHS = 2, (0.1, 0.02)  # how often scouts are sent to such a point, and their widths in probit space
 TAIL_DOUBT = 0.05, 0.25  # bounds on the relative error of the fit's logarithm that is put down to the fit
 EXACT_DOUBT = 0.005  # likewise, if the peaks are Gaussian as far out as the survey shows them
 LEAST_FALL = 15.0  # keeps that error from counting for much near the top
@@ -42,12 +44,14 @@ def finished(gaussians: Gaussians, caution: float = 1.0) -> GaussianMixture:
 @dataclass(kw_only=True)
 class MixtureTrainer(Trainer):
     size: int
+    survey_size: int = 0  # unless it begins with a sample or with scouts
     survey: Sample | None = None
     expedition: Expedition | None = None  # while one is under way
     fitted: Gaussians | None = None
     level: Sample | None = None  # points that the fitted Gaussians describe, to hold others against
     fits: int = FITS
     waves: int = WAVES
+    rescues: int = RESCUES
     doubt: float = TAIL_DOUBT[1]
     exact: bool = False  # the peaks are Gaussian, and `fitted` is read off their logarithms
 
@@ -57,7 +61,7 @@ class MixtureTrainer(Trainer):
             wanted = len(scouts) * 8 * SCOUT_POINTS * scouts.means.shape[1]
             return Lesson(GaussianMixture(scouts), min(self.size, wanted), 2)
         if self.fitted is None:
-            return Lesson(Cube(), 4 * self.size)
+            return Lesson(Cube(), self.survey_size)
         return Lesson(finished(self.fitted, caution=2.5), self.size, 2) if self.fits > 0 else None
 
     def learn(self, task: Task, outcome: Outcome) -> None:
@@ -68,7 +72,11 @@ class MixtureTrainer(Trainer):
         else:
             self.fits -= 1
             self.fit(outcome.sample)
-            if self.survey is not None and self.level is not None and self.waves and (self.fits or self.exact):
+            if self.rescues and self.level is not None and 0 < outcome.sample.efficiency < SURPRISED:
+                self.rescues -= 1
+                heaviest = outcome.sample.u[:, [outcome.sample.log_weights.argmax()]]
+                self.send(around(heaviest, RESCUE_WIDTHS), CLIMBS // 2)
+            elif self.survey is not None and self.level is not None and self.waves and (self.fits or self.exact):
                 self._send_wave(self.survey)
         if self.survey is not None:
             self._note_search(self.survey)

@@ -18,6 +18,7 @@ from .trainer import Sample, effective_size, exp, tempered
 
 RIVALS = 1024  # highest points of a survey among which local peaks are sought; the search is quadratic in this
 HINT_WIDTHS = (0.3, 0.03, 3e-3, 3e-4, 1e-5)  # in probit space: the width of a user's peak is not known
+SPIKE = 3.0  # how much wider the first of those spaces must be; a power law gives that once in some hundred surveys
 SCOUT_SHARE = 0.15  # of a scout's points that stay effective; less climbs faster but fits worse
 EXACT_MISFIT = 0.03  # in the logarithm, within which a sum of Gaussians needs no further fitting
 SAME_PEAK = 0.35  # Bhattacharyya distance, over the root of the dimension, within which two scouts are one
@@ -32,6 +33,17 @@ def around(peaks: Array, widths: tuple[float, ...] = HINT_WIDTHS) -> Gaussians:
     z = np.ascontiguousarray(np.clip(peaks.T, 1e-9, 1 - 1e-9))
     to_normal(z)
     return Gaussians.spheres(np.repeat(z, len(widths), axis=0), np.tile(widths, len(z))[:, None])
+
+
+def has_spike(survey: Sample) -> bool:
+    """Whether the highest point stands far above the trend of the next, as on the foot of a peak over a background.
+
+    Under a power law, the heights of ranks 1, 16 and 256 are evenly spaced.
+    """
+    if np.isfinite(survey.heights).sum() < 1024:
+        return False
+    low, middle, top = np.sort(survey.heights)[[-256, -16, -1]]
+    return bool(top - middle > SPIKE * (middle - low) + 1e-6)
 
 
 def hopeful_points(survey: Sample, most: int, eligible: np.ndarray | bool = True) -> Gaussians | None:

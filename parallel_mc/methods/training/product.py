@@ -17,6 +17,7 @@ POINTS_A_TERM = 4
 MOST_POINTS = 2**17  # times the terms
 ITERATIONS = 12  # of conjugate gradients; uniform points make the terms nearly orthogonal
 TYPICAL_MISFIT, WORST_EXCESS = 0.6, 2.5  # in the logarithm; another peak would stand far above the product
+STANDS_OUT = 10.0  # typical misfits, by which the foot of another peak rises above a close fit
 LOOSE_MISFIT = 2.5  # a product this far off is still a better start than none
 
 
@@ -40,7 +41,7 @@ def product_map(survey: Sample) -> tuple[AxisMap | None, bool]:
         rest = survey.heights - sum(
             row[np.rint(u * 1024).astype(np.int64)] for row, u in zip(table, survey.u, strict=True)
         )
-        exact = rest.max() - rest.mean() < 2 * WORST_EXCESS
+        exact = rest.max() - rest.mean() < min(2 * WORST_EXCESS, STANDS_OUT * rest.std() + 0.01)
     for _ in range(2):  # the second pass has its bins where the first found mass
         middles = (axis_map.edges[:, 1:] + axis_map.edges[:, :-1]) / 2
         logs = np.einsum("lj,ljb->jb", coefficients, _legendre(middles, degree))

@@ -33,7 +33,7 @@ class Race(Trainer):
     @staticmethod
     def opened(entrants: dict[str, Sampler], witnesses: dict[str, Estimate], lesson: int, horizon: int) -> Race:
         # The budget may end the race early, so the user's channels run first, and then the latest trained.
-        names, size = sorted(reversed(entrants), key=lambda name: name != "multichannel"), max(lesson // 2, 64)
+        names, size = sorted(entrants, key=lambda name: name == "multichannel")[::-1], max(lesson // 2, 64)
         return Race(
             sampler=entrants[names[0]], entrants=entrants, witnesses=witnesses, waiting=names, size=size,
             final_size=2 * lesson if horizon >= 2**15 else 0, horizon=horizon,

@@ -20,12 +20,27 @@ from ..design import Design
 
 SMALLEST_LESSON, LARGEST_LESSON = 2**6, 2**15  # the master learns alone, while all other ranks wait
 LESSON_NUMBERS = 2**19  # coordinates and values that one lesson may bring to the master
+SURVEY_SHARES = 1 / 8, 3 / 16  # of the horizon: more finds narrower peaks, and leaves less for the answer
+AMPLE = 2**19  # the horizon from which the other lessons leave room for the larger share
+LARGEST_SURVEY = 2**18
 
 
 def lesson_size(task: Task, horizon: int) -> int:
     """The points of one lesson, for a run of `horizon` evaluations: a share that falls as the budget grows."""
-    width = max(task.problem.domain.dimensions, min(task.form.components, WATCHED))
-    return floor_power(min(max(horizon**0.75 / 3.5, SMALLEST_LESSON), LARGEST_LESSON, max(LESSON_NUMBERS / width, 512)))
+    most = min(LARGEST_LESSON, max(LESSON_NUMBERS / _width(task), 512))
+    return floor_power(min(max(horizon**0.75 / 3.5, SMALLEST_LESSON), most))
+
+
+def survey_size(task: Task, horizon: int) -> int:
+    """The uniform points among which peaks are sought. A narrow one is found only if a point lands on its foot."""
+    lesson = lesson_size(task, horizon)
+    share = SURVEY_SHARES[horizon >= AMPLE]
+    most = min(share * horizon, LARGEST_SURVEY, 4 * LESSON_NUMBERS / _width(task))
+    return lesson * max(round(most / lesson), 4)
+
+
+def _width(task: Task) -> int:
+    return max(task.problem.domain.dimensions, min(task.form.components, WATCHED))
 
 
 @dataclass(frozen=True)

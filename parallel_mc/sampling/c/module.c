@@ -77,6 +77,7 @@ static PyObject *call(void (*kernel)(const Arg *), const char *signature, PyObje
     X(sobol, "i2q1q1q1D2")       \
     X(stretch, "d2d2d2q1D2")     \
     X(axis_map, "d2D2D1")        \
+    X(map_jacobian, "d2d2D1")    \
     X(grid, "d2q1q1q1D2D1")      \
     X(descend, "q1q1d1d2Q1")     \
     X(exponential, "D*")         \

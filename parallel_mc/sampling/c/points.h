@@ -94,6 +94,24 @@ KERNEL axis_map(const Arg *arg) {
     }
 }
 
+/* All points of a tile take each step of the search together, so that their loads overlap. */
+KERNEL map_jacobian(const Arg *arg) {
+    const int64_t bins = arg[0].shape[1] - 1, d = arg[1].shape[0], n = arg[1].shape[1];
+    int64_t bin[TILE];
+    for (int64_t j = 0; j < d; j++) {
+        const double *restrict edges = (double *)arg[0].data + j * (bins + 1);
+        for (int64_t at = 0; at < n; at += TILE) {
+            const double *restrict u = (double *)arg[1].data + j * n + at;
+            double *restrict weight = (double *)arg[2].data + at;
+            const int64_t m = MIN(TILE, n - at);
+            memset(bin, 0, sizeof bin);
+            for (int64_t step = bins / 2; step; step /= 2)
+                for (int64_t i = 0; i < m; i++) bin[i] += step & -(int64_t)(edges[bin[i] + step] <= u[i]);
+            for (int64_t i = 0; i < m; i++) weight[i] *= (edges[bin[i] + 1] - edges[bin[i]]) * bins;
+        }
+    }
+}
+
 INLINE double grid_edge(const double *edges, int64_t bins, int64_t cell, int64_t cells) {
     const double t = (double)cell / cells * bins;
     const int64_t bin = MIN((int64_t)t, bins - 1);

@@ -4,7 +4,8 @@ import integrals
 import more_integrals
 import numpy as np
 import pytest
-from judging import assert_right, holds, integrate
+from contract import Counter
+from judging import assert_right, bits, holds, integrate
 
 import parallel_mc as pmc
 
@@ -26,6 +27,7 @@ def test_auto_is_right_on_the_reference_integrals_and_far_ahead_of_crude(name):
     [
         (integrals.kink(10, 1), {"vegas"}),
         (integrals.diagonal_peaks(6), {"mixture"}),
+        (more_integrals.resonances(4, 2, 0.03, seed=1), {"maps"}),
         (integrals.shell(4), {"radial"}),
         (integrals.asian_call(12), {"ridge"}),
         (integrals.singular(3), {"cones"}),
@@ -33,16 +35,36 @@ def test_auto_is_right_on_the_reference_integrals_and_far_ahead_of_crude(name):
     ],
     ids=lambda value: getattr(value, "name", ""),
 )
-def test_auto_chooses_the_sampler_that_suits_the_integrand(case, suited):
+def test_auto_chooses_the_sampler_that_suits_the_integrand_and_can_store_it(case, suited, tmp_path):
     result = solve("auto", case, evals=2**18)
     assert result.details["chosen"] in suited
     assert_right(result, case.exact)
+
+    counter, legs = Counter(list(range(2**13, 2**18, 2**13))), []
+    while not legs or legs[-1].status == "stopped":
+        legs.append(
+            integrate("auto", counter(case.f), case.bounds, evals=2**18, output=tmp_path / "run.h5", resume=True)
+        )
+    assert len(legs) > 3 and bits(legs[-1]) == bits(result)
 
 
 @pytest.mark.parametrize("method", ["mixture", "auto"])
 def test_peaks_of_unequal_width_and_mass_are_all_found(method):
     case = more_integrals.unequal_peaks(6, 4, 0.04, 0.07, seed=1)
     assert_right(solve(method, case, evals=2**17), case.exact)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_narrow_peak_is_found_beside_a_broad_one(seed):
+    case = more_integrals.unequal_peaks(4, 2, 0.015, 0.1, seed=1)
+    assert_right(solve("auto", case, evals=2**18, seed=seed), case.exact)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_peak_is_found_on_a_background_that_holds_as_much(seed):
+    peak = integrals.peaks("peak", np.array([[0.3, 0.6, 0.4, 0.7]]), 0.02)
+    result = integrate("auto", lambda x: peak.f(x) + peak.exact, peak.bounds, evals=2**18, seed=seed)
+    assert_right(result, 2 * peak.exact)
 
 
 @pytest.mark.parametrize("method", ["vegas", "mixture", "adaptive", "auto"])

@@ -59,16 +59,15 @@ def solve(
     return job.run(comm)
 
 
+OF_INTEGRAL, OF_SOLVE = list(inspect.signature(Integral).parameters)[2:], list(inspect.signature(solve).parameters)[1:]
+
+
 def integrate(f: Callable[[Array], Any], domain: Any, **keywords: Any) -> Result:
     """`solve(Integral(f, domain, ...), ...)` in one call, with the keywords of both."""
-    of_integral, of_solve = (
-        list(inspect.signature(Integral).parameters)[2:],
-        list(inspect.signature(solve).parameters)[1:],
-    )
     for name in keywords:
-        if name not in of_integral + of_solve:
-            raise unknown_choice("keyword", name, of_integral + of_solve)
-    problem = Integral(f, domain, **{name: keywords.pop(name) for name in of_integral if name in keywords})
+        if name not in OF_INTEGRAL + OF_SOLVE:
+            raise unknown_choice("keyword", name, OF_INTEGRAL + OF_SOLVE)
+    problem = Integral(f, domain, **{name: keywords.pop(name) for name in OF_INTEGRAL if name in keywords})
     return solve(problem, **keywords)
 
 

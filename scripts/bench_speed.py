@@ -62,18 +62,23 @@ def latency(repeats: int) -> None:
     def python(code: str) -> None:
         subprocess.run([sys.executable, "-c", code], check=True)
 
-    programs = {"numpy": "import numpy", "package": "import parallel_mc", "all": "from parallel_mc import integrate"}
-    imports = best_times({name: partial(python, code) for name, code in programs.items()}, 5 * repeats)
+    programs = ["import numpy", "import parallel_mc", "from parallel_mc import integrate", "import vegas"]
+    imports = best_times({code: partial(python, code) for code in programs}, 5 * repeats)
     show_header("A small job", "ms", "Ratio")
-    for name, code in programs.items():
-        show_row(f"`python -c '{code}'`", f"{imports[name] * 1e3:.0f}", f"{imports[name] / imports['numpy']:.2f}")
+    for code, time in imports.items():
+        show_row(f"`python -c '{code}'`", f"{time * 1e3:.0f}", f"{time / imports[programs[0]]:.2f}")
     case = product_peak(3, 1)
-    for title, f in (("exp(-x.x)", lambda x: np.exp(-(x * x).sum(axis=1))), (case.name, case.f)):
+    smooth = {
+        "1 / (1 + x + y + z)": lambda x: 1 / (1 + x.sum(axis=1)),
+        "exp(-x.x)": lambda x: np.exp(-(x * x).sum(axis=1)),
+        case.name: case.f,
+    }
+    for title, f in smooth.items():
         rivals = {
             "vegas 6.4": lambda f=f: vegas.Integrator(case.bounds)(vegas.lbatchintegrand(f), nitn=99, rtol=1e-3),
             "`auto`": partial(pmc.integrate, f, case.bounds, rtol=1e-3, seed=1),
         }
-        seconds = best_times(rivals, 5 * repeats)
+        seconds = best_times(rivals, 30 * repeats)
         for name, time in seconds.items():
             show_row(f"{title} to `rtol=1e-3`, {name}", f"{time * 1e3:.1f}", f"{time / seconds['vegas 6.4']:.2f}")
 

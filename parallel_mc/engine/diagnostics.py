@@ -89,7 +89,10 @@ def doubts(estimate: Estimate, remedy: str) -> list[str]:
     # Large terms matter only if they make up the error, which rounding or many small terms may do instead.
     variance = estimate.cautious_variance[watch]
     shares = estimate.extremes**2 / np.where(variance > 0, variance, 1)[:, None]
-    tailed = (shares.sum(axis=1) > CARRIED_VARIANCE / 2) & (tail_index(estimate, 16) < PLATEAU)
+    tailed = shares.sum(axis=1) > CARRIED_VARIANCE / 2
+    if not tailed.any():
+        return found
+    tailed &= tail_index(estimate, 16) < PLATEAU
     tailed &= estimate.extremes[:, -1] > OUTLYING * estimate.magnitude[watch] / estimate.samples
     index = np.where(tailed, tail_index(estimate), np.inf)
     if index.min() < HEAVY_TAIL:

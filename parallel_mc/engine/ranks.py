@@ -27,7 +27,9 @@ class TermSums(Record):
         return shifted(self.sums, POWERS * (self.exponent - exponent))
 
     def add(self, rows: int | slice, sums: Array, exponent: Integers) -> None:
-        if exponent.tobytes() != self.exponent.tobytes():
+        if self.exponent.max() == NOTHING:
+            self.exponent = exponent
+        elif exponent.tobytes() != self.exponent.tobytes():
             common = np.maximum(exponent, self.exponent)
             self.sums, self.exponent = self.in_units(common), common
             sums = shifted(sums, POWERS * (exponent - common))

@@ -23,7 +23,7 @@ def exponent_for(log2_size: Array) -> Integers:
 
 def shifted(values: Array, by: Integers, power: int = 1) -> Array:
     """values * 2 ** (power * by), with the components on the last axis."""
-    if not by.any():
+    if not np.count_nonzero(by):
         return values
     with np.errstate(over="ignore"):
         return np.ldexp(values, (power * np.clip(by, -4000, 4000)).astype(np.int32))

@@ -16,16 +16,20 @@ import parallel_mc as pmc
 
 DIMENSIONS, BATCH = 8, 2**14  # a batch that stays in cache shows Generator.random at its best
 MEMORY_PROGRAM = """
-import resource, sys, tempfile
+import sys, tempfile
 import numpy as np
 import parallel_mc as pmc
+
+def resonances(x):  # heavy tails take the most Gaussians, and so the most memory in training
+    return sum(1 / ((1e-3 + (x[:, 0] - a) ** 2) * (1e-3 + (x[:, 1] - b) ** 2)) for a, b in ((0.2, 0.7), (0.6, 0.3)))
 
 method, evals = sys.argv[1], int(sys.argv[2])
 channels = [pmc.Channel(np.sqrt, lambda x: 4 * x[:, 0] * x[:, 1])] if method in ("importance", "multichannel") else []
 with tempfile.TemporaryDirectory() as folder:
-    pmc.integrate(lambda x: 1 / (0.1 + x[:, 0] * x[:, 1]), [(0, 1)] * 2, channels=channels, method=method,
-                  evals=evals, seed=1, output=folder + "/run.h5")
-print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024))
+    pmc.integrate(resonances, [(0, 1)] * 2, channels=channels, method=method, evals=evals, seed=1,
+                  output=folder + "/run.h5")
+with open("/proc/self/status") as status:  # getrusage would give the parent's peak, if that is higher
+    print(int(status.read().partition("VmHWM:")[2].split()[0]) * 1024)
 """
 
 

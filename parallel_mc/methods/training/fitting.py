@@ -15,6 +15,7 @@ from .summit import MOST_TERMS
 
 NARROWEST = 1e-13  # of a Gaussian, along an axis
 THIN = 0.3  # the relative variance of a shell's squared radius, times d, at most; a Gaussian has 2
+BATCH = 2**13  # points held against all the Gaussians at once, which bounds the memory that a survey needs
 MISFIT = 0.01  # a Gaussian is split if it leaves this relative variance in the weights
 
 
@@ -52,6 +53,12 @@ def in_space(gaussians: Gaussians, probit: bool) -> Gaussians:
     to_uniform(means := gaussians.means.copy())
     covariances = gaussians.covariances * slopes * (slopes if gaussians.is_diagonal else slopes.transpose(0, 2, 1))
     return Gaussians(means, _definite(covariances), gaussians.weights, probit=False)
+
+
+def log_density(gaussians: Gaussians, u: Array) -> Array:
+    """(n,): the mixture's density at points of the cube, however many."""
+    batches = (np.ascontiguousarray(u[:, start : start + BATCH]) for start in range(0, u.shape[1], BATCH))
+    return np.concatenate([Fit.of(gaussians, batch, np.ones(batch.shape[1])).log_density for batch in batches])
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ from ...engine.plan import Task
 from ...records import Array
 from ...sampling.gaussians import GaussianMixture, Gaussians
 from ...sampling.sampler import Cube
-from .fitting import Fit, in_space
+from .fitting import Fit, in_space, log_density
 from .peaks import Expedition, around, hopeful_points, laplace_mixture, whole_cube
 from .trainer import Lesson, Outcome, Sample, Trainer, effective_size, tempered
 
@@ -140,13 +140,11 @@ class MixtureTrainer(Trainer):
         """How far log |f| lies above the fit at each point, relative to the fit's fall from its top; and the typical
         misfit where the mass is. However small the integrand, the foot of a missed peak stands out by this."""
         assert self.fitted is not None and self.level is not None
-        both, count = self.level.joined(sample), len(self.level)
-        model = Fit.of(self.fitted, both.u, np.ones(len(both))).log_density
-        excess = both.heights - model
-        excess -= np.median(excess[:count])
-        depth = np.maximum(model[:count].max() - model[count:], 0)
-        misfit = float(np.median(np.abs(excess[:count])))
-        return excess[count:] / (depth + LEAST_FALL), misfit
+        known, model = (log_density(self.fitted, each.u) for each in (self.level, sample))
+        misfits = self.level.heights - known
+        offset = np.median(misfits)
+        depth = np.maximum(known.max() - model, 0)
+        return (sample.heights - model - offset) / (depth + LEAST_FALL), float(np.median(np.abs(misfits - offset)))
 
     def fit(self, sample: Sample) -> None:
         """Fits the Gaussians to any weighted sample, trying more of them and the other space."""

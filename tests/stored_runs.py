@@ -11,6 +11,7 @@ from pathlib import Path
 import numpy as np
 from contract import ROWS, Counter, Row, slowed
 from scipy import stats
+from stored_problems import SHAPES
 
 import parallel_mc as pmc
 from parallel_mc.storage.archive import FORMAT_VERSION, read_run
@@ -36,7 +37,7 @@ KINDS = {
     "logarithm": Row("auto", logarithm, 2000.5),
     "equation": Row("auto", equation, np.array([0.25, 1]) + 2 / 9),
 }
-STORED = ROWS | KINDS
+STORED = ROWS | KINDS | SHAPES
 FINISHED = [*KINDS, "auto", "adaptive", "multichannel", "multiple"]
 # The share of the budget at which a run is stopped: early falls in training, and late in a round that counts.
 STOPPED = {

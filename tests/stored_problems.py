@@ -1,0 +1,60 @@
+"""Problems beyond the contract's whose runs lie in tests/fixtures. Add rows freely, but leave these as they are."""
+
+import math
+
+import numpy as np
+from contract import Row
+from scipy import stats
+
+import parallel_mc as pmc
+
+
+def on_cube(f, dimensions, **keywords):
+    return lambda watch: pmc.Integral(watch(f), [(0, 1)] * dimensions, **keywords)
+
+
+def shell(x):
+    return np.exp(-0.5 * ((np.linalg.norm(x - 0.5, axis=1) - 0.3) / 0.02) ** 2)
+
+
+def payoff(watch):
+    return pmc.Integral(watch(lambda x: np.maximum(x.sum(axis=1) / 2, 0)), [stats.norm()] * 4)
+
+
+POLES, POLE_WIDTH = np.array([[0.25, 0.3, 0.7], [0.7, 0.75, 0.3]]), 0.02
+
+
+def resonances(x):
+    return sum((POLE_WIDTH / (POLE_WIDTH**2 + (x - pole) ** 2)).prod(axis=1) for pole in POLES)
+
+
+def needle(x):
+    return np.exp(-((x - [0.3, 0.6]) ** 2).sum(axis=1) / 2e-4)
+
+
+def every_axis(watch):
+    """Reversed, both half lines, the line with a peak, dependent, and a normal, a skewed and a discrete law."""
+
+    def f(x):
+        bells = np.exp(-x[:, 1] + x[:, 2] - (x[:, 3] - 3) ** 2)
+        return x[:, 0] * bells * x[:, 4] * (x[:, 5] + x[:, 6] + x[:, 7])
+
+    axes = [(2, 1), (0, np.inf), (-np.inf, 0), (-np.inf, np.inf), (0, lambda x: x[:, 0])]
+    laws = [stats.norm(1, 2), stats.gamma(3), stats.poisson(2)]
+    return pmc.Integral(watch(f), axes + laws, peaks=[[1.5, 0, 0, 3, 1, 1, 3, 2]])
+
+
+EVERY_AXIS = -15 / 8 * math.sqrt(math.pi) * 6
+RESONANCES = (np.arctan((1 - POLES) / POLE_WIDTH) + np.arctan(POLES / POLE_WIDTH)).prod(axis=1).sum()
+
+SHAPES = {
+    "radial": Row("auto", on_cube(shell, 3), 4 * math.pi * math.sqrt(2 * math.pi) * 0.02 * (0.3**2 + 0.02**2), 2**14),
+    "ridge": Row("auto", payoff, 1 / math.sqrt(2 * math.pi), 2**14),
+    "cones": Row("auto", on_cube(lambda x: 1 / x.sum(axis=1), 2), 2 * math.log(2), 2**14),
+    "maps": Row("auto", on_cube(resonances, 3), RESONANCES, 2**17),
+    "hinted": Row("adaptive", on_cube(needle, 2, peaks=[[0.3, 0.6]]), 2e-4 * math.pi),
+    "peak": Row("mixture", on_cube(needle, 2), 2e-4 * math.pi, 2**13),
+    "pairs": Row("separation", on_cube(lambda x: np.exp(x[:, 0]), 1), math.e - 1),
+    "every axis": Row("auto", every_axis, EVERY_AXIS, 2**13),
+    "every axis by vegas": Row("vegas", every_axis, EVERY_AXIS, 2**13),
+}

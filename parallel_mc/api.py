@@ -8,7 +8,7 @@ from collections.abc import Callable
 from typing import Any
 
 from .engine.goal import Goal
-from .engine.plan import Method
+from .engine.method import Method
 from .engine.result import Result
 from .errors import InputError, unknown_choice
 from .job import DEFAULT_CHECKPOINT_SECONDS, Job, join_refused, load_result

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import contextlib
-import json
 import os
 import sys
 import time
@@ -16,9 +15,10 @@ import numpy as np
 from .checks import real_number, switch, whole_number
 from .engine.goal import Goal
 from .engine.loop import Loop
-from .engine.plan import Method, Task
+from .engine.method import Method
+from .engine.plan import Task
 from .engine.progress import progress_display
-from .engine.ranks import RankBook
+from .engine.ranks import RankStatistics
 from .engine.result import Result
 from .engine.resuming import require_same_call, require_same_values, retarget
 from .engine.run import Run
@@ -81,10 +81,10 @@ class Job:
         with self._output() as earlier, progress_display(self.progress) as show:
             run = earlier
             if run is not None:
-                require_same_call(run, self._named.name, self._options(), self._identity(), self.seed)
+                require_same_call(run, self._named, self._identity(), self.seed)
             seed = run.seed if run else int.from_bytes(os.urandom(6), "little") if self.seed is None else self.seed
             trained = None if run or self.start_from is None else self._trained()
-            probe = self._method.probe(self.problem, seed)
+            probe = self._method.probe(self.problem, seed, self.goal.cap)
             fingerprint = np.append(probe.fingerprint, self.problem.fingerprint() if self.output else ())
             if run is None:
                 run = self._new_run(seed, probe.form, fingerprint)
@@ -138,11 +138,10 @@ class Job:
             self.write_error = error
 
     def _new_run(self, seed: int, form: Form, fingerprint: Array) -> Run:
-        book = RankBook.empty(form.components)
-        return Run(seed, self._named.name, self._options(), self._identity(), form, fingerprint, self.goal, book)
-
-    def _options(self) -> str:
-        return json.dumps(self._named.options(), default=lambda array: np.asarray(array).tolist())
+        ranks = RankStatistics.empty(form.components)
+        return Run(
+            seed, self._named.name, self._named.options_as_json(), self._identity(), form, fingerprint, self.goal, ranks
+        )
 
     def _identity(self) -> dict[str, Any]:
         parameters = {name: repr(value) for name, value in self.parameters.items()}

@@ -3,19 +3,19 @@
 from .api import integrate, load, solve
 from .engine.result import Result
 from .errors import DivergenceError, InputError, IntegrandError
-from .methods.adaptive import Adaptive
 from .methods.auto import Auto
-from .methods.crude import Crude
-from .methods.importance import Importance
-from .methods.mixture import Mixture
-from .methods.multichannel import MultiChannel
+from .methods.integrals.adaptive import Adaptive
+from .methods.integrals.crude import Crude
+from .methods.integrals.importance import Importance
+from .methods.integrals.mixture import Mixture
+from .methods.integrals.multichannel import MultiChannel
+from .methods.integrals.separation import Separation
+from .methods.integrals.stratified import Stratified
+from .methods.integrals.vegas import Vegas
 from .methods.paths.branching import Branching
 from .methods.paths.multiple import MultipleSampling
 from .methods.paths.splitting import Splitting
 from .methods.paths.weighted import Weighted
-from .methods.separation import Separation
-from .methods.stratified import Stratified
-from .methods.vegas import Vegas
 from .problems.channels import Channel
 from .problems.equation import IntegralEquation
 from .problems.integral import Histogram, Integral

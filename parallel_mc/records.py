@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import fields
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,18 +11,32 @@ from numpy.typing import NDArray
 Array = NDArray[np.float64]
 Integers = NDArray[np.int64]
 
-RECORDS: dict[str, type[Record]] = {}
+DURABLE: dict[str, type[Record]] = {}  # by kind
+SCRATCH: dict[str, type[Record]] = {}  # by module and name
 
 
 class Record:
     """A dataclass whose fields are arrays, numbers, strings, containers of these, or other records.
 
-    Checkpoints store a record by its class name and field names, so renaming either changes the file format.
+    One that is declared with `kind="name"` is durable: every later release reads it, so its kind and its fields are
+    part of the file format, and a new field needs a default. Any other is scratch: it may change freely, and reads
+    as None when other code wrote it.
     """
 
-    def __init_subclass__(cls, **keywords: Any) -> None:
+    kind: ClassVar[str | None] = None
+
+    def __init_subclass__(cls, kind: str | None = None, **keywords: Any) -> None:
         super().__init_subclass__(**keywords)
-        RECORDS[cls.__name__] = cls
+        cls.kind = kind
+        (DURABLE if kind else SCRATCH)[cls.stored_name()] = cls
+
+    @classmethod
+    def stored_name(cls) -> str:
+        return cls.kind or f"{cls.__module__}.{cls.__qualname__}"
+
+    @property
+    def is_durable(self) -> bool:
+        return self.kind is not None
 
     def __getstate__(self) -> dict[str, Any]:
         """The fields alone, without what cached properties have added."""

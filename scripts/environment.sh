@@ -49,7 +49,7 @@ enter_environment() {
     local venv=${PMC_VENV:-$checkout/$1} wanted
     [[ ${PMC_MPI:-} =~ ^(system|mpich|)$ ]] || fail "PMC_MPI must be system or mpich, not $PMC_MPI"
     [[ $venv == /* ]] || venv=$PWD/$venv
-    wanted="$checkout $2 ${PMC_MPI:-} $(cat "$checkout"/{pyproject.toml,setup.cfg,parallel_mc/sampling/c/*} | cksum)"
+    wanted="$checkout $2 ${PMC_MPI:-} $(cat "$checkout"/{pyproject.toml,setup.cfg,parallel_mc/kernels/c/*} | cksum)"
     export PIP_DISABLE_PIP_VERSION_CHECK=1
     [[ -x $venv/bin/python && -x $venv/bin/pip ]] || make_venv "$venv"
     export VIRTUAL_ENV=$venv PATH=$venv/bin:$PATH

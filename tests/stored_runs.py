@@ -14,8 +14,9 @@ from scipy import stats
 from stored_problems import SHAPES
 
 import parallel_mc as pmc
+from parallel_mc.records import DURABLE
 from parallel_mc.storage.archive import FORMAT_VERSION, read_run
-from parallel_mc.storage.codec import all_records
+from parallel_mc.storage.codec import load_all_records
 
 FOLDER = Path(__file__).parent / "fixtures"
 
@@ -47,8 +48,12 @@ STOPPED = {
 
 
 def stored_fields():
-    return {name: [field.name for field in dataclasses.fields(kind)] for name, kind in sorted(all_records().items())
-            if dataclasses.is_dataclass(kind)}  # fmt: skip
+    load_all_records()
+    return {kind: dataclasses.fields(record) for kind, record in sorted(DURABLE.items()) if is_ours(record)}
+
+
+def is_ours(record):
+    return record.__module__.startswith("parallel_mc")
 
 
 def file_for(name, stage):

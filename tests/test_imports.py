@@ -1,6 +1,7 @@
 """Imports run one way, and costly libraries load only when they are needed."""
 
 import ast
+import graphlib
 import subprocess
 import sys
 from functools import cache
@@ -12,14 +13,11 @@ import pytest
 import parallel_mc
 
 ROOT = Path(parallel_mc.__file__).parent
-FOUNDATION = {"checks", "errors", "records", "__version__"}
-MAY_IMPORT = {
-    "sampling": set(),
-    "problems": {"sampling"},
-    "engine": {"sampling", "problems"},
-    "methods": {"sampling", "problems", "engine"},
-    "parallel": {"problems", "engine"},
-    "storage": {"engine"},
+FOUNDATION = {"checks", "errors", "records", "scale", "__version__"}
+LAYERS = ["kernels", "points", "outputs", "problems", "engine", "samplers", "methods"]
+MAY_IMPORT = {part: set(LAYERS[:place]) for place, part in enumerate(LAYERS)} | {
+    "parallel": {"points", "problems", "engine"},
+    "storage": set(LAYERS) - {"methods"},
 }
 SOLE_IMPORTER = {"mpi4py": "parallel", "h5py": "storage", "matplotlib": "report", "pickle": "parallel"}
 
@@ -43,6 +41,20 @@ def test_a_part_imports_only_the_parts_below_it(part):
     names = [name.split(".") for path in (ROOT / part).rglob("*.py") for name in imports(path)]
     used = {name[1] for name in names if name[0] == "parallel_mc"}
     assert used and used <= MAY_IMPORT[part] | FOUNDATION | {part}
+
+
+def test_no_modules_import_each_other_in_a_circle():
+    def name_of(path):
+        return ".".join(path.relative_to(ROOT.parent).with_suffix("").parts).removesuffix(".__init__")
+
+    paths = {name_of(path): path for path in ROOT.rglob("*.py")}
+    graph = {
+        module: {name if name in paths else name.rpartition(".")[0] for name in imports(path)} & set(paths) - {module}
+        for module, path in paths.items()
+    }
+    graph["parallel_mc"] = set()  # it only lends the names of `public`, on first use
+    assert sum(map(len, graph.values())) > len(graph)
+    graphlib.TopologicalSorter(graph).prepare()  # raises CycleError, which shows the circle
 
 
 @pytest.mark.parametrize("library", SOLE_IMPORTER)

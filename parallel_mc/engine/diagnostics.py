@@ -7,8 +7,8 @@ import math
 import numpy as np
 
 from ..records import Array
+from ..scale import shifted
 from .estimate import Estimate
-from .scale import shifted
 from .tally import EXTREMES, watched
 
 FEW_SAMPLES = 100  # effective samples, below which the mean is far from normal
@@ -49,10 +49,10 @@ def gap(a: Estimate, b: Estimate) -> Array:
     return np.divide(np.abs(a.value - b.value), error, out=np.zeros_like(error), where=error > 0)
 
 
-def saw_less(estimate: Estimate, witness: Estimate) -> np.ndarray:
-    """The components in which the estimate seems to have missed something that the witness found."""
-    smaller = shifted(estimate.magnitude, estimate.exponent - witness.exponent) < witness.magnitude
-    return smaller & (gap(estimate, witness) > _limit(estimate))
+def saw_less(estimate: Estimate, reference: Estimate) -> np.ndarray:
+    """The components in which the estimate seems to have missed something that the reference found."""
+    smaller = shifted(estimate.magnitude, estimate.exponent - reference.exponent) < reference.magnitude
+    return smaller & (gap(estimate, reference) > _limit(estimate))
 
 
 def _limit(estimate: Estimate) -> float:
@@ -66,6 +66,26 @@ def disagree(earlier: Estimate, later: Estimate) -> bool:
     known = np.minimum(effective_samples(earlier), effective_samples(later)) >= FEW_SAMPLES
     known &= (earlier.magnitude > 0) & (later.magnitude > 0)
     return bool((gap(earlier, later)[known] > _limit(later)).any())
+
+
+def _largest_shares(estimate: Estimate) -> Array:
+    """(watched, EXTREMES) the shares of the variance that the largest terms carry."""
+    variance = estimate.cautious_variance[watched(len(estimate.exponent))]
+    return estimate.extremes**2 / np.where(variance > 0, variance, 1)[:, None]
+
+
+def telling_tail_index(estimate: Estimate) -> Array:
+    """The tail index of each watched component, or infinity unless an open tail makes up its error.
+
+    Rounding or many small terms may make it up instead.
+    """
+    tailed = _largest_shares(estimate).sum(axis=1) > CARRIED_VARIANCE / 2
+    if not tailed.any():
+        return np.full(len(tailed), np.inf)
+    tailed &= tail_index(estimate, 16) < PLATEAU
+    mean_term = estimate.magnitude[watched(len(estimate.exponent))] / estimate.samples
+    tailed &= estimate.extremes[:, -1] > OUTLYING * mean_term
+    return np.where(tailed, tail_index(estimate), np.inf)
 
 
 def doubts(estimate: Estimate, remedy: str) -> list[str]:
@@ -86,15 +106,7 @@ def doubts(estimate: Estimate, remedy: str) -> list[str]:
             f"a few samples carry the answer{which(int(effective.argmin()))} (in effect {effective.min():.1f} of "
             f"{estimate.samples:,}), so value and error may both be far too small: raise evals, or {remedy}"
         )
-    # Large terms matter only if they make up the error, which rounding or many small terms may do instead.
-    variance = estimate.cautious_variance[watch]
-    shares = estimate.extremes**2 / np.where(variance > 0, variance, 1)[:, None]
-    tailed = shares.sum(axis=1) > CARRIED_VARIANCE / 2
-    if not tailed.any():
-        return found
-    tailed &= tail_index(estimate, 16) < PLATEAU
-    tailed &= estimate.extremes[:, -1] > OUTLYING * estimate.magnitude[watch] / estimate.samples
-    index = np.where(tailed, tail_index(estimate), np.inf)
+    index, shares = telling_tail_index(estimate), _largest_shares(estimate)
     if index.min() < HEAVY_TAIL:
         worse = ", and perhaps no finite mean (the integral or series may diverge)" if index.min() < 1.15 else ""
         found.append(

@@ -12,8 +12,8 @@ from ..checks import real_number, whole_number
 from ..errors import InputError
 from ..problems.base import Form
 from ..records import Array, Record
+from ..scale import shifted
 from .estimate import Estimate
-from .scale import shifted
 
 DEFAULT_EVALS = 2**20
 TOLERANCE_EVALS = 10**9
@@ -21,7 +21,7 @@ UNLIMITED = 2**62
 
 
 @dataclass(frozen=True)
-class Goal(Record):
+class Goal(Record, kind="goal"):
     evals: int | None = None
     rtol: float | None = None
     atol: float | None = None

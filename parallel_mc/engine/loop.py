@@ -10,23 +10,23 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, Protocol
 
-from .diagnostics import FEW_SAMPLES, ZERO_INTEGRAL, effective_samples
-from .plan import Outlook, Probe, Solver, Task
+from .diagnostics import ZERO_INTEGRAL
+from .method import Budget, Probe, Solver
+from .plan import Task
 from .result import Result
 from .run import Run
+from .stopping import goal_met
 from .summary import needs_atol, summarise
 from .tally import tally_block
 from .work import Report, Round
 
-TRUSTED_SAMPLES = 100  # fewer never meet a tolerance: their error is itself too uncertain
-ZEROS_SEARCHED = 2**18  # evaluations before nothing but zeros is accepted as zero
 ZERO_WARNING_EVALS = 2**16  # evaluations before a value near zero is reported as an obstacle to rtol
 LAST_WORDS = 0.3  # seconds that a stop waits for calls under way before it writes a checkpoint without them
 WORTH_SAVING = 1.0  # seconds of work in the first round from which a failure leaves a checkpoint
 CLOCK_MARGIN = 0.95  # of the time left that a round may be planned to take, when the clock is the only goal
 
 
-class Crew(Protocol):
+class Executor(Protocol):
     """The ranks that run the rounds."""
 
     hosts: list[str]
@@ -49,7 +49,7 @@ class Loop:
     run: Run
     task: Task
     method: Solver
-    crew: Crew
+    executor: Executor
     begun: float  # by time.monotonic, as is `deadline`
     deadline: float  # when the job must have stopped, whatever the goal
     save: Callable[[Result], None] | None
@@ -57,10 +57,10 @@ class Loop:
     show: Callable[[Run], None]
 
     def __post_init__(self) -> None:
-        book = self.run.book
+        ranks = self.run.ranks
         # Evaluations a second in the last round; until there is one, as earlier legs or the probe suggest.
-        self._rate = len(self.crew.hosts) * self.run.evals / max(float(book.busy_seconds.sum()), 1e-9)
-        self._row = book.open_leg(self.crew.hosts)
+        self._rate = len(self.executor.hosts) * self.run.evals / max(float(ranks.busy_seconds.sum()), 1e-9)
+        self._row = ranks.open_leg(self.executor.hosts)
         self._time_up = self.begun + (self.run.goal.max_time or math.inf)
         self._next_save = time.monotonic() + self.checkpoint_seconds
         self._warned = self._stopping = False
@@ -69,12 +69,13 @@ class Loop:
     def open(self, probe: Probe, trained: Any) -> None:
         """Takes the probe as round 0 of a new run."""
         run, tally = self.run, tally_block(probe.samples, probe.plan, probe.form)
-        run.book.add_work(self._row, probe.plan.evals, 0.0)
-        run.book.add_terms(self._row, tally.powers[:2], tally.exponent)
+        run.ranks.add_work(self._row, probe.plan.evals, 0.0)
+        run.ranks.add_terms(self._row, tally.powers[:2], tally.exponent)
         run.close_round(probe.plan, tally, None, time.monotonic() - self.begun)
-        self._rate = len(self.crew.hosts) / max(probe.eval_seconds, 1e-9)
+        run.warnings += probe.warnings
+        self._rate = len(self.executor.hosts) / max(probe.eval_seconds, 1e-9)
         if not probe.exact:
-            run.state = self.method.start(self.task, self._outlook(), trained)
+            run.state = self.method.start(self.task, self._budget(), trained)
 
     def finish(self) -> Result:
         """Runs rounds until a rule ends the leg. A failure leaves a checkpoint of the work before it."""
@@ -92,22 +93,22 @@ class Loop:
         return self.result()
 
     def result(self) -> Result:
-        book, seconds = self.run.book, time.monotonic() - self.begun
-        book.leg_seconds[-1], book.busy_seconds[self._row] = seconds, seconds - self.crew.waited
+        ranks, seconds = self.run.ranks, time.monotonic() - self.begun
+        ranks.leg_seconds[-1], ranks.busy_seconds[self._row] = seconds, seconds - self.executor.waited
         return summarise(self.run, self.task, self.method)
 
     def _advance(self) -> str | None:
         """Plans a round or carries one out; returns the status if the leg is over."""
         run, goal = self.run, self.run.goal
         if run.current is None:
-            outlook = self._outlook()
-            if run.state is None or self._goal_met(outlook):
+            budget = self._budget()
+            if run.state is None or goal_met(run, self.task, self.method, budget):
                 return "done"
             self._consistent = False
-            state, plan = self.method.plan(self.task, run.state, outlook)
+            state, plan = self.method.plan(self.task, run.state, budget)
             if plan is None:
-                return "tolerance_missed" if goal.has_tolerance and outlook.shortfall > 1 else "done"
-            assert plan.evals <= outlook.left
+                return "tolerance_missed" if goal.has_tolerance and budget.shortfall > 1 else "done"
+            assert plan.evals <= budget.left
             run.state, run.current = state, Round(len(run.rounds), plan)
             self._consistent = True
         if self._must_stop():
@@ -121,10 +122,10 @@ class Loop:
 
         def absorb(report: Report, rank: int) -> None:
             self._consistent = False
-            current.absorb(report, self.task, run.book, self._row + rank)
+            current.absorb(report, self.task, run.ranks, self._row + rank)
             self._consistent = True
 
-        self.crew.run_round(current, absorb, self._halt)
+        self.executor.run_round(current, absorb, self._halt)
         tally = current.tree.root(current.plan)
         if tally is None:
             return
@@ -149,15 +150,15 @@ class Loop:
         return self._stopping
 
     def _must_stop(self) -> bool:
-        return self.crew.stop_requested or time.monotonic() >= min(self._time_up, self.deadline)
+        return self.executor.stop_requested or time.monotonic() >= min(self._time_up, self.deadline)
 
-    def _outlook(self) -> Outlook:
+    def _budget(self) -> Budget:
         run, goal = self.run, self.run.goal
         estimate = run.estimate if run.counted else None
         left = wanted = max(goal.cap - run.evals, 0)
         if goal.by_clock_alone and self._rate:
             wanted = max(int(CLOCK_MARGIN * self._rate * (self._time_up - time.monotonic())), 0)
-        return Outlook(
+        return Budget(
             spent=run.evals,
             left=left,
             wanted=wanted,
@@ -166,12 +167,3 @@ class Loop:
             inherited=run.inherited,
             estimate=estimate,
         )
-
-    def _goal_met(self, outlook: Outlook) -> bool:
-        """Whether the error is within the tolerance, and rests on enough samples to be believed."""
-        estimate = outlook.estimate
-        if estimate is None or outlook.shortfall > 1 or estimate.samples < TRUSTED_SAMPLES:
-            return False
-        if not estimate.magnitude.any():
-            return outlook.spent >= ZEROS_SEARCHED
-        return effective_samples(estimate).min() >= FEW_SAMPLES or outlook.spent >= 64 * ZEROS_SEARCHED

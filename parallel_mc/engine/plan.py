@@ -1,23 +1,16 @@
-"""The contract between the engine and a method.
-
-method plans a round -> ranks run its blocks -> tallies merge in a fixed order -> method learns
-"""
+"""A plan fixes a round before any of it is drawn."""
 
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, field, fields
-from typing import TYPE_CHECKING, Any, ClassVar
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
-from ..errors import unknown_choice
-from ..problems.base import Form, Problem
+from ..points.sets import PointSet, Random
+from ..problems.base import Form
 from ..records import Array, Integers, Record
-
-if TYPE_CHECKING:
-    from .estimate import Estimate
-    from .tally import Tally
 
 
 @dataclass(frozen=True)
@@ -37,7 +30,7 @@ class Samples:
     exponent: Integers | None = None
     first: int = 0  # the slot of the first sample
     offsets: Integers | None = None  # where each further slot starts, from 0 to n; None for one slot
-    bins: Integers | None = None  # (histograms, n): a bin's number, or -1
+    observed: dict[str, Any] = field(default_factory=dict)  # for each collector, by its name
     sums: dict[str, Any] = field(default_factory=dict)  # numbers or arrays, added up over the round
     rows: dict[str, Array] = field(default_factory=dict)  # (..., n) arrays, joined over the round, to learn from
     widths: Array | None = None  # (n,) relative widths of paired samples' cells, if those lie in a row
@@ -47,8 +40,7 @@ class Samples:
 class Plan(Record, ABC):
     """A round: `size` independent samples in blocks of `block`, fixed before any of them is drawn.
 
-    Samples fall into slots, in order: one for each cell (stratum), or with Sobol points one for each cell and
-    replicate. A slot's samples are alike, and the error comes from the spread within slots or between replicates.
+    Samples fall into slots, in order: one for each cell (stratum) and replicate.
     """
 
     size: int
@@ -56,8 +48,7 @@ class Plan(Record, ABC):
     counts: bool = True  # False for a round that only trains
     restart: bool = False  # True drops the earlier rounds from the answer
     weight: float = 1.0  # of one sample beside those of other rounds; chosen from earlier rounds alone
-    replicates: int = 0  # independent scramblings of Sobol points; 0 for random points
-    paired: bool = False  # neighbouring samples share a cell finer than the slot
+    points: PointSet = field(default_factory=Random)
 
     @property
     def evals(self) -> int:
@@ -65,7 +56,7 @@ class Plan(Record, ABC):
         return self.size
 
     @property
-    def leak(self) -> float:
+    def rare_chance(self) -> float:
         """The chance of an event that adds or takes one term, as a channel's point outside the domain does."""
         return 0.0
 
@@ -102,88 +93,3 @@ class DivisiblePlan(Plan):
     @abstractmethod
     def score(self, task: Task, drawn: Any, raw: Array) -> Samples:
         """The samples, from the raw values of the whole block."""
-
-
-@dataclass(frozen=True)
-class Probe:
-    """Round 0: a few evaluations on the master, which show the form of the values and a first cost."""
-
-    form: Form
-    plan: Plan  # of one block
-    samples: Samples
-    fingerprint: Array  # raw values by which a resumed run knows its problem
-    eval_seconds: float
-    exact: bool = False  # nothing is left to estimate, as for an empty domain
-
-
-@dataclass(frozen=True)
-class Outlook:
-    """What a method may know of the run when it plans."""
-
-    spent: int  # evaluations so far
-    left: int  # the most that further rounds may take
-    wanted: int  # how many of those to plan for: all, unless the clock is the only goal
-    open_ended: bool  # a tolerance or the clock may end the run long before `left` is spent
-    shortfall: float  # the error over the tolerance; infinite without a tolerance, or a counted estimate
-    inherited: int  # evaluations spent before the goal last changed
-    estimate: Estimate | None  # from the rounds that count
-
-
-@dataclass(frozen=True)
-class Method(ABC):
-    """What the user chooses. Its fields are its options."""
-
-    name: ClassVar[str]
-    solves: ClassVar[tuple[type[Problem], ...]]
-
-    def __new__(cls, *arguments: Any, **options: Any) -> Any:
-        known = [option.name for option in fields(cls)]
-        for name in options:
-            if name not in known:
-                raise unknown_choice(f"option of {cls.name}", name, known)
-        return super().__new__(cls)
-
-    def options(self) -> dict[str, Any]:
-        return {option.name: getattr(self, option.name) for option in fields(self)}
-
-    @abstractmethod
-    def for_problem(self, problem: Any) -> Solver:
-        """The method that does the work. Raises InputError if the options do not suit the problem."""
-
-
-@dataclass(frozen=True)
-class Solver(Method):
-    """A method that does the work itself. Its state is a value of its own: records, arrays, numbers, containers.
-
-    All but `Plan.run` happens on the master. Nothing here may depend on the number of ranks.
-    """
-
-    def for_problem(self, problem: Any) -> Solver:
-        return self
-
-    @abstractmethod
-    def probe(self, problem: Any, seed: int) -> Probe: ...
-
-    @abstractmethod
-    def least_evals(self, problem: Any) -> int:
-        """The smallest budget that gives an answer and an error, the probe included."""
-
-    @abstractmethod
-    def start(self, task: Task, outlook: Outlook, trained: Any) -> Any:
-        """The first state. `trained` is the last state of another run, to start from, or None."""
-
-    @abstractmethod
-    def plan(self, task: Task, state: Any, outlook: Outlook) -> tuple[Any, Plan | None]:
-        """The state during the next round, and its plan: None if nothing useful fits in what is left."""
-
-    @abstractmethod
-    def learn(self, task: Task, state: Any, plan: Any, tally: Tally, estimate: Estimate) -> Any:
-        """The state after a round. `estimate` is from that round alone."""
-
-    def details(self, task: Task, state: Any) -> dict[str, Any]:
-        """What the method learned, for the result: numbers, strings, arrays and dicts of these."""
-        return {}
-
-    def warnings(self, task: Task, state: Any, estimate: Estimate) -> list[str]:
-        """Doubts that only this method can have, each with a remedy."""
-        return []

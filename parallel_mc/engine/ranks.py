@@ -7,13 +7,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..records import Array, Integers, Record
-from .scale import NOTHING, shifted
+from ..scale import NOTHING, shifted
 
 POWERS = np.array([[1], [2]])
 
 
 @dataclass
-class TermSums(Record):
+class TermSums(Record, kind="term_sums"):
     """Each row's sums of y and y^2, as (rows, 2, k) in units of 2 ** exponent."""
 
     sums: Array
@@ -37,7 +37,7 @@ class TermSums(Record):
 
 
 @dataclass
-class RankBook(Record):
+class RankStatistics(Record, kind="rank_statistics"):
     """One row for each rank of each leg of a run."""
 
     hosts: list[str]
@@ -49,9 +49,11 @@ class RankBook(Record):
     pending: TermSums  # of the round under way
 
     @staticmethod
-    def empty(components: int) -> RankBook:
+    def empty(components: int) -> RankStatistics:
         none = np.zeros(0, np.int64)
-        return RankBook([], none, none, np.zeros(0), [], TermSums.empty(0, components), TermSums.empty(0, components))
+        return RankStatistics(
+            [], none, none, np.zeros(0), [], TermSums.empty(0, components), TermSums.empty(0, components)
+        )
 
     def open_leg(self, hosts: list[str]) -> int:
         """Adds a row for each rank, and returns that of rank 0."""

@@ -8,36 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from ..checks import real_number
-from ..errors import InputError
+from ..outputs.histograms import HistogramResult
+from ..outputs.measured import Measured
 from ..records import Array
 
 SHOWN_COMPONENTS = 8
-
-
-@dataclass(frozen=True, eq=False, kw_only=True)
-class Measured:
-    """A value with one standard error, both shaped as the integrand's values. Complex errors have one part for each."""
-
-    value: Any
-    error: Any
-    _freedom: float = field(repr=False)
-
-    def interval(self, level: float = 0.95) -> tuple[Any, Any]:
-        """(low, high): the confidence interval from Student's t with the error's degrees of freedom."""
-        from scipy.special import stdtrit
-
-        if real_number("level", level, 0, 1) in (0, 1):
-            raise InputError(f"level must lie strictly between 0 and 1, such as 0.95, not {level!r}")
-        reach = float(stdtrit(max(self._freedom, 1), (1 + level) / 2)) * self.error
-        return self.value - reach, self.value + reach
-
-
-@dataclass(frozen=True, eq=False, kw_only=True)
-class HistogramResult(Measured):
-    """The integral in each bin between `edges`; `value` and `error` have the bins on their first axis."""
-
-    edges: Array
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
@@ -52,7 +27,7 @@ class Result(Measured):
     """
 
     covariance: Array | None
-    histograms: list[HistogramResult]
+    histograms: list[HistogramResult] = field(default_factory=list)
     evals: int
     seconds: float
     seed: int

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 from typing import Any
 
 import numpy as np
@@ -10,20 +11,27 @@ from ..errors import InputError
 from ..problems.base import Form
 from ..records import Array
 from .goal import Goal
+from .method import Method
 from .run import Run
 
 REMEDY = "resume with what the file was made with, or choose another output"
 
 
-def require_same_call(run: Run, method: str, options: str, identity: dict[str, Any], seed: int | None) -> None:
+def require_same_call(run: Run, method: Method, identity: dict[str, Any], seed: int | None) -> None:
+    options = method.options_as_json()
     if seed not in (None, run.seed):
         raise InputError(f"cannot resume: the file has seed {run.seed}, not {seed}; {REMEDY}")
     for aspect, given in identity.items():
         if (stored := run.identity.get(aspect)) != given:
             raise _another_problem(f"{aspect}: {stored!s:.200}, not {given!s:.200}")
-    if (method, options) != (run.method, run.options):
+    stored_options = json.loads(run.options)  # an option that is newer than the file had its default there
+    if (
+        method.name != run.method
+        or json.loads(options) != json.loads(type(method)().options_as_json()) | stored_options
+    ):
         raise InputError(
-            f"cannot resume: the file has method {run.method} {run.options:.200}, not {method} {options:.200}; {REMEDY}"
+            f"cannot resume: the file has method {run.method} {run.options:.200}, not {method.name} {options:.200}; "
+            f"{REMEDY}"
         )
 
 
@@ -31,8 +39,10 @@ def require_same_values(run: Run, new: Form, fingerprint: Array) -> None:
     old = run.form
     if (old.shape, old.is_complex, old.log) != (new.shape, new.is_complex, new.log):
         raise _another_problem("its values differ in shape or kind")
-    if len(old.edges) != len(new.edges) or not all(map(np.array_equal, old.edges, new.edges)):
-        raise _another_problem("its histograms differ")
+    stored, wanted = ({each.name: each for each in form.collectors} for form in (old, new))
+    for name in stored | wanted:
+        if not (name in stored and name in wanted and stored[name].same_as(wanted[name])):
+            raise _another_problem(f"its {name} differ")
     # The tolerance lets a run move to nodes whose mathematical library rounds differently.
     if run.fingerprint.shape != fingerprint.shape or not np.allclose(
         run.fingerprint, fingerprint, rtol=1e-12, atol=0, equal_nan=True
@@ -60,7 +70,6 @@ def retarget(run: Run, goal: Goal) -> bool:
     if run.current is not None:
         plan, missing = run.current.plan, sum(stop - start for start, stop in run.current.missing())
         if missing * (plan.evals // plan.size) > goal.cap - run.evals:  # the round no longer fits
-            run.current = None
-            run.book.close_round(0, restart=False)
+            run.drop_round()
     run.goal = goal
     return True

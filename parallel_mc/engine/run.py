@@ -9,12 +9,12 @@ import numpy as np
 
 from ..problems.base import Form
 from ..records import Array, Integers, Record
+from ..scale import LN2, shifted
 from .diagnostics import disagree
 from .estimate import Estimate
 from .goal import Goal
 from .plan import Plan
-from .ranks import RankBook
-from .scale import LN2, shifted
+from .ranks import RankStatistics
 from .tally import Tally
 from .work import Round
 
@@ -22,7 +22,7 @@ LOGGED_COMPONENTS = 1000  # with more, /rounds holds only the first ones, flat
 
 
 @dataclass(frozen=True)
-class RoundRow(Record):
+class RoundRow(Record, kind="round_row"):
     evals: int
     value: Array
     error: Array
@@ -32,7 +32,7 @@ class RoundRow(Record):
 
 
 @dataclass
-class Run(Record):
+class Run(Record, kind="run"):
     seed: int
     method: str
     options: str  # the method's, as JSON
@@ -40,7 +40,7 @@ class Run(Record):
     form: Form
     fingerprint: Array
     goal: Goal
-    book: RankBook
+    ranks: RankStatistics
     state: Any = None  # the method's
     current: Round | None = None
     estimate: Estimate | None = None  # of the rounds that count; until one does, of the latest round
@@ -52,30 +52,36 @@ class Run(Record):
     rounds_disagree: bool = False
     inherited: int = 0  # evaluations spent before the goal last changed
     status: str = "stopped"
+    warnings: list[str] = field(default_factory=list)  # about the input and the ranks, not the estimate
 
     @property
     def evals(self) -> int:
-        return int(self.book.evals.sum())
+        return int(self.ranks.evals.sum())
 
     def close_round(self, plan: Plan, tally: Tally, owners: Integers | None, seconds: float) -> Estimate:
         """Takes a finished round into the answer, and returns its own estimate."""
-        own = Estimate.of_round(tally, plan)
+        own = Estimate.of_round(tally, plan, self.form)
         restart = not self.counted or (plan.counts and plan.restart)
         if restart:
             self.estimate, self.counted, self.rounds_disagree = own, [], False
         assert self.estimate is not None
         if plan.counts and not restart:
             self.rounds_disagree |= disagree(self.estimate, own)
-            self.estimate = self.estimate.joined(own, decides_stop=self.goal.has_tolerance)
+            self.estimate = self.estimate.joined(own, self.form, decides_stop=self.goal.has_tolerance)
         if plan.counts:
             self.counted.append(len(self.rounds))
         if plan.counts or restart:
             self.boxes, self.owners = plan.boxes, owners
-        self.book.close_round(plan.weight if plan.counts or restart else 0, restart)
+        self.ranks.close_round(plan.weight if plan.counts or restart else 0, restart)
         self.invalid += int(tally.sums.get("invalid", 0))
         logged = [row[:LOGGED_COMPONENTS] for part in (own, self.estimate) for row in self.readable(part)]
         self.rounds.append(RoundRow(plan.evals, logged[0], logged[1], logged[2], logged[3], seconds))
         return own
+
+    def drop_round(self) -> None:
+        """Forgets the round under way. Its evaluations stay spent."""
+        self.current = None
+        self.ranks.close_round(0, restart=False)
 
     def readable(self, estimate: Estimate) -> tuple[Array, Array]:
         """The flat value and error as the user reads them."""

@@ -2,16 +2,20 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 
+from ..kernels import KIND
+from ..outputs.collector import Collector, Part, Reading
 from ..records import Array
-from ..sampling.kernels import KIND
+from ..scale import shifted
 from .diagnostics import ZERO_INTEGRAL, doubts
 from .estimate import Estimate
-from .plan import Solver, Task
-from .result import HistogramResult, Result
+from .method import Solver
+from .plan import Task
+from .result import Result
 from .run import Run
-from .scale import shifted
 
 
 def needs_atol(run: Run) -> bool:
@@ -30,18 +34,20 @@ def summarise(run: Run, task: Task, method: Solver) -> Result:
     details = {"kernels": KIND, **({"log": True} if form.log else {})}
     if run.invalid:
         details["nan_count"] = run.invalid
+    outputs = _collected(run, estimate)
+    details |= {name: outputs.pop(name) for name in list(outputs) if name not in Result.__dataclass_fields__}
     return Result(
+        **outputs,
         value=value if value.ndim else value.item(),
         error=error if error.ndim else error.item(),
         _freedom=estimate.freedom,
         covariance=_covariance(run, estimate),
-        histograms=_histograms(run, estimate),
         evals=run.evals,
-        seconds=sum(run.book.leg_seconds),
+        seconds=sum(run.ranks.leg_seconds),
         seed=run.seed,
         method=run.method,
         details=details | ({} if run.state is None else method.details(task, run.state)),
-        warnings=[] if run.state is None else _warnings(run, estimate, task, method),
+        warnings=run.warnings + ([] if run.state is None else _warnings(run, estimate, task, method)),
         status=run.status,
         _trained=run.state,
     )
@@ -52,6 +58,7 @@ def _warnings(run: Run, estimate: Estimate, task: Task, method: Solver) -> list[
     if not run.counted:
         found.append("the run ended during training, so this is a rough value from one round: resume it, or allow more")
     found += doubts(estimate, task.problem.remedy) + method.warnings(task, run.state, estimate)
+    found += [warning for collector, part in _parts(run, estimate) for warning in collector.warnings(part)]
     if run.rounds_disagree:
         found.append(
             "rounds disagree beyond their errors, so something rare is being missed or the function changes between "
@@ -82,14 +89,17 @@ def _covariance(run: Run, estimate: Estimate) -> Array | None:
     return matrix * inverse * inverse[:, None]
 
 
-def _histograms(run: Run, estimate: Estimate) -> list[HistogramResult]:
-    if not run.form.edges:
-        return []
-    cuts = np.cumsum([len(edges) - 1 for edges in run.form.edges])[:-1]
-    values, errors = (
-        np.split(run.form.unflatten(rows), cuts) for rows in run.in_user_units(*estimate.histogram(), estimate.exponent)
-    )
-    return [
-        HistogramResult(edges=edges, value=value, error=error, _freedom=estimate.freedom)
-        for edges, value, error in zip(run.form.edges, values, errors, strict=True)
-    ]
+def _parts(run: Run, estimate: Estimate) -> list[tuple[Collector, Part]]:
+    return [(each, estimate.collected[each.name]) for each in run.form.collectors if each.name in estimate.collected]
+
+
+def _collected(run: Run, estimate: Estimate) -> dict[str, Any]:
+    def in_user_units(values: Array, variances: Array) -> tuple[Any, Any]:
+        value, error = run.in_user_units(values, variances, estimate.exponent)
+        return run.form.unflatten(value), run.form.unflatten(error)
+
+    reading = Reading(estimate.exponent, estimate.freedom, estimate.square / estimate.samples, in_user_units)
+    found: dict[str, Any] = {}
+    for collector, part in _parts(run, estimate):
+        found |= collector.result(part, reading)
+    return found

@@ -7,34 +7,34 @@ from typing import Any
 import numpy as np
 
 from ..problems.integral import Integral
+from ..scale import LN2, NOTHING, shifted
 from .plan import Task
 from .run import LOGGED_COMPONENTS, Run
-from .scale import LN2, NOTHING, shifted
 
 SAFE_EXPONENT = 256  # up to this, sums of squares fit a float without a log_scale
 
 
 def tables(run: Run, task: Task) -> dict[str, dict[str, Any]]:
     """The groups /ranks, /rounds and /cells, as columns."""
-    estimate, form, book = run.estimate, run.form, run.book
+    estimate, form, ranks = run.estimate, run.form, run.ranks
     assert estimate is not None
     # Both parts of a complex component share one scale.
     largest = np.tile(estimate.exponent.reshape(1 + form.is_complex, -1).max(axis=0), 1 + form.is_complex)
     unit = np.where((np.abs(largest) > SAFE_EXPONENT) & (largest > NOTHING), largest, 0)
     log_scale = form.unflatten(unit * LN2).real
-    sums = book.counted.in_units(unit)
+    sums = ranks.counted.in_units(unit)
     logged = form.unflatten if form.components <= LOGGED_COMPONENTS else np.asarray
     found = {
         "ranks": {
-            "leg": book.legs,
-            "rank": np.arange(len(book.legs)) - np.searchsorted(book.legs, book.legs),
-            "host": book.hosts,
-            "evals": book.evals,
+            "leg": ranks.legs,
+            "rank": np.arange(len(ranks.legs)) - np.searchsorted(ranks.legs, ranks.legs),
+            "host": ranks.hosts,
+            "evals": ranks.evals,
             "partial_sum": form.unflatten(sums[:, 0] / estimate.weight),
             "second_moment": form.unflatten(sums[:, 1] / estimate.weight**2),
             "log_scale": np.broadcast_to(log_scale, (len(sums), *form.shape)),
-            "busy_seconds": book.busy_seconds,
-            "wait_seconds": np.maximum(np.array(book.leg_seconds)[book.legs] - book.busy_seconds, 0),
+            "busy_seconds": ranks.busy_seconds,
+            "wait_seconds": np.maximum(np.array(ranks.leg_seconds)[ranks.legs] - ranks.busy_seconds, 0),
         },
         "rounds": {
             "evals": np.array([row.evals for row in run.rounds]),

@@ -8,13 +8,12 @@ from typing import Any
 
 import numpy as np
 
+from ..kernels import kernels
+from ..outputs.collector import Part, Terms
 from ..problems.base import Form
 from ..records import Array, Integers, Record
-from ..sampling.kernels import kernels
-from .bins import bin_sums
-from .pairs import pair_deviations
+from ..scale import NOTHING, STEP, exponent_for, shifted
 from .plan import Plan, Samples
-from .scale import NOTHING, STEP, exponent_for, shifted
 
 MAX_COVARIANCE = 256  # components; the full matrix costs this many operations a value
 WATCHED = 32  # components that steer the training and whose tails are examined
@@ -22,7 +21,7 @@ EXTREMES = 128  # largest deviations kept: the tail index is known to 1 / sqrt o
 
 
 @dataclass(frozen=True)
-class Tally(Record):
+class Tally(Record, kind="tally"):
     """All values are in units of 2 ** exponent. Below, k counts components and s the slots that the blocks touch."""
 
     exponent: Integers  # (k,)
@@ -33,12 +32,11 @@ class Tally(Record):
     powers: Array  # (3, k) sums of y, y^2 and |y|
     extremes: Array  # (watched, EXTREMES) largest deviations, unordered
     products: Array | None  # (k, k) sums of products of deviations, each slot's times its n / (n - 1)
-    bins: Array | None  # (replicates or 1, bins, k) sums
-    bin_spreads: Array | None  # (bins, k)
+    collected: dict[str, Part]  # by the collectors' names
     sums: dict[str, Any]
     rows: dict[str, Array]
 
-    def rescaled(self, exponent: Integers) -> Tally:
+    def rescaled(self, exponent: Integers, form: Form) -> Tally:
         by = self.exponent - exponent
         watch = by[watched(len(by))]
         return replace(
@@ -49,8 +47,7 @@ class Tally(Record):
             powers=shifted(self.powers, np.outer([1, 2, 1], by)),
             extremes=shifted(self.extremes, watch[:, None]),
             products=None if self.products is None else shifted(self.products, by[:, None] + by),
-            bins=None if self.bins is None else shifted(self.bins, by),
-            bin_spreads=None if self.bin_spreads is None else shifted(self.bin_spreads, by, 2),
+            collected=rescaled_parts(self.collected, form, 1.0, by),
         )
 
 
@@ -60,10 +57,13 @@ def watched(components: int) -> Integers:
     return np.linspace(0, components - 1, min(components, WATCHED)).round().astype(np.int64)
 
 
-def bessel(plan: Plan, slots: Any) -> Array:
-    """What turns a slot's sum of squared deviations into the variance of its sum."""
-    sizes = plan.slot_sizes[slots]
-    return np.ones(np.shape(sizes)) if plan.paired else sizes / np.maximum(sizes - 1, 1)
+def rescaled_parts(parts: dict[str, Part], form: Form, factor: float, by: Integers) -> dict[str, Part]:
+    return {each.name: each.rescale(parts[each.name], factor, by) for each in form.collectors if each.name in parts}
+
+
+def merged_parts(earlier: dict[str, Part], later: dict[str, Part], form: Form) -> dict[str, Part]:
+    both = [each for each in form.collectors if each.name in earlier and each.name in later]
+    return {each.name: each.merge(earlier[each.name], later[each.name]) for each in both}
 
 
 def _moments(values: Array, offsets: Integers) -> tuple[Array, Array, Array]:
@@ -91,23 +91,26 @@ def tally_block(samples: Samples, plan: Plan, form: Form) -> Tally:
         means, spreads, powers = _moments(values, offsets)
     counts = offsets[1:] - offsets[:-1]
     scattered, centres = values, means
-    if plan.paired:
-        scattered, centres = pair_deviations(values, samples.widths), np.zeros_like(means)
+    if (own := plan.points.deviations(values, samples.widths)) is not None:
+        scattered, centres = own, np.zeros_like(means)
         spreads = np.add.reduceat(scattered**2, offsets[:-1], axis=1).T
     watch = watched(components) if components > WATCHED else slice(None)
     extremes = np.zeros((min(components, WATCHED), EXTREMES))
     kernels.extremes(scattered[watch], offsets, np.ascontiguousarray(centres[:, watch]), extremes)
-    products = bins = bin_spreads = None
-    if 1 < components <= MAX_COVARIANCE and not plan.replicates:
-        factors = np.sqrt(bessel(plan, slice(samples.first, samples.first + len(counts))))
+    products = None
+    if 1 < components <= MAX_COVARIANCE and plan.points.independent:
+        factors = np.sqrt(plan.points.bessel(plan.slot_sizes[samples.first : samples.first + len(counts)]))
         deviations = (scattered - np.repeat(centres.T, counts, axis=1)) * np.repeat(factors, counts)
         products = deviations @ deviations.T
-    if samples.bins is not None:
-        slots = np.repeat(np.arange(samples.first, samples.first + len(counts)), counts)
-        bins, bin_spreads = bin_sums(values, samples.bins, slots, plan, form.bins, samples.widths is not None)
+    place = samples.first, offsets, plan.points, samples.widths is not None
+    collected = {
+        each.name: each.block(Terms(values, exponent, samples.observed[each.name], *place))
+        for each in form.collectors
+        if each.name in samples.observed
+    }
     return Tally(
-        exponent, samples.first, counts, means, spreads, powers, extremes, products, bins, bin_spreads,
-        samples.sums, samples.rows,
+        exponent, samples.first, counts, means, spreads, powers, extremes, products, collected, samples.sums,
+        samples.rows,
     )  # fmt: skip
 
 
@@ -118,12 +121,12 @@ def largest(a: Array, b: Array) -> Array:
     return joined[:, a.shape[1] :]
 
 
-def merge(a: Tally, b: Tally, plan: Plan) -> Tally:
+def merge(a: Tally, b: Tally, plan: Plan, form: Form) -> Tally:
     """The tally of a's blocks followed by b's. Centred moments combine as in Chan, Golub and LeVeque."""
     if a.exponent.tobytes() != b.exponent.tobytes():
         exponent = np.maximum(a.exponent, b.exponent)
-        a, b = a.rescaled(exponent), b.rescaled(exponent)
-    products = _add(a.products, b.products)
+        a, b = a.rescaled(exponent, form), b.rescaled(exponent, form)
+    products = None if a.products is None or b.products is None else a.products + b.products
     last = len(a.counts) - 1
     shared = int(a.first + last == b.first)  # 1 if a slot continues from a into b
     counts = np.concatenate([a.counts, b.counts[shared:]])
@@ -132,19 +135,15 @@ def merge(a: Tally, b: Tally, plan: Plan) -> Tally:
     if shared:
         left, right = int(a.counts[last]), int(b.counts[0])
         step = b.means[0] - a.means[last]
-        between = 0.0 if plan.paired else left * right / (left + right)
+        between = plan.points.between(left, right)
         counts[last] = left + right
         means[last] += step * (right / (left + right))
         spreads[last] += b.spreads[0] + step * step * between
         if products is not None:
-            products += np.outer(step, step) * (between * bessel(plan, b.first))
+            products += np.outer(step, step) * (between * plan.points.bessel(plan.slot_sizes[b.first]))
     return Tally(
         a.exponent, a.first, counts, means, spreads, a.powers + b.powers, largest(a.extremes, b.extremes), products,
-        _add(a.bins, b.bins), _add(a.bin_spreads, b.bin_spreads),
+        merged_parts(a.collected, b.collected, form),
         {name: total + b.sums[name] for name, total in a.sums.items()},
         {name: np.concatenate([rows, b.rows[name]], axis=-1) for name, rows in a.rows.items()},
     )  # fmt: skip
-
-
-def _add(a: Array | None, b: Array | None) -> Array | None:
-    return None if a is None or b is None else a + b

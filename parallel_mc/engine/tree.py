@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field
 
+from ..problems.base import Form
 from ..records import Record
 from .plan import Plan
 from .tally import Tally, merge
@@ -12,10 +13,10 @@ Node = tuple[int, int]  # (level, index): the blocks from index << level up to (
 
 
 @dataclass
-class Tree(Record):
+class Tree(Record, kind="tree"):
     nodes: dict[Node, Tally] = field(default_factory=dict)  # the largest subtrees that are whole
 
-    def add(self, node: Node, tally: Tally, plan: Plan) -> None:
+    def add(self, node: Node, tally: Tally, plan: Plan, form: Form) -> None:
         level, index = node
         blocks = -(-plan.size // plan.block)
         while 1 << level < blocks:
@@ -23,7 +24,7 @@ class Tree(Record):
                 sibling = self.nodes.pop((level, index ^ 1), None)
                 if sibling is None:
                     break
-                tally = merge(sibling, tally, plan) if index & 1 else merge(tally, sibling, plan)
+                tally = merge(sibling, tally, plan, form) if index & 1 else merge(tally, sibling, plan, form)
             level, index = level + 1, index >> 1
         self.nodes[level, index] = tally
 

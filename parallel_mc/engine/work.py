@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..records import Array, Integers, Record
-from .plan import DivisiblePlan, Plan, Task
-from .ranks import RankBook
+from .plan import DivisiblePlan, Plan, Samples, Task
+from .ranks import RankStatistics
 from .tally import Tally, in_units, tally_block
 from .tree import Tree
 
@@ -78,7 +78,7 @@ class Runner:
             stop, called = piece.next_stop(at, plan.block, call), time.perf_counter()
             if (at, stop) == (first, last):
                 samples = plan.run(self.task, self.round_, block)
-                report.tree.add((0, block), tally_block(samples, plan, self.task.form), plan)
+                self._count(block, samples, report)
             else:
                 assert isinstance(plan, DivisiblePlan)
                 drawn, called = self._draw(plan, block), time.perf_counter()
@@ -93,6 +93,9 @@ class Runner:
         report.seconds = time.perf_counter() - begun
         return report
 
+    def _count(self, block: int, samples: Samples, report: Report) -> None:
+        report.tree.add((0, block), tally_block(samples, self.plan, self.task.form), self.plan, self.task.form)
+
     def _draw(self, plan: DivisiblePlan, block: int) -> Any:
         if self._drawn[0] != block:
             self._drawn = block, plan.draw(self.task, self.round_, block)
@@ -106,21 +109,26 @@ class Runner:
         pending.clear()
         start = report.stop - raw.shape[-1]
         if isinstance(plan, DivisiblePlan) and (start, report.stop) == plan.span(block):
-            report.tree.add((0, block), tally_block(plan.score(self.task, drawn, raw), plan, self.task.form), plan)
+            self._count(block, plan.score(self.task, drawn, raw), report)
         else:
             report.slices.append((start, raw))
 
 
 @dataclass
-class Round(Record):
+class Round(Record, kind="round"):
     """A round under way, as the master holds it and as a checkpoint stores it."""
 
     number: int
     plan: Plan
     tree: Tree = field(default_factory=Tree)
-    slices: dict[int, list[tuple[int, int, Array]]] = field(default_factory=dict)  # block: (start, book row, raw)
+    slices: dict[int, list[tuple[int, int, Array]]] = field(default_factory=dict)  # block: (start, rank's row, raw)
     filled: dict[int, int] = field(default_factory=dict)  # block: samples in its slices
     owners: Integers | None = None  # the rank that owned each cell when the round began
+
+    @property
+    def is_durable(self) -> bool:
+        """A round that only trains is of no use without the training that asked for it."""
+        return self.plan.counts
 
     def missing(self) -> list[tuple[int, int]]:
         """The (start, stop) of each stretch of samples still to run."""
@@ -128,22 +136,22 @@ class Round(Record):
         bounds = [0, *(end for span in sorted(done + self.tree.spans(self.plan)) for end in span), self.plan.size]
         return [(start, stop) for start, stop in zip(bounds[::2], bounds[1::2], strict=True) if start < stop]
 
-    def absorb(self, report: Report, task: Task, book: RankBook, row: int) -> None:
-        """Takes in a report from the rank that has this row of the book."""
+    def absorb(self, report: Report, task: Task, ranks: RankStatistics, row: int) -> None:
+        """Takes in a report from the rank that has this row of the statistics."""
         plan = self.plan
-        book.add_work(row, (report.stop - report.piece.start) * (plan.evals // plan.size), report.seconds)
+        ranks.add_work(row, (report.stop - report.piece.start) * (plan.evals // plan.size), report.seconds)
         for node, tally in report.tree.nodes.items():
-            book.add_terms(row, tally.powers[:2], tally.exponent)
-            self.tree.add(node, tally, plan)
+            ranks.add_terms(row, tally.powers[:2], tally.exponent)
+            self.tree.add(node, tally, plan, task.form)
         for start, raw in report.slices:
             block = start // plan.block
             self.slices.setdefault(block, []).append((start, row, raw))
             self.filled[block] = self.filled.get(block, 0) + raw.shape[-1]
             first, last = plan.span(block)
             if self.filled[block] == last - first:
-                self.tree.add((0, block), self._tally_slices(block, task, book), plan)
+                self.tree.add((0, block), self._tally_slices(block, task, ranks), plan, task.form)
 
-    def _tally_slices(self, block: int, task: Task, book: RankBook) -> Tally:
+    def _tally_slices(self, block: int, task: Task, ranks: RankStatistics) -> Tally:
         plan, parts = self.plan, sorted(self.slices.pop(block), key=lambda part: part[0])
         del self.filled[block]
         assert isinstance(plan, DivisiblePlan)
@@ -153,5 +161,5 @@ class Round(Record):
         values, starts = in_units(samples, tally.exponent), [start - parts[0][0] for start, _, _ in parts]
         sums = np.add.reduceat([values, values * values], starts, axis=2)
         for at, (_, row, _) in enumerate(parts):
-            book.add_terms(row, sums[:, :, at], tally.exponent)
+            ranks.add_terms(row, sums[:, :, at], tally.exponent)
         return tally

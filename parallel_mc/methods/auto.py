@@ -5,13 +5,13 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Any
 
-from ..engine.plan import Method, Solver
+from ..engine.method import Method, Solver
 from ..problems.base import Problem
 from ..problems.nested import Nested
 from ..problems.walk import Walk
+from .integrals.racing import Racing
 from .paths.multiple import AutoNested
 from .paths.windowed import Windowed
-from .racing import Racing
 
 
 @dataclass(frozen=True)

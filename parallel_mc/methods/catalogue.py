@@ -5,22 +5,22 @@ from __future__ import annotations
 from typing import Any
 
 from ..checks import choice
-from ..engine.plan import Method
+from ..engine.method import Method
 from ..errors import InputError
 from ..problems.base import Problem
-from .adaptive import Adaptive
 from .auto import Auto
-from .crude import Crude
-from .importance import Importance
-from .mixture import Mixture
-from .multichannel import MultiChannel
+from .integrals.adaptive import Adaptive
+from .integrals.crude import Crude
+from .integrals.importance import Importance
+from .integrals.mixture import Mixture
+from .integrals.multichannel import MultiChannel
+from .integrals.separation import Separation
+from .integrals.stratified import Stratified
+from .integrals.vegas import Vegas
 from .paths.branching import Branching
 from .paths.multiple import MultipleSampling
 from .paths.splitting import Splitting
 from .paths.weighted import Weighted
-from .separation import Separation
-from .stratified import Stratified
-from .vegas import Vegas
 
 METHODS: dict[str, type[Method]] = {
     kind.name: kind

@@ -16,7 +16,7 @@ from .signals import StopFlag
 
 
 class Master:
-    """The engine's `Crew`. Without a link it is the only rank."""
+    """The engine's `Executor`. Without a link it is the only rank."""
 
     def __init__(self, link: Link | None, flag: StopFlag) -> None:
         self._link, self._flag = link, flag

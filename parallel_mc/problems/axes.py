@@ -13,8 +13,8 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
+from ..kernels.normal import to_normal
 from ..records import Array
-from ..sampling.normal import to_normal
 from .base import call_on_points
 
 Limit = float | Callable[[Array], Any]

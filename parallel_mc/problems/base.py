@@ -11,6 +11,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from ..errors import CallbackError, InputError, IntegrandError
+from ..outputs.collector import Collector
 from ..records import Array, Record
 
 MAX_COMPONENTS = 1_000_000
@@ -19,6 +20,7 @@ LONE_POINTS = 8  # of a batch are tried alone when one number comes back for it,
 
 class Problem(ABC):
     remedy: ClassVar[str]  # ends a warning: how to sample this kind of problem better
+    collectors: tuple[Collector, ...] = ()  # the outputs beside the value
 
     @abstractmethod
     def identity(self) -> dict[str, Any]:
@@ -30,13 +32,13 @@ class Problem(ABC):
 
 
 @dataclass(frozen=True)
-class Form(Record):
+class Form(Record, kind="form"):
     """The form of a problem's answer. Inside, it is a flat row of real components, real parts first."""
 
     shape: tuple[int, ...] = ()
     is_complex: bool = False
     log: bool = False
-    edges: tuple[Array, ...] = ()  # one array for each histogram
+    collectors: tuple[Collector, ...] = ()
     constant: Array | None = None  # the one number that the integrand returns for a whole batch, if it does
 
     def __post_init__(self) -> None:
@@ -46,10 +48,6 @@ class Form(Record):
     @property
     def components(self) -> int:
         return math.prod(self.shape) * (1 + self.is_complex)
-
-    @property
-    def bins(self) -> int:
-        return sum(len(edges) - 1 for edges in self.edges)
 
     def flatten(self, values: np.ndarray) -> Array:
         """(n, *shape) values as (components, n)."""

@@ -9,8 +9,8 @@ from __future__ import annotations
 import numpy as np
 
 from ..errors import InputError
+from ..points.streams import random_points, stream
 from ..records import Array
-from ..sampling.points import random_points, stream
 from .base import show_point
 from .channel_references import Reference, references
 from .channels import GuardedChannel

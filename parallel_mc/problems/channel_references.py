@@ -10,8 +10,8 @@ from typing import Protocol
 
 import numpy as np
 
+from ..kernels.normal import to_normal
 from ..records import Array
-from ..sampling.normal import to_normal
 from .domain import Domain
 
 MOST_BINS = 64  # of an axis

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from ..errors import CallbackError, InputError
+from ..kernels.normal import to_normal
 from ..records import Array
-from ..sampling.normal import to_normal
 from .axes import Distributed, append_distributed, is_distribution
 from .base import call, call_on_points, numbers, require_callable, show_point
 from .domain import Domain

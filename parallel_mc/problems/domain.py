@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
+from ..kernels import kernels
+from ..points.sobol import MAX_DIMENSIONS
 from ..records import Array
-from ..sampling.kernels import kernels
-from ..sampling.points import MAX_DIMENSIONS
 from .axes import (
     Dependent,
     Distributed,

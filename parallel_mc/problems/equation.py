@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
+from ..points.streams import random_points
 from ..records import Array, Integers
-from ..sampling.points import random_points
 from .base import Form, call_on_points, require_callable
 from .domain import Domain
 from .returned import require_finite

@@ -9,8 +9,9 @@ import numpy as np
 
 from ..checks import choice, switch
 from ..errors import InputError
+from ..outputs.histograms import Histograms
+from ..points.streams import random_points, stream
 from ..records import Array, Integers
-from ..sampling.points import random_points, stream
 from .base import Problem, call_on_points, point_by_point, require_callable
 from .channels import as_channels
 from .domain import Domain
@@ -74,7 +75,9 @@ class Integral(Problem):
         self.histograms = tuple(listed)
         if not all(isinstance(histogram, Histogram) for histogram in self.histograms):
             raise InputError(f"histograms must be a list of Histogram(observable, edges), not {histograms!r:.80}")
-        require_few_bins(sum(len(histogram.edges) - 1 for histogram in self.histograms))
+        self.require_few_bins(components=1)
+        if self.histograms:
+            self.collectors = (Histograms(tuple(histogram.edges for histogram in self.histograms)),)
 
     def identity(self) -> dict[str, Any]:
         return {
@@ -106,7 +109,7 @@ class Integral(Problem):
             first += len(edges) - 1
         return np.array(rows)
 
-
-def require_few_bins(count: int) -> None:
-    if count > MAX_BINS:
-        raise InputError(f"histograms may have {MAX_BINS:,} bins in all, counting each component, not {count:,}")
+    def require_few_bins(self, components: int) -> None:
+        count = components * sum(len(histogram.edges) - 1 for histogram in self.histograms)
+        if count > MAX_BINS:
+            raise InputError(f"histograms may have {MAX_BINS:,} bins in all, counting each component, not {count:,}")

@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..engine.result import Measured, Result
+from ..engine.result import Result
+from ..outputs.measured import Measured
 
 if TYPE_CHECKING:
     from .contents import Contents

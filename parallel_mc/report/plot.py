@@ -13,7 +13,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter, LogLocator, NullFormatter
 
-from ..engine.result import HistogramResult, with_error
+from ..engine.result import with_error
+from ..outputs.histograms import HistogramResult
 from ..records import Array
 from .contents import Contents, component_name, printable, real_rows
 from .plot_sampling import BLUE, GREY, ORANGE, Panel, sampling_panels, whole_ticks

@@ -9,7 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from ..engine.result import HistogramResult, with_error
+from ..engine.result import with_error
+from ..outputs.histograms import HistogramResult
 from .contents import Contents, Table, printable
 
 WIDTH = 100

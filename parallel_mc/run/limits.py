@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from ..errors import InputError
-from ..sampling.points import MAX_DIMENSIONS
+from ..points.sobol import MAX_DIMENSIONS
 from .formula import Formula
 from .values import parse_real, tidy
 

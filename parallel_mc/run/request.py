@@ -9,7 +9,7 @@ from collections.abc import Callable
 from typing import Any
 
 from ..engine.goal import Goal
-from ..engine.plan import Method
+from ..engine.method import Method
 from ..errors import InputError
 from ..job import DEFAULT_CHECKPOINT_SECONDS, Job
 from ..methods.catalogue import named_method

@@ -17,12 +17,13 @@ import h5py
 import numpy as np
 
 from .. import __version__
-from ..engine.result import HistogramResult, Result
+from ..engine.result import Result
 from ..engine.run import Run
 from ..errors import InputError
-from .codec import decode, encode
+from ..outputs.histograms import HistogramResult
+from .state import read_state, write_state
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 HDF5_VERSIONS = ("v108", "v108")  # the oldest layout whose metadata has checksums
 
 
@@ -43,11 +44,8 @@ def write(path: str, run: Run, result: Result, tables: dict[str, dict[str, Any]]
             goal=json.dumps(asdict(run.goal)),
             description=_text(description),
         )
-        layout, pools = encode(run)
-        state = {"layout": np.frombuffer(layout.encode(), np.uint8), **pools}
         _put(file, {"result": _result_group(result), **tables})
-        for name, pool in state.items():
-            file.create_dataset(f"state/{name}", data=pool, fletcher32=pool.size > 0)
+        write_state(file, run)
     _replace(os.path.realpath(path), image.getbuffer())
 
 
@@ -130,11 +128,6 @@ def _opened(path: str) -> Iterator[h5py.File]:
         raise InputError(f"{path} is cut off, damaged, or not a parallel_mc HDF5 file ({error})") from error
 
 
-def _run(file: h5py.File) -> Run:
-    pools = _get(file["state"])
-    return decode(pools.pop("layout").tobytes().decode(), pools)
-
-
 def _result(file: h5py.File) -> Result:
     stored = _get(file["result"])
     freedom = stored.pop("degrees_of_freedom")
@@ -146,13 +139,13 @@ def _result(file: h5py.File) -> Result:
         method=file.attrs["method"],
         status=file.attrs["status"],
         _freedom=freedom,
-        _trained=_run(file).state,
+        _trained=read_state(file, with_scratch=False).state,
     )
 
 
 def read_run(path: str) -> Run:
     with _opened(path) as file:
-        return _run(file)
+        return read_state(file, with_scratch=True)
 
 
 def read_result(path: str) -> Result:

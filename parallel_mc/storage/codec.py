@@ -1,25 +1,30 @@
 """Stores any nest of records, containers, arrays and numbers as one JSON text and a few flat arrays.
 
-Nothing is pickled: reading can only build the classes in RECORDS.
+Nothing is pickled: reading can only build records.
 """
 
 from __future__ import annotations
 
 import json
 import pkgutil
+from collections.abc import Callable
+from functools import cache
 from importlib import import_module
 from typing import Any
 
 import numpy as np
 
 from ..errors import InputError
-from ..records import RECORDS, Record
+from ..records import DURABLE, SCRATCH, Record
 
-RECORD_PACKAGES = ("..problems", "..sampling", "..engine", "..methods")
+RECORD_PACKAGES = ("..points", "..outputs", "..problems", "..engine", "..samplers", "..methods")
+
+Pools = dict[str, np.ndarray]  # for each element type, the arrays laid end to end
+Builder = Callable[[str, dict[str, Any]], Any]  # a record from its stored name and its fields
 
 
-def encode(value: Any) -> tuple[str, dict[str, np.ndarray]]:
-    """The layout, and for each element type the arrays laid end to end."""
+def encode(value: Any, set_aside: list[Any] | None = None) -> tuple[str, Pools]:
+    """The layout and the pools. Scratch records go into `set_aside`, if given, and the layout has their numbers."""
     pools: dict[str, list[np.ndarray]] = {}
     ends: dict[str, int] = {}
 
@@ -29,9 +34,12 @@ def encode(value: Any) -> tuple[str, dict[str, np.ndarray]]:
             pools.setdefault(name, []).append(item.ravel())
             ends[name] = ends.get(name, 0) + item.size
             return {"array": name, "end": ends[name], "shape": item.shape}
+        if isinstance(item, Record) and set_aside is not None and not item.is_durable:
+            set_aside.append(item)
+            return {"scratch": len(set_aside) - 1}
         if isinstance(item, Record):
             fields = {name: layout(entry) for name, entry in item.__getstate__().items()}
-            return {"record": type(item).__name__, "fields": fields}
+            return {"record": item.stored_name(), "fields": fields}
         if isinstance(item, dict):
             return {"dict": [[layout(key), layout(entry)] for key, entry in item.items()]}
         if isinstance(item, tuple):
@@ -44,36 +52,40 @@ def encode(value: Any) -> tuple[str, dict[str, np.ndarray]]:
     return text, {name: np.concatenate(arrays) for name, arrays in pools.items()}
 
 
-def all_records() -> dict[str, type[Record]]:
-    """Every class that a file may hold. A class is known once its module is loaded, which some are only on demand."""
+@cache
+def load_all_records() -> None:
+    """A class is known once its module is loaded, which some are only on demand."""
     for part in RECORD_PACKAGES:
         package = import_module(part, __package__)
         for module in pkgutil.walk_packages(package.__path__, f"{package.__name__}."):
-            if not module.name.rpartition(".")[2].startswith("_"):
-                import_module(module.name)
-    return RECORDS
+            import_module(module.name)
 
 
-def record_class(name: str) -> type[Record]:
-    if name not in RECORDS and name not in all_records():
+def build_record(name: str, fields: dict[str, Any]) -> Record:
+    if name not in DURABLE and name not in SCRATCH:
+        load_all_records()
+    if (kind := DURABLE.get(name) or SCRATCH.get(name)) is None:
         raise InputError(f"the file holds a {name!r:.80}, which this release does not know: upgrade parallel_mc")
-    return RECORDS[name]
+    return kind(**fields)
 
 
-def decode(text: str, pools: dict[str, np.ndarray]) -> Any:
-    def build(node: dict[str, Any]) -> Any:
-        if "array" in node:
-            size = int(np.prod(node["shape"]))
-            return pools[node["array"]][node["end"] - size : node["end"]].reshape(node["shape"]).copy()
-        if "record" in node:
-            return record_class(node["record"])(**{name: walk(entry) for name, entry in node["fields"].items()})
-        if "dict" in node:
-            return {walk(key): walk(entry) for key, entry in node["dict"]}
-        return tuple(walk(node["tuple"]))
+def decode(text: str, pools: Pools, set_aside: list[Any] | None = None, build: Builder = build_record) -> Any:
+    """The inverse of `encode`. Without the records that it set aside, each of them comes back as None."""
 
     def walk(node: Any) -> Any:
         if isinstance(node, list):
             return [walk(entry) for entry in node]
-        return build(node) if isinstance(node, dict) else node
+        if not isinstance(node, dict):
+            return node
+        if "array" in node:
+            size = int(np.prod(node["shape"]))
+            return pools[node["array"]][node["end"] - size : node["end"]].reshape(node["shape"]).copy()
+        if "record" in node:
+            return build(node["record"], {name: walk(entry) for name, entry in node["fields"].items()})
+        if "scratch" in node:
+            return None if set_aside is None else set_aside[node["scratch"]]
+        if "dict" in node:
+            return {walk(key): walk(entry) for key, entry in node["dict"]}
+        return tuple(walk(node["tuple"]))
 
     return walk(json.loads(text))

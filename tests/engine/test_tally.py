@@ -8,9 +8,10 @@ from hypothesis import strategies as st
 from parallel_mc.engine.diagnostics import doubts, tail_index
 from parallel_mc.engine.estimate import Estimate
 from parallel_mc.engine.plan import Samples
-from parallel_mc.engine.scale import shifted
 from parallel_mc.engine.tally import merge, tally_block
+from parallel_mc.points.sets import Random
 from parallel_mc.problems.base import Form
+from parallel_mc.scale import shifted
 
 
 @dataclass
@@ -18,11 +19,10 @@ class OneSlot:
     """What tallies need of a plan."""
 
     size: int
-    replicates = 0
-    paired = False
+    points = Random()
     counts = True
     weight = 1.0
-    leak = 0.0
+    rare_chance = 0.0
 
     @property
     def slot_sizes(self):
@@ -34,8 +34,8 @@ def estimate_of(values, cuts=()):
     plan = OneSlot(values.shape[1])
     tally, *others = (tally_block(Samples(part), plan, Form()) for part in np.split(values, cuts, axis=1))
     for other in others:
-        tally = merge(tally, other, plan)
-    return Estimate.of_round(tally, plan)
+        tally = merge(tally, other, plan, Form())
+    return Estimate.of_round(tally, plan, Form())
 
 
 @given(
@@ -56,7 +56,7 @@ def test_merged_blocks_give_the_mean_and_error_of_the_whole_at_any_scale_and_off
 def test_rounds_are_weighted_by_their_sizes_and_not_by_their_variances():
     rng = np.random.default_rng(0)
     calm, wild = rng.normal(1, 0.01, 100), rng.normal(1, 10, 300)
-    assert estimate_of(calm).joined(estimate_of(wild)).value[0] == pytest.approx(np.append(calm, wild).mean())
+    assert estimate_of(calm).joined(estimate_of(wild), Form()).value[0] == pytest.approx(np.append(calm, wild).mean())
 
 
 @pytest.mark.parametrize("index", [0.9, 1.5, 4.0])

@@ -19,7 +19,7 @@ class Lognormal(Plan):
 def gathered(plan, blocks):
     tree = Tree()
     for block in blocks:
-        tree.add((0, block), tally_block(plan.run(None, 0, block), plan, Form()), plan)
+        tree.add((0, block), tally_block(plan.run(None, 0, block), plan, Form()), plan, Form())
     return tree
 
 
@@ -34,7 +34,7 @@ def test_the_root_does_not_depend_on_who_merged_what(size, ranks, random):
     for rank in range(ranks):
         for node, tally in gathered(plan, blocks[rank::ranks]).nodes.items():
             assert master.root(plan) is None
-            master.add(node, tally, plan)
+            master.add(node, tally, plan, Form())
     root = master.root(plan)
     assert (root.means.tobytes(), root.spreads.tobytes()) == (expected.means.tobytes(), expected.spreads.tobytes())
 

@@ -14,7 +14,7 @@ import parallel_mc as pmc
 from parallel_mc.examples import peak
 
 JOBS = Path(__file__).parents[2] / "jobs"
-SLEEPER = [f"{JOBS.parent}/scripts/bench_failure.py:f", "--dim", "1", "--method", "adaptive", "--seed", "1"]
+SLEEPER = [f"{JOBS.parent}/scripts/benchmarks/failure.py:f", "--dim", "1", "--method", "adaptive", "--seed", "1"]
 PATIENCE = 240  # seconds
 
 pytestmark = pytest.mark.xdist_group("slurm")

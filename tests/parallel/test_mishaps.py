@@ -8,7 +8,7 @@ import time
 from pathlib import Path
 
 import pytest
-from bench_failure import STUCK_SECONDS, arguments
+from failure import STUCK_SECONDS, arguments
 from judging import bits
 from kill_trial import CASES, kill_and_resume
 from launching import mpirun, start_mpirun

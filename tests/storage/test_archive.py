@@ -40,7 +40,7 @@ def test_the_root_says_what_was_run(output):
             result.error,
             result.evals,
         )
-    assert (root["format_version"], root["package_version"]) == (1, pmc.__version__)
+    assert (root["format_version"], root["package_version"]) == (2, pmc.__version__)
     assert (root["seed"], root["method"], root["status"]) == (1, "stratified", "done")
     assert json.loads(root["options"])["allocation"] == "equal"
     assert json.loads(root["problem"])["domain"]["axes"] == [[0, 2]]

@@ -15,11 +15,12 @@ import numpy as np
 
 from ...checks import choice, whole_number
 from ...engine.estimate import Estimate
-from ...engine.plan import Outlook, Plan, Samples, Solver, Task
-from ...engine.scale import shifted
+from ...engine.method import Budget, Solver
+from ...engine.plan import Plan, Samples, Task
 from ...engine.tally import Tally
 from ...records import Array, Record
-from ..production import with_remainder
+from ...scale import shifted
+from ..integrals.production import with_remainder
 from .pacing import BLOCK_BYTES, CREW, ROUND_GROWTH, Load, next_round, samples_ahead
 from .tradeoff import Costs, Stage, Variances, best_members, gain, next_weight
 from .walking import refuse_trained
@@ -50,7 +51,7 @@ class GroupPlan(Plan):
 
 
 @dataclass(frozen=True)
-class Groups(Record):
+class Groups(Record, kind="groups"):
     """The state: what each round showed."""
 
     stages: tuple[Stage, ...] = ()
@@ -89,24 +90,24 @@ class Grouping(Solver):
         """The largest group that fits in memory."""
         return self.most_members // task.form.components
 
-    def start(self, task: Task, outlook: Outlook, trained: Any) -> Groups:
+    def start(self, task: Task, budget: Budget, trained: Any) -> Groups:
         refuse_trained(self.name, trained)
         return Groups()
 
-    def plan(self, task: Task, state: Any, outlook: Outlook) -> tuple[Groups, Plan | None]:
+    def plan(self, task: Task, state: Any, budget: Budget) -> tuple[Groups, Plan | None]:
         if self.pinned is None:
-            return state, self._pilot(task, state, outlook) or self._tuned_round(task, state, outlook)
-        done, each = outlook.estimate.samples if outlook.estimate else 0, self.evals_of_group(self.pinned)
-        size, block = next_round(outlook, done, each, state.load, task.problem.max_block)
+            return state, self._pilot(task, state, budget) or self._tuned_round(task, state, budget)
+        done, each = budget.estimate.samples if budget.estimate else 0, self.evals_of_group(self.pinned)
+        size, block = next_round(budget, done, each, state.load, task.problem.max_block)
         return state, self.design(size=size, block=block, members=self.pinned) if size else None
 
-    def _pilot(self, task: Task, state: Groups, outlook: Outlook) -> GroupPlan | None:
+    def _pilot(self, task: Task, state: Groups, budget: Budget) -> GroupPlan | None:
         """Times a lone pair, many pairs in one block, and large groups: that tells the three costs apart.
 
         Pilots do not count, since their groups may be of a size that would spoil the answer.
         """
-        stages, allowed = state.stages, max(PILOT_SHARE * outlook.left, 4 * PILOT_GROUPS)
-        if outlook.estimate or outlook.left < 4 * allowed or (stages and stages[-1].members > 2):
+        stages, allowed = state.stages, max(PILOT_SHARE * budget.left, 4 * PILOT_GROUPS)
+        if budget.estimate or budget.left < 4 * allowed or (stages and stages[-1].members > 2):
             return None
         if not stages:
             return self.design(size=PILOT_BLOCKS, block=1, members=2, counts=False)
@@ -123,19 +124,19 @@ class Grouping(Solver):
             size, members = (size, members // 2) if members > 7 else (size - 1, members)
         return self.design(size=size, block=block, members=members, counts=False)
 
-    def _tuned_round(self, task: Task, state: Groups, outlook: Outlook) -> GroupPlan | None:
+    def _tuned_round(self, task: Task, state: Groups, budget: Budget) -> GroupPlan | None:
         stages = state.stages
         if not stages:  # too small a budget for a pilot
-            size = with_remainder(min(outlook.left, CREW), outlook)
+            size = with_remainder(min(budget.left, CREW), budget)
             return self.design(size=size, block=1, members=1) if size else None
-        if outlook.left < self.evals_of_group(stages[-1].members) and stages[-1].weight:
+        if budget.left < self.evals_of_group(stages[-1].members) and stages[-1].weight:
             return None
         costs, share = Costs.of(stages, self.sets_up), _outer_share(stages)
-        members = self._members(task, state, outlook, costs, share)
+        members = self._members(task, state, budget, costs, share)
         each, weight = self.evals_of_group(members), next_weight(stages, share, members)
         done = sum(stage.groups * stage.weight for stage in stages) / weight  # in groups of the new size
         largest = max(CREW, math.ceil(ROUND_GROWTH * max(done, stages[-1].groups / 2) / CREW) * CREW)
-        size = with_remainder(min(samples_ahead(outlook, done, each), largest), outlook, each)
+        size = with_remainder(min(samples_ahead(budget, done, each), largest), budget, each)
         if not size:
             return None
         more = max(members / stages[-1].members, 1)
@@ -144,16 +145,16 @@ class Grouping(Solver):
         block = max(min(int(by_time), load.largest_block(task.problem.max_block)), 1)
         return self.design(size=size, block=math.ceil(size / math.ceil(size / block)), members=members, weight=weight)
 
-    def _members(self, task: Task, state: Groups, outlook: Outlook, costs: Costs, share: float) -> int:
+    def _members(self, task: Task, state: Groups, budget: Budget, costs: Costs, share: float) -> int:
         stages = state.stages
         most = min(MEMBER_GROWTH * max(stage.members for stage in stages), self.affordable_members(task, state))
         counted = sum(stage.groups for stage in stages if stage.weight)
         if self.evals_of_group(2) > 1:
-            most = min(most, (outlook.spent + outlook.left) // LEAST_GROUPS)
+            most = min(most, (budget.spent + budget.left) // LEAST_GROUPS)
             if counted < LEAST_GROUPS:
-                most = min(most, outlook.left // (LEAST_GROUPS - counted))
-        horizon = OPEN_HORIZON if outlook.open_ended else outlook.spent + outlook.left
-        learning = most > 1 and ROUND_GROWTH * outlook.spent < LEARNING_SHARE * horizon
+                most = min(most, budget.left // (LEAST_GROUPS - counted))
+        horizon = OPEN_HORIZON if budget.open_ended else budget.spent + budget.left
+        learning = most > 1 and ROUND_GROWTH * budget.spent < LEARNING_SHARE * horizon
         return max(best_members(share, costs, most), 1 + learning)
 
     def learn(self, task: Task, state: Any, plan: Any, tally: Tally, estimate: Estimate) -> Groups:

@@ -8,11 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from ...engine.plan import Probe, Samples, Task
+from ...engine.method import Probe
+from ...engine.plan import Samples, Task
+from ...points.streams import stream
 from ...problems.base import Form, call
 from ...problems.nested import Nested
 from ...problems.returned import digest, flat_values, form_of, require_finite
-from ...sampling.points import stream
 from .grouping import Grouping, GroupPlan, squares_about
 
 PROBE_VALUES = 64  # about this many show a changed model when a run is resumed,
@@ -23,7 +24,7 @@ OBJECT_BYTES = 32
 
 
 @dataclass(frozen=True, kw_only=True)
-class NestedPlan(GroupPlan):
+class NestedPlan(GroupPlan, kind="nested_plan"):
     @property
     def evals(self) -> int:
         return self.size * self.members
@@ -81,7 +82,7 @@ class MultipleSampling(Grouping):
     def least_evals(self, problem: Any) -> int:
         return self._probe_plan.evals + 2 * (self.pinned or 1)
 
-    def probe(self, problem: Any, seed: int) -> Probe:
+    def probe(self, problem: Any, seed: int, cap: int) -> Probe:
         plan, rng, begun = self._probe_plan, stream(seed, 0, 0), time.perf_counter()
         states = problem.states(rng, plan.size)
         trace, clock = digest(states), (begun, time.perf_counter())

@@ -11,9 +11,9 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
-from ...engine.plan import Outlook
+from ...engine.method import Budget
 from ...records import Record
-from ..production import OVERSHOOT, with_remainder
+from ..integrals.production import OVERSHOOT, with_remainder
 
 CREW = 63  # a round's blocks are a multiple of this: the workers among 64 ranks, and even on 3, 7 or 9
 SPARE_CALLS = 2500  # that a round may spend on having more blocks than CREW: under 0.1 s
@@ -31,7 +31,7 @@ FIRST_SAMPLES = 128  # of a run whose length is not known
 
 
 @dataclass(frozen=True)
-class Load(Record):
+class Load(Record, kind="load"):
     """What the last round's blocks took."""
 
     block: int = 0  # the largest so far
@@ -48,24 +48,24 @@ class Load(Record):
         return max(int(min(limit, BLOCK_BYTES / self.footprint, by_time)), 1)
 
 
-def samples_ahead(outlook: Outlook, done: float, each: int = 1) -> int:
+def samples_ahead(budget: Budget, done: float, each: int = 1) -> int:
     """The samples of `each` evaluations that the goal seems to need, after `done` such samples that count."""
-    left = outlook.left // each
-    if not outlook.open_ended:
+    left = budget.left // each
+    if not budget.open_ended:
         return left
-    if outlook.wanted < outlook.left:  # a round that the clock cuts short is lost, so take the time left in halves
-        wanted = outlook.wanted // each
+    if budget.wanted < budget.left:  # a round that the clock cuts short is lost, so take the time left in halves
+        wanted = budget.wanted // each
         ahead = max(wanted / 2 if wanted > done / 4 else wanted, done / 32)
-    elif 1 < outlook.shortfall < 1e9:
-        ahead = max(done * (OVERSHOOT * outlook.shortfall**2 - 1), done / 8, FIRST_SAMPLES - done)
+    elif 1 < budget.shortfall < 1e9:
+        ahead = max(done * (OVERSHOOT * budget.shortfall**2 - 1), done / 8, FIRST_SAMPLES - done)
     else:
-        ahead = max(done if outlook.shortfall <= 1 else ROUND_GROWTH * done, FIRST_SAMPLES)
+        ahead = max(done if budget.shortfall <= 1 else ROUND_GROWTH * done, FIRST_SAMPLES)
     return min(max(math.ceil(ahead), 2), left)
 
 
-def next_round(outlook: Outlook, done: int, each: int, load: Load, limit: int) -> tuple[int, int]:
+def next_round(budget: Budget, done: int, each: int, load: Load, limit: int) -> tuple[int, int]:
     """The samples of the next round (0 if none fit) and of its blocks, which is at most `limit`."""
-    ahead, largest = samples_ahead(outlook, done, each), load.largest_block(limit)
+    ahead, largest = samples_ahead(budget, done, each), load.largest_block(limit)
     blocks = CREW * max(int(SPARE_CALLS / (load.calls + BLOCK_CALLS) / CREW), 1)
     growth = GENTLE if ahead > LONG_RUN else STEEP
     block, allowed = min(math.ceil(ahead / blocks), largest), max(growth * load.block, FIRST_BLOCK)
@@ -74,7 +74,7 @@ def next_round(outlook: Outlook, done: int, each: int, load: Load, limit: int) -
         while block > allowed:
             block = math.ceil(block / growth)
         size = block * min(RAMP_BLOCKS + RAMP_BLOCKS * ahead // LONG_RUN, CREW)
-        return with_remainder(min(size, ahead), outlook, each), block
-    size = with_remainder(min(ahead, max(blocks * block, ROUND_GROWTH * done)), outlook, each)
+        return with_remainder(min(size, ahead), budget, each), block
+    size = with_remainder(min(ahead, max(blocks * block, ROUND_GROWTH * done)), budget, each)
     blocks = max(blocks, CREW * math.ceil(size / largest / CREW))
     return size, math.ceil(size / blocks)

@@ -10,10 +10,11 @@ import numpy as np
 
 from ...checks import whole_number
 from ...engine.estimate import Estimate
-from ...engine.plan import Outlook, Plan, Probe, Samples, Solver, Task
+from ...engine.method import Budget, Probe, Solver
+from ...engine.plan import Plan, Samples, Task
 from ...engine.tally import Tally
+from ...points.streams import stream
 from ...problems.walk import Walk
-from ...sampling.points import stream
 from .grouping import Grouping, GroupPlan, Groups, squares_about
 from .survey import floor_for
 from .walker import Walker, answers
@@ -28,12 +29,12 @@ GROUP_BYTES = 2**25  # of the copies of one path
 
 
 @dataclass(frozen=True)
-class Copies(Groups):
+class Copies(Groups, kind="copies"):
     window: Window | None = None  # until the first round has found the floor for roulette
 
 
 @dataclass(frozen=True, kw_only=True)
-class SplitPlan(GroupPlan):
+class SplitPlan(GroupPlan, kind="split_plan"):
     at: int
     window: Window = SURVEYING
 
@@ -95,19 +96,19 @@ class Splitting(Grouping):
     def least_evals(self, problem: Any) -> int:
         return PROBE_PATHS + 2
 
-    def probe(self, problem: Any, seed: int) -> Probe:
+    def probe(self, problem: Any, seed: int, cap: int) -> Probe:
         return probe_walk(problem, seed, SURVEYING, counts=False)
 
-    def start(self, task: Task, outlook: Outlook, trained: Any) -> Copies:
+    def start(self, task: Task, budget: Budget, trained: Any) -> Copies:
         refuse_trained(self.name, trained)
         return Copies()
 
-    def plan(self, task: Task, state: Any, outlook: Outlook) -> tuple[Groups, Plan | None]:
-        if state.window is None and (size := min(SURVEYED, outlook.left // 16)) >= SURVEY_BLOCKS:
+    def plan(self, task: Task, state: Any, budget: Budget) -> tuple[Groups, Plan | None]:
+        if state.window is None and (size := min(SURVEYED, budget.left // 16)) >= SURVEY_BLOCKS:
             block = min(size // SURVEY_BLOCKS, task.problem.max_block)
             return state, WalkPlan(size=size, block=block, counts=False, window=SURVEYING, survey=True)
         state = replace(state, window=state.window or SURVEYING)
-        plan: Any = super().plan(task, state, outlook)[1]
+        plan: Any = super().plan(task, state, budget)[1]
         return state, plan and replace(plan, window=state.window)
 
     def learn(self, task: Task, state: Any, plan: Any, tally: Tally, estimate: Estimate) -> Groups:

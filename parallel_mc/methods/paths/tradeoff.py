@@ -23,7 +23,7 @@ NEARLY = 0.99  # of the best efficiency: the smallest group that reaches this le
 
 
 @dataclass(frozen=True)
-class Stage(Record):
+class Stage(Record, kind="stage"):
     """What a round of groups showed."""
 
     groups: int

@@ -10,13 +10,14 @@ from typing import Any
 import numpy as np
 
 from ...engine.estimate import Estimate
-from ...engine.plan import Outlook, Plan, Probe, Samples, Solver, Task
+from ...engine.method import Budget, Probe, Solver
+from ...engine.plan import Plan, Samples, Task
 from ...engine.tally import Tally
 from ...errors import InputError
+from ...points.streams import stream
 from ...problems.returned import digest
 from ...problems.walk import Walk
 from ...records import Array, Record
-from ...sampling.points import stream
 from .pacing import Load, next_round
 from .survey import Survey, floor_for
 from .tails import Peaks
@@ -30,7 +31,7 @@ SURVEY_DEPTH = 1 / 16  # of the floor so far: a survey looks this far under it
 
 
 @dataclass(frozen=True, kw_only=True)
-class WalkPlan(Plan):
+class WalkPlan(Plan, kind="walk_plan"):
     window: Window
     survey: bool = False
 
@@ -49,7 +50,7 @@ class WalkPlan(Plan):
 
 
 @dataclass(frozen=True)
-class Journey(Record):
+class WalkState(Record, kind="walk_state"):
     """The state of a method for walks."""
 
     window: Window
@@ -94,26 +95,26 @@ class Walking(Solver):
     def least_evals(self, problem: Any) -> int:
         return PROBE_PATHS + 2
 
-    def probe(self, problem: Any, seed: int) -> Probe:
+    def probe(self, problem: Any, seed: int, cap: int) -> Probe:
         return probe_walk(problem, seed, self.window(problem), counts=True)
 
-    def start(self, task: Task, outlook: Outlook, trained: Any) -> Journey:
+    def start(self, task: Task, budget: Budget, trained: Any) -> WalkState:
         refuse_trained(self.name, trained)
-        return Journey(self.window(task.problem))
+        return WalkState(self.window(task.problem))
 
-    def plan(self, task: Task, state: Any, outlook: Outlook) -> tuple[Journey, WalkPlan | None]:
-        size, block = next_round(outlook, state.paths + PROBE_PATHS, 1, state.load, task.problem.max_block)
+    def plan(self, task: Task, state: Any, budget: Budget) -> tuple[WalkState, WalkPlan | None]:
+        size, block = next_round(budget, state.paths + PROBE_PATHS, 1, state.load, task.problem.max_block)
         if not size:
             return state, None
-        small = state.paths < SURVEY_PATHS and size <= min(SURVEY_PATHS, SURVEY_SHARE * outlook.left)
+        small = state.paths < SURVEY_PATHS and size <= min(SURVEY_PATHS, SURVEY_SHARE * budget.left)
         survey = not self.window(task.problem).floor and (small or not state.window.floor)
         window = replace(state.window, floor=state.window.floor * SURVEY_DEPTH) if survey else state.window
         return state, WalkPlan(size=size, block=block, window=window, survey=survey)
 
-    def learn(self, task: Task, state: Any, plan: Any, tally: Tally, estimate: Estimate) -> Journey:
+    def learn(self, task: Task, state: Any, plan: Any, tally: Tally, estimate: Estimate) -> WalkState:
         sums = state.sums | {name: state.sums.get(name, 0) + total for name, total in tally.sums.items()}
         window = replace(state.window, floor=floor_for(sums["scored"])) if plan.survey else state.window
-        return Journey(window, state.load.after(plan.size, plan.block, tally.sums), state.paths + plan.size, sums)
+        return WalkState(window, state.load.after(plan.size, plan.block, tally.sums), state.paths + plan.size, sums)
 
     def details(self, task: Task, state: Any) -> dict[str, Any]:
         found = {"steps_per_path": state.sums["steps"] / state.paths} if state.paths else {}

@@ -6,7 +6,7 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
-from ...engine.diagnostics import doubts
+from ...engine.diagnostics import HEAVY_TAIL, telling_tail_index
 from ...engine.estimate import Estimate
 from ...engine.plan import Task
 from ...engine.tally import watched
@@ -37,7 +37,7 @@ class Weighted(Walking):
         index, variance = _index(state), estimate.variance[watched(task.form.components)]
         if index > DOUBTFUL_INDEX or not ((estimate.extremes**2).sum(axis=1) > CARRIED_VARIANCE * variance).any():
             return []
-        if any("infinite variance" in doubt for doubt in doubts(estimate, "")):  # the engine says so already
+        if telling_tail_index(estimate).min() < HEAVY_TAIL:  # the engine says so already
             return []
         worse = ", and perhaps no finite mean (the series may diverge)" if index < DIVERGENT_INDEX else ""
         return [

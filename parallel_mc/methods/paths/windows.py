@@ -21,7 +21,7 @@ MOST_COPIES = 32  # at one step; a particle that is still too heavy splits again
 
 
 @dataclass(frozen=True)
-class Window(Record):
+class Window(Record, kind="window"):
     """Particles under `floor` times the level play roulette, and those over `ceiling` times it split.
 
     Where both are 1, the rule is plain branching: every weight keeps the size of the level.

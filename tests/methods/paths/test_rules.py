@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from parallel_mc.engine.plan import Outlook
+from parallel_mc.engine.method import Budget
 from parallel_mc.methods.paths.pacing import Load, next_round
 from parallel_mc.methods.paths.windows import Window
 
@@ -28,7 +28,7 @@ def rounds(evals, each=1, calls=40, footprint=50):
     found, done, load = [], 0, Load()
     while True:
         left = evals - done * each
-        outlook = Outlook(done * each, left, left, False, math.inf, 0, None)
+        outlook = Budget(done * each, left, left, False, math.inf, 0, None)
         size, block = next_round(outlook, done, each, load, 2**15)
         if not size:
             return found

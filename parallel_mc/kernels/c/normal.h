@@ -1,0 +1,142 @@
+/* The exponential, and the normal distribution in one and many dimensions, in forms that vectorise. */
+
+#define LN2_HIGH 0x1.62e42feep-1
+#define LN2_LOW 0x1.a39ef35793c76p-33
+#define ROUNDER 0x1.8p52
+
+/* Horner's rule, four terms a pass over the tile, so that no step waits for the one before it. */
+INLINE void polynomial(const double *terms, int64_t count, const double *restrict t, double *restrict p, int64_t m) {
+    for (int64_t i = 0; i < m; i++) p[i] = 0;
+    for (const double *c = terms; c < terms + count; c += 4) {
+        const double c0 = c[0], c1 = c[1], c2 = c[2], c3 = c[3];
+        for (int64_t i = 0; i < m; i++) p[i] = (((p[i] * t[i] + c0) * t[i] + c1) * t[i] + c2) * t[i] + c3;
+    }
+}
+
+INLINE void exp_tile(double *restrict x, int64_t m) {
+    static const double terms[] = {1. / 479001600, 1. / 39916800, 1. / 3628800, 1. / 362880, 1. / 40320, 1. / 5040,
+                                   1. / 720,       1. / 120,      1. / 24,      1. / 6,      1. / 2,     1.};
+    double r[TILE], p[TILE];
+    for (int64_t i = 0; i < m; i++) {
+        const double y = clip(x[i], -700, 700), shifted = y * 0x1.71547652b82fep0 + ROUNDER, k = shifted - ROUNDER;
+        r[i] = y - k * LN2_HIGH - k * LN2_LOW;
+        x[i] = x[i] > -700 ? from_bits((to_bits(shifted) + 1023) << 52) : 0;
+    }
+    polynomial(terms, 12, r, p, m);
+    for (int64_t i = 0; i < m; i++) x[i] *= p[i] * r[i] + 1;
+}
+
+INLINE void log_tile(double *restrict x, int64_t m) {
+    static const double terms[] = {2. / 23, 2. / 21, 2. / 19, 2. / 17, 2. / 15, 2. / 13,
+                                   2. / 11, 2. / 9,  2. / 7,  2. / 5,  2. / 3,  2.};
+    double s[TILE], square[TILE], p[TILE];
+    for (int64_t i = 0; i < m; i++) {
+        const uint64_t bits = to_bits(x[i]), biased = (bits + 0x00095f6200000000u) >> 52;
+        const double mantissa = from_bits(bits - ((biased - 1023) << 52));
+        x[i] = from_bits(biased | to_bits(0x1p52)) - (0x1p52 + 1023);
+        s[i] = (mantissa - 1) / (mantissa + 1);
+        square[i] = s[i] * s[i];
+    }
+    polynomial(terms, 12, square, p, m);
+    for (int64_t i = 0; i < m; i++) x[i] = x[i] * 0x1.62e42fefa39efp-1 + s[i] * p[i];
+}
+
+KERNEL exponential(const Arg *arg) {
+    for (int64_t at = 0; at < arg[0].size; at += TILE) exp_tile((double *)arg[0].data + at, MIN(TILE, arg[0].size - at));
+}
+
+KERNEL normal_quantile(const Arg *arg) {
+    double root[TILE], t[TILE], p[TILE];
+    for (int64_t at = 0; at < arg[1].size; at += TILE) {
+        double *restrict u = (double *)arg[1].data + at;
+        const int64_t m = MIN(TILE, arg[1].size - at);
+        for (int64_t i = 0; i < m; i++) {
+            u[i] = clip(u[i], 0x1p-53, MOST);
+            root[i] = 4 * u[i] * (1 - u[i]);
+        }
+        log_tile(root, m);
+        for (int64_t i = 0; i < m; i++) {
+            root[i] = sqrt(9 - root[i]);
+            t[i] = 6.16 / (root[i] - 1) - 2.08;
+        }
+        polynomial(arg[0].data, arg[0].size, t, p, m);
+        for (int64_t i = 0; i < m; i++) u[i] = (2 * u[i] - 1) * root[i] * p[i];
+    }
+}
+
+KERNEL normal_cdf(const Arg *arg) {
+    double bell[TILE], inverse[TILE], t[TILE], p[TILE];
+    for (int64_t at = 0; at < arg[1].size; at += TILE) {
+        double *restrict z = (double *)arg[1].data + at;
+        const int64_t m = MIN(TILE, arg[1].size - at);
+        for (int64_t i = 0; i < m; i++) {
+            bell[i] = -0.5 * z[i] * z[i];
+            inverse[i] = 1 / (fabs(z[i]) + 5);
+            t[i] = 1 - 10 * inverse[i];
+        }
+        exp_tile(bell, m);
+        polynomial(arg[0].data, arg[0].size, t, p, m);
+        for (int64_t i = 0; i < m; i++) {
+            const double tail = bell[i] * p[i] * inverse[i];
+            z[i] = clip(z[i] < 0 ? tail : 1 - tail, LEAST, MOST);
+        }
+    }
+}
+
+/* Rows of a square matrix times the columns of a tile whose rows are TILE apart. */
+INLINE void row_times_tile(const double *row, int64_t d, const double *restrict tile, double *restrict out, int64_t m) {
+    for (int64_t i = 0; i < m; i++) out[i] = 0;
+    int64_t l = 0;
+    for (; l + 4 <= d; l += 4) {
+        const double *x = tile + l * TILE, a = row[l], b = row[l + 1], c = row[l + 2], e = row[l + 3];
+        for (int64_t i = 0; i < m; i++)
+            out[i] = out[i] + a * x[i] + b * x[TILE + i] + c * x[2 * TILE + i] + e * x[3 * TILE + i];
+    }
+    for (; l < d; l++)
+        for (int64_t i = 0; i < m; i++) out[i] += row[l] * tile[l * TILE + i];
+}
+
+#define MAX_FULL 64 /* axes of a Gaussian that has a full matrix */
+
+KERNEL affine(const Arg *arg) {
+    const int64_t *offsets = arg[2].data, d = arg[3].shape[0], n = arg[3].shape[1], columns = arg[1].shape[2];
+    double *z = arg[3].data, tile[MAX_FULL * TILE], sum[TILE];
+    for (int64_t s = 0; s < arg[0].shape[0]; s++) {
+        const double *mean = (double *)arg[0].data + s * d, *matrix = (double *)arg[1].data + s * d * columns;
+        for (int64_t at = offsets[s]; at < offsets[s + 1]; at += TILE) {
+            const int64_t m = MIN(TILE, offsets[s + 1] - at);
+            for (int64_t j = 0; columns > 1 && j < d; j++) memcpy(tile + j * TILE, z + j * n + at, m * sizeof *z);
+            for (int64_t j = 0; j < d; j++) {
+                row_times_tile(matrix + j * columns, columns, columns > 1 ? tile : z + j * n + at, sum, m);
+                for (int64_t i = 0; i < m; i++) z[j * n + at + i] = sum[i] + mean[j];
+            }
+        }
+    }
+}
+
+KERNEL distances(const Arg *arg) {
+    const int64_t d = arg[2].shape[0], n = arg[2].shape[1], columns = arg[1].shape[2];
+    const double *z = arg[2].data;
+    double tile[MAX_FULL * TILE], sum[TILE];
+    for (int64_t at = 0; at < n; at += TILE) {
+        const int64_t m = MIN(TILE, n - at);
+        for (int64_t s = 0; s < arg[0].shape[0]; s++) {
+            const double *mean = (double *)arg[0].data + s * d, *matrix = (double *)arg[1].data + s * d * columns;
+            double *restrict out = (double *)arg[3].data + s * n + at;
+            for (int64_t i = 0; i < m; i++) out[i] = 0;
+            for (int64_t j = 0; j < d; j++) {
+                double *restrict centred = tile + (columns > 1 ? j * TILE : 0);
+                for (int64_t i = 0; i < m; i++) centred[i] = z[j * n + at + i] - mean[j];
+                row_times_tile(matrix + j * columns, MIN(columns, j + 1), tile, sum, m);
+                for (int64_t i = 0; i < m; i++) out[i] += sum[i] * sum[i];
+            }
+        }
+    }
+}
+
+#define NORMAL_KERNELS(X) \
+    X(exponential, "D*") \
+    X(normal_quantile, "d1D*") \
+    X(normal_cdf, "d1D*") \
+    X(affine, "d2d3q1D2") \
+    X(distances, "d2d3d2D2")

@@ -1,0 +1,111 @@
+"""Importance separation (Dimov, Karaivanova, Georgieva and Ivanovska 2003): small cells where f is large.
+
+With about as many cells as points, the error falls as N^(-1/2 - 1/d). The paper steps from edge to edge by a rule
+that divides by f and cannot see an interior peak. Here the edges are equal quantiles of a pilot's marginals of |f|,
+mixed with a uniform floor, which is the rule's aim. Two points a cell give the error.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ...engine.method import Budget
+from ...engine.plan import Task
+from ...kernels import kernels
+from ...points.sets import Paired
+from ...records import Array
+from ...samplers.allocation import floor_power
+from ...samplers.axis_map import AxisMap
+from ...samplers.design import Design
+from ...samplers.grid import Grid, divisions
+from ...samplers.sampler import Sampler
+from .base import IntegralMethod, IntegralState
+from .production import FIRST_ROUND
+from .training.marginals import SEPARATION_FLOOR, MapTrainer
+from .training.subdivision import most_cells
+from .training.trainer import Outcome, Sample, Trainer, exp, lesson_size
+
+PILOT_LESSONS = 3
+COARSE_BOXES = 128  # unions of cells, for the file and for sharing out the work
+LEAST_ROUGHNESS = 0.1  # of an axis beside the roughest: marginals hide what acts only jointly
+
+
+@dataclass(frozen=True)
+class Separation(IntegralMethod):
+    """Importance separation. With `points="sobol"`, the nets take the place of the cells under the same edges."""
+
+    points: str = "random"
+    name = "separation"
+    reuses = (Grid, AxisMap)
+
+    def untrained(self, task: Task, horizon: int) -> Sampler:
+        return AxisMap.identity(task.problem.domain.dimensions)
+
+    def reused(self, task: Task, sampler: Any) -> Sampler:
+        return sampler.quantiles if isinstance(sampler, Grid) else sampler
+
+    def trainer(self, task: Task, horizon: int, state: IntegralState) -> Trainer:
+        identity = AxisMap.identity(state.dimensions)
+        size = min(lesson_size(task, horizon), floor_power(max(horizon / 32, 32)))
+        return QuantileTrainer(sampler=identity, marginals=identity, size=size, lessons=PILOT_LESSONS, power=1)
+
+    def counted_round(self, task: Task, state: IntegralState, budget: Budget) -> tuple[IntegralState, Design | None]:
+        if self.sobol:
+            return super().counted_round(task, state, budget)
+        roughness = state.notes.get("roughness", np.ones(state.dimensions))
+        pairs, grid = self._size(state, budget) // 2, state.sampler
+        if isinstance(grid, AxisMap):
+            boxes = min(COARSE_BOXES, most_cells(task, 2**30), pairs // 32)
+            coarse = divisions(roughness, max(boxes, 1), doubling=True)
+            grid = Grid(grid, coarse, np.ones_like(coarse))
+        assert isinstance(grid, Grid)
+        boxes = int(grid.coarse.prod())
+        if pairs < max(boxes, state.done // 16):
+            return state, None
+        grid = replace(grid, fine=divisions(roughness / grid.coarse, pairs // boxes))
+        sizes = np.full(boxes, 2 * grid.fine.prod())
+        weight = float(sizes.sum()) ** (2 / state.dimensions)  # as the order predicts, not as the samples show
+        design = self.design(task, grid, sizes, points=Paired(), weight=weight, restart=not state.done)
+        return (state if design.size < state.done / 2 else replace(state, sampler=grid)), design
+
+    @staticmethod
+    def _size(state: IntegralState, budget: Budget) -> int:
+        """One fine grid beats several coarse ones, so a round takes all that the goal seems to need."""
+        if not budget.open_ended:
+            return budget.left
+        size = max(FIRST_ROUND, state.horizon // 2)
+        if state.done:
+            order = 1 + 2 / state.dimensions
+            size = int(state.done * np.clip(1.1 * min(budget.shortfall, 1e20) ** (2 / order), 1, 8))
+        size = max(min(size, budget.wanted), state.done // 7, FIRST_ROUND)
+        return budget.left if budget.left < 2 * size else size
+
+
+@dataclass(kw_only=True)
+class QuantileTrainer(MapTrainer):
+    marginals: AxisMap
+
+    def lesson(self) -> Any:
+        return (lesson := super().lesson()) and replace(lesson, sampler=self.marginals)
+
+    def learn(self, task: Task, outcome: Outcome) -> None:
+        self.notes.setdefault("roughness", roughness(outcome.sample))
+        self.sampler = self.marginals
+        super().learn(task, outcome)
+        self.marginals, self.sampler = self.sampler, self.sampler.blended(SEPARATION_FLOOR)
+
+
+def roughness(uniform: Sample) -> Array:
+    """How much the marginals of f and of |f| vary along each axis, from a uniform sample, relative to the most."""
+    dimensions = len(uniform.u)
+    sizes = exp(uniform.relative_logs)
+    signed = sizes * uniform.signs[uniform.logs.max(axis=1) > -np.inf]
+    variances = np.full(dimensions, 1e-300)
+    for values in (*sizes, *signed):
+        sums = np.zeros((dimensions, 8, 2))
+        kernels.bin_sums(uniform.u, values, sums)
+        variances += (sums[..., 1] / np.maximum(sums[..., 0], 1)).var(axis=1)
+    return np.maximum(np.sqrt(variances / variances.max()), LEAST_ROUGHNESS)

@@ -1,0 +1,141 @@
+"""Stratified sampling on a fixed grid.
+
+Cell j has volume a_j, n_j points and variance s_j^2, and the estimate has variance sum a_j^2 s_j^2 / n_j.
+That is least for n_j in proportion to a_j s_j.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ...checks import choice
+from ...engine.estimate import Estimate
+from ...engine.plan import Task
+from ...errors import InputError
+from ...problems.domain import Domain
+from ...records import Array
+from ...samplers.allocation import neyman_shares
+from ...samplers.boxes import Boxes
+from ...samplers.grid import divisions
+from ...samplers.sampler import Sampler
+from .base import IntegralMethod, IntegralState
+from .training.subdivision import most_cells
+from .training.trainer import Lesson, Outcome, Trainer
+
+MAX_CELL_NUMBERS = 2**22  # of a user's grid: cells times dimensions or components
+PILOT_SHARE = 0.01  # of the budget, for the first estimate of the variances
+PILOT_POINTS = 16  # a cell, at least
+LARGEST_PILOT = 2**18
+
+
+@dataclass(frozen=True)
+class Stratified(IntegralMethod):
+    """A grid of cells, each with its own count of points.
+
+    edges: one increasing array an axis, in the domain's coordinates, ends included. None gives an equal grid.
+    allocation: "equal", "proportional" to volume, or "optimal", from the variances of earlier rounds.
+    """
+
+    edges: Any = None
+    allocation: str = "optimal"
+    points: str = "random"
+    name = "stratified"
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        object.__setattr__(
+            self, "allocation", choice("allocation", self.allocation, ("equal", "proportional", "optimal"))
+        )
+        if self.edges is not None:
+            object.__setattr__(self, "edges", _as_edges(self.edges))
+
+    def least_evals(self, problem: Any) -> int:
+        if self.edges is None:
+            return super().least_evals(problem)
+        cells = math.prod(len(row) - 1 for row in _unit_edges(self.edges, problem.domain))
+        return super().least_evals(problem) + cells * (32 if self.sobol else 2)
+
+    def untrained(self, task: Task, horizon: int) -> Sampler:
+        domain = task.problem.domain
+        if self.edges is None:
+            counts = divisions(np.ones(domain.dimensions), min(most_cells(task, horizon), max(horizon // 256, 1)))
+            edges = [np.linspace(0, 1, count + 1) for count in counts]
+        else:
+            edges = _unit_edges(self.edges, domain)
+        cells = math.prod(len(row) - 1 for row in edges)
+        if cells * max(domain.dimensions, task.form.components) > MAX_CELL_NUMBERS:
+            raise InputError(
+                f"{cells:,} cells are too many: times the dimensions or components, {MAX_CELL_NUMBERS:,} fit"
+            )
+        boxes = Boxes.product(edges)
+        return replace(boxes, allocation=np.full(cells, 1 / cells)) if self.allocation == "equal" else boxes
+
+    def trainer(self, task: Task, horizon: int, state: IntegralState) -> Trainer | None:
+        if self.allocation != "optimal":
+            return None
+        boxes = self.untrained(task, horizon)
+        size = max(min(int(PILOT_SHARE * horizon), LARGEST_PILOT), PILOT_POINTS * len(boxes.shares))
+        return Pilot(sampler=boxes, size=size)
+
+    def shares(self, state: IntegralState, estimate: Estimate | None) -> Array:
+        if self.allocation != "optimal" or estimate is None or not isinstance(state.sampler, Boxes):
+            return state.sampler.shares
+        return _optimal(state.sampler, estimate)
+
+
+@dataclass(kw_only=True)
+class Pilot(Trainer):
+    size: int
+
+    def lesson(self) -> Lesson | None:
+        cells = len(self.sampler.shares)
+        equal = replace(self.sampler, allocation=np.full(cells, 1 / cells))
+        return Lesson(equal, self.size, replicates=0, keep=False) if self.size else None
+
+    def learn(self, task: Task, outcome: Outcome) -> None:
+        self.sampler, self.size = replace(self.sampler, allocation=_optimal(self.sampler, outcome.estimate)), 0
+
+
+def _optimal(boxes: Boxes, estimate: Estimate) -> Array:
+    """A cell's variance may have been missed, the more so the fewer its points, so a part goes by volume."""
+    shares = neyman_shares(estimate)
+    doubt = max(0.02, min(0.5, (len(boxes.shares) / estimate.samples) ** 0.5))
+    return boxes.volumes if shares is None else (1 - doubt) * shares + doubt * boxes.volumes
+
+
+def _as_edges(edges: Any) -> tuple[tuple[float, ...], ...]:
+    try:
+        rows = [edges] if np.ndim(edges[0]) == 0 else edges
+        return tuple(tuple(float(edge) for edge in row) for row in rows)
+    except (TypeError, ValueError, IndexError, KeyError):
+        raise InputError(
+            f"edges must be one array of numbers an axis, such as [[0, 1, 5]], not {edges!r:.80}"
+        ) from None
+
+
+def _unit_edges(edges: tuple[tuple[float, ...], ...], domain: Domain) -> list[Array]:
+    if not domain.is_box:
+        raise InputError("edges cannot go with limits that depend on other axes: leave them out for an equal grid")
+    if len(edges) != domain.dimensions:
+        raise InputError(f"edges has {len(edges)} arrays, but the domain has {domain.dimensions} axes")
+    lower, middle, upper = domain.corners(np.outer([0, 0.5, 1], np.ones(domain.dimensions)))
+    unit = []
+    for axis, given in enumerate(edges if domain.sign else ()):
+        row = np.array(given if given[:1] <= given[-1:] else given[::-1])
+        if (
+            len(row) < 2
+            or not (row[1:] > row[:-1]).all()
+            or not np.allclose(row[[0, -1]], (lower[axis], upper[axis]), 1e-12, 0)
+        ):
+            raise InputError(
+                f"the edges of axis {axis} must increase from {lower[axis]:g} to {upper[axis]:g}, ends included, "
+                f"not {list(given)!r:.120}"
+            )
+        x = np.repeat(middle[:, None], len(row) - 2, axis=1)
+        x[axis] = row[1:-1]
+        unit.append(np.unique(np.concatenate([[0], domain.recover(x)[0][axis], [1]])))
+    return unit

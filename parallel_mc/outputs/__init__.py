@@ -1,0 +1,1 @@
+"""What a run collects beside the value: histograms, meshes and samples."""

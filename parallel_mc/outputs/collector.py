@@ -1,0 +1,94 @@
+"""The seam for outputs. A collector makes a *part* of each block's terms, and the engine merges the parts.
+
+The engine scales every part as it scales the terms, so the part of a run describes terms that add up to its value.
+"""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+
+from ..points.sets import PointSet
+from ..records import Array, Integers, Record
+
+Part = dict[str, Any]  # arrays and numbers by name; it is stored as it is, so the names are part of the file format
+
+
+@dataclass(frozen=True)
+class Terms:
+    """One block of n samples with k components, as a collector sees it."""
+
+    values: Array  # (k, n), in units of 2 ** exponent
+    exponent: Integers  # (k,)
+    observed: Any  # what `Collector.observe` gave, or what the plan put under the collector's name
+    first: int  # the slot of the first sample
+    offsets: Integers  # where each slot starts, from 0 to n
+    points: PointSet
+    in_a_row: bool  # the cells of paired points lie along one axis
+
+    @property
+    def slots(self) -> Integers:
+        """(n,) the slot of each sample."""
+        return np.repeat(np.arange(self.first, self.first + len(self.offsets) - 1), np.diff(self.offsets))
+
+
+@dataclass(frozen=True)
+class Reading:
+    """What a collector needs to know of the whole estimate, to turn its part into a result."""
+
+    exponent: Integers
+    freedom: float
+    mean_square: Array  # (k,) of the terms
+    in_user_units: Callable[[Array, Array], tuple[Any, Any]]  # (..., k) values and variances as value and error
+
+
+@dataclass(frozen=True)
+class Collector(Record, ABC):
+    """Its fields say what to collect. A problem lists its collectors, and a run keeps them in its form."""
+
+    name: ClassVar[str]  # of its part, and of what it observes
+
+    def observed_rows(self, dimensions: int) -> int:
+        return 0
+
+    def observe(self, problem: Any, x: Array) -> Array:
+        """For an integral: (observed_rows, n) numbers of the (d, n) points, which `block` needs beside the values."""
+        return x[:0]
+
+    @abstractmethod
+    def block(self, terms: Terms) -> Part: ...
+
+    def merge(self, earlier: Part, later: Part) -> Part:
+        """The part of two runs of blocks, or two rounds, in the same units. Neither may be changed."""
+        return {name: total + later[name] for name, total in earlier.items()}
+
+    @abstractmethod
+    def rescale(self, part: Part, factor: float, by: Integers) -> Part:
+        """The part, had each term of component c been factor * 2 ** by[c] times as large."""
+
+    @abstractmethod
+    def result(self, part: Part, reading: Reading) -> dict[str, Any]:
+        """Fields of the `Result`. Any other name goes into its details."""
+
+    def suffices(self, part: Part) -> bool:
+        """Whether a tolerance may end the run."""
+        return True
+
+    def warnings(self, part: Part) -> list[str]:
+        return []
+
+    def same_as(self, other: Collector) -> bool:
+        """Whether a run that collected the one can go on with the other."""
+        return type(self) is type(other) and _same(
+            list(self.__getstate__().values()), list(other.__getstate__().values())
+        )
+
+
+def _same(a: Any, b: Any) -> bool:
+    if isinstance(a, list | tuple) and isinstance(b, list | tuple):
+        return len(a) == len(b) and all(map(_same, a, b))
+    return np.array_equal(a, b)

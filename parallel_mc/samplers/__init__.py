@@ -1,0 +1,1 @@
+"""Samplers, which move uniform points to where the integrand is, and the families that learn them."""

@@ -1,0 +1,133 @@
+"""The plan of a round for an integral: so many points from each cell of a sampler."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ..engine.plan import DivisiblePlan, Samples, Task
+from ..engine.tally import watched
+from ..points.sets import Address
+from ..problems.domain import Weights
+from ..records import Array, Integers
+from ..scale import from_logs
+from .sampler import Drawn, Layout, Sampler
+
+BLOCK_COORDINATES = 2**18  # in a block: enough to hide Python's cost, few enough to stay in cache
+BLOCK_VALUES = 2**18  # likewise, for an integrand of many components
+LARGEST_BLOCK = 2**15
+SMALLEST_BLOCK = 2**9  # unless the components forbid it: a smaller one would let the cost for each axis show
+
+
+def block_size(dimensions: int, components: int) -> int:
+    size = min(max(BLOCK_COORDINATES // dimensions, SMALLEST_BLOCK), LARGEST_BLOCK, BLOCK_VALUES // components)
+    return 1 << (max(size, 4).bit_length() - 1)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Design(DivisiblePlan, kind="design"):
+    sampler: Sampler
+    cell_sizes: Integers  # points of each cell, in each replicate
+    starts: Integers  # each cell's first Sobol index
+    keep: bool = False  # whether the points and values go to the master
+
+    @cached_property
+    def slot_sizes(self) -> Integers:
+        return np.repeat(self.cell_sizes, self.points.replicates)
+
+    @cached_property
+    def _bounds(self) -> Integers:
+        return np.append(0, np.cumsum(self.slot_sizes))
+
+    @cached_property
+    def fractions(self) -> Array:
+        return self.cell_sizes / self.cell_sizes.sum()
+
+    @property
+    def rare_chance(self) -> float:
+        return self.sampler.rare_chance(self.size)
+
+    @property
+    def boxes(self) -> tuple[Array, Array] | None:
+        return self.sampler.boxes
+
+    def uniforms(self, task: Task, start: int, stop: int, round_: int = 0) -> tuple[Array, Layout]:
+        """The uniform points and the layout of samples start to stop: one block, unless Sobol's."""
+        first, last = self._bounds.searchsorted((start, stop - 1), side="right").tolist()
+        slots, offsets = np.arange(first - 1, last), self._bounds[first - 1 : last + 1] - start
+        skipped, offsets[0], offsets[-1] = -offsets[0], 0, stop - start
+        cells = slots // self.points.replicates
+        starts = self.starts[cells]
+        starts[0] += skipped
+        touched = range(first - 1, last)
+        address = Address(task.seed, round_, start // self.block, touched, len(self.slot_sizes), starts, offsets)
+        u = self.points.draw(address, task.problem.domain.dimensions + self.sampler.extra_dimensions)
+        return u, Layout(start, first - 1, cells, offsets, self.fractions)
+
+    def draw(self, task: Task, round_: int, block: int) -> Drawn:
+        return self.sampler.draw(task.problem, *self.uniforms(task, *self.span(block), round_), self.keep)
+
+    def run(self, task: Task, round_: int, block: int) -> Samples:
+        drawn = self.draw(task, round_, block)
+        observed = observations(task, drawn.x)
+        values = task.problem.integrand(drawn.x, task.form, lambda: self.draw(task, round_, block).x)
+        return self.weigh(task, drawn, values, observed)
+
+    def evaluate(self, task: Task, drawn: Any, start: int, stop: int) -> Array:
+        x = drawn.x[:, start:stop]
+        values = task.problem.integrand(x.copy(), task.form, lambda: x)
+        return np.vstack([values, *observations(task, x).values()])
+
+    def score(self, task: Task, drawn: Any, raw: Array) -> Samples:
+        values, rest = np.split(raw, [task.form.components])
+        observed: dict[str, Any] = {}
+        for collector in task.form.collectors:
+            observed[collector.name], rest = np.split(rest, [collector.observed_rows(len(drawn.x))])
+        return self.weigh(task, drawn, values, observed)
+
+    def weigh(self, task: Task, drawn: Drawn, values: Array, observed: dict[str, Any]) -> Samples:
+        """The samples from the integrand's values, which are left as they are."""
+        weights, is_log, sums = drawn.weights, task.form.log, {}
+        if task.problem.integrand.allow_nan:
+            invalid = np.isnan(values)
+            sums["invalid"] = int((invalid.any(axis=0) & (weights.factor != 0)).sum())
+            values = np.where(invalid, -np.inf if is_log else 0.0, values)
+        exponent, rows = None, drawn.rows
+        weighted = None if is_log or weights.log is not None else _product(values, weights.factor)
+        if weighted is None:
+            logs, signs = _log_product(values, weights, is_log)
+            weighted, exponent = from_logs(logs)
+            weighted *= signs
+        if self.keep:
+            logs, signs = _log_product(values[watched(len(values))], weights, is_log)
+            rows = {**rows, "logs": logs, "signs": signs.astype(np.int8)}
+        layout = drawn.layout
+        samples = Samples(weighted, exponent, layout.first, layout.offsets, observed, sums, rows, drawn.widths)
+        return self.sampler.controlled(samples, drawn)
+
+
+def observations(task: Task, x: Array) -> dict[str, Any]:
+    """What each collector needs of the (d, n) points. It is taken before the integrand, which may change them."""
+    return {collector.name: collector.observe(task.problem, x) for collector in task.form.collectors}
+
+
+def _product(values: Array, factor: Array | float) -> Array | None:
+    """None if it would overflow."""
+    if isinstance(factor, float) and factor == 1:
+        return values
+    try:
+        with np.errstate(over="raise", under="ignore"):
+            return values * factor
+    except FloatingPointError:
+        return None
+
+
+def _log_product(values: Array, weights: Weights, is_log: bool) -> tuple[Array, Array]:
+    """The logarithm of |value times weight|, and its sign."""
+    with np.errstate(divide="ignore"):
+        logs = (values if is_log else np.log(np.abs(values))) + np.log(np.abs(weights.factor))
+    signs = np.sign(weights.factor) * (np.ones(values.shape) if is_log else np.sign(values))
+    return logs if weights.log is None else logs + weights.log, signs

@@ -1,0 +1,92 @@
+"""What every sampler offers, and the plainest one."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..engine.plan import Samples
+from ..problems.domain import Weights
+from ..records import Array, Integers, Record
+
+SURELY_MET = 100  # expected events in a round, from which the spread shows them
+
+
+@dataclass(frozen=True)
+class Layout:
+    """Where a block's points belong: segment s, from offsets[s] to offsets[s + 1], is of cell cells[s]."""
+
+    start: int  # the block's first sample in its round
+    first: int  # its first slot
+    cells: Integers
+    offsets: Integers
+    fractions: Array  # each cell's part of the round's points
+
+
+@dataclass(frozen=True)
+class Drawn:
+    """A block's points."""
+
+    x: Array  # (d, n), in the user's coordinates
+    weights: Weights
+    layout: Layout
+    rows: dict[str, Array]  # for training: "u", the points in the unit cube, and "volume", 1 / their density there
+    controls: Any = None  # what the sampler's `controlled` needs
+    widths: Array | None = None  # as in `Samples`
+
+
+class Sampler(Record):
+    """Moves uniform points to where they are wanted. Its cells are strata: each gets a fixed count of points."""
+
+    extra_dimensions = 0  # leading rows of the uniform points that `place` uses up
+
+    @property
+    def shares(self) -> Array:
+        """The part of the points that each cell should get."""
+        return np.ones(1)
+
+    @property
+    def in_a_row(self) -> bool:
+        """Whether each two neighbouring points share a cell, and the cells lie along one axis."""
+        return False
+
+    @property
+    def defended(self) -> float:
+        """About the share of the integral that a defensive cell carries, by its few points that land on a peak."""
+        return 0.0
+
+    @property
+    def boxes(self) -> tuple[Array, Array] | None:
+        """The cells' (cells, d) corners, if they are boxes that tile the cube."""
+        return None
+
+    def details(self) -> dict[str, Any]:
+        """What a user may want to know of it."""
+        return {} if self.boxes is None else {"cells": len(self.shares)}
+
+    def rare_chance(self, size: int) -> float:
+        """As in `Plan`, for a round of this size."""
+        return self.defended if self.defended * size < SURELY_MET else 0.0
+
+    def draw(self, problem: Any, u: Array, layout: Layout, keep: bool) -> Drawn:
+        """Turns uniform points into points of the domain, in place. Training needs their rows if `keep`."""
+        volume, x = self.place(u, layout), u[self.extra_dimensions :]
+        rows = {"u": x.copy(), "volume": np.ones(x.shape[1]) if volume is None else volume} if keep else {}
+        widths = volume if self.in_a_row else None
+        return Drawn(x, problem.domain.place(x).times(volume), layout, rows, widths=widths)
+
+    def controlled(self, samples: Samples, drawn: Drawn) -> Samples:
+        """The samples, less control variates whose mean is 0."""
+        return samples
+
+    def place(self, u: Array, layout: Layout) -> Array | None:
+        """Moves the (d, n) points in place, and returns the inverse of their density; None stands for 1."""
+        raise NotImplementedError
+
+
+@dataclass(frozen=True)
+class Cube(Sampler, kind="cube"):
+    def place(self, u: Array, layout: Layout) -> None:
+        return None

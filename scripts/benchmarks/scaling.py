@@ -1,0 +1,151 @@
+"""How well the ranks are used.
+
+mpirun -n 64 python scripts/benchmarks scaling busy       # a sleeping integrand, beside its simulation
+mpirun -n 2 python scripts/benchmarks scaling simulate    # ten-minute jobs on up to 4,096 simulated ranks
+mpirun -n 2 python scripts/benchmarks scaling pair        # real computing: two ranks against one
+mpirun -n 2 python scripts/benchmarks scaling overheads   # the cost of waiting and of checkpoints
+"""
+
+from __future__ import annotations
+
+import argparse
+import itertools
+import os
+import tempfile
+import time
+from statistics import harmonic_mean
+from typing import Any
+from unittest import mock
+
+os.environ.setdefault("OMP_NUM_THREADS", "1")
+
+import numpy as np
+from mpi4py import MPI
+from simulation import measure_wire, simulate
+from sleeping import DOMAIN, LOADS, Load, Sleeper, peak
+
+import parallel_mc as pmc
+from parallel_mc.job import DEFAULT_CHECKPOINT_SECONDS
+from parallel_mc.parallel.link import sleep_until
+from parallel_mc.storage import archive
+
+WORLD = MPI.COMM_WORLD
+BUSY_EVALS = 200_000
+JOB_SECONDS = 600
+PAIR_SECONDS = 5.0  # at least, on two ranks
+
+
+def say(line: str) -> None:
+    if WORLD.rank == 0:
+        print(line, flush=True)
+
+
+def meet() -> None:
+    """A barrier that sleeps, so that it takes no core from a rank that is being timed."""
+    sleep_until(WORLD.Ibarrier().Test, WORLD.size)
+
+
+def timed(problem: pmc.Integral, comm: Any, **keywords: Any) -> float:
+    begun = time.perf_counter()
+    pmc.solve(problem, comm=comm, seed=1, progress=False, **keywords)
+    return time.perf_counter() - begun
+
+
+def warm_up(methods: list[str]) -> None:
+    """Does the imports."""
+    for method in methods:
+        timed(pmc.Integral(peak, DOMAIN), WORLD, method=method, evals=BUSY_EVALS)
+    meet()
+
+
+def busy(options: argparse.Namespace) -> None:
+    wire = measure_wire(WORLD)
+    warm_up(options.methods)
+    say(f"{WORLD.size} ranks, {BUSY_EVALS:,} evaluations\nmethod    load   seconds  efficiency  simulated  ratio")
+    for method, name in itertools.product(options.methods, options.loads):
+        sleeper = Sleeper(LOADS[name], WORLD.rank)
+        seconds = timed(sleeper.problem, WORLD, method=method, evals=BUSY_EVALS)
+        meet()
+        slept = WORLD.reduce(sleeper.slept)
+        if WORLD.rank == 0:
+            measured = slept / (WORLD.size * seconds)
+            model = simulate(WORLD.size, LOADS[name], wire, method=method, evals=BUSY_EVALS, seed=1).efficiency
+            say(f"{method:9} {name:6} {seconds:7.1f} {measured:11.1%} {model:10.1%} {model / measured:6.3f}")
+        meet()
+
+
+def simulate_jobs(options: argparse.Namespace) -> None:
+    wire = measure_wire(WORLD)
+    say("measured, in microseconds: " + ", ".join(f"{name} {1e6 * cost:.3g}" for name, cost in vars(wire).items()))
+    warm_up(options.methods)
+    say("SIMULATED\nmethod    load   ranks  evaluations  seconds  efficiency  master busy")
+    for method, name, ranks in itertools.product(options.methods, options.loads, options.ranks):
+        if WORLD.rank == 0:
+            load = LOADS[name]
+            evals = round(JOB_SECONDS * ranks / (load.point_seconds * (0.9 + 0.1 * load.dear)))
+            run = simulate(ranks, load, wire, method=method, evals=evals, seed=1)
+            figures = f"{run.result.evals:12.3g} {run.seconds:8.0f} {run.efficiency:11.1%} {run.master_load:12.1%}"
+            say(f"{method:9} {name:6} {ranks:5} {figures}")
+    meet()
+
+
+def pair(options: argparse.Namespace) -> None:
+    """Two processes that each solve the whole problem show how much the machine itself gives."""
+    problem = pmc.Integral(peak, DOMAIN)
+    warm_up(options.methods)
+    say(f"medians of {options.repeats}\nmethod    evaluations  1 rank  2 apart  2 ranks  speed-up  of two apart")
+    for method in options.methods:
+        evals = 2**26
+        while (seconds := WORLD.bcast(timed(problem, WORLD, method=method, evals=evals))) < PAIR_SECONDS:
+            evals = int(evals * min(1.2 * PAIR_SECONDS / seconds, 8))
+        rows = []
+        for _ in range(options.repeats):
+            alone = timed(problem, MPI.COMM_SELF, method=method, evals=evals) if WORLD.rank == 0 else 0.0
+            meet()
+            together = timed(problem, WORLD, method=method, evals=evals)
+            apart = harmonic_mean(WORLD.allgather(timed(problem, MPI.COMM_SELF, method=method, evals=evals)))
+            rows.append((alone, apart, together, alone / together, apart / 2 / together))
+        say("{:9} {:11.3g} {:6.1f}s {:7.1f}s {:7.1f}s {:9.2f} {:13.0%}".format(method, evals, *np.median(rows, axis=0)))
+
+
+def overheads(options: argparse.Namespace) -> None:
+    warm_up(options.methods)
+    # Every rank sleeps here, in the integrand or between messages, so all its processor time is the cost of waiting.
+    for name, load, evals in ("for a slow probe", Load("", 1.0), 9), ("among pieces", Load(""), 1000 * WORLD.size):
+        used = time.process_time()
+        seconds = timed(Sleeper(load, WORLD.rank).problem, WORLD, method="crude", evals=evals)
+        share = (time.process_time() - used) / seconds
+        meet()
+        shares = WORLD.allgather(share)
+        say(f"waiting {name}: rank 0 uses {shares[0]:.1%} of a core, the others at most {max(shares[1:]):.1%}")
+    for method in options.methods:
+        with tempfile.TemporaryDirectory() as folder, mock.patch.object(archive, "write", wraps=archive.write) as write:
+            keywords = {"method": method, "evals": 2**27, "output": f"{folder}/run.h5"}
+            seconds = [
+                timed(pmc.Integral(peak, DOMAIN), WORLD, **keywords, overwrite=True, checkpoint_every=interval)
+                for interval in (DEFAULT_CHECKPOINT_SECONDS, 0.05)
+            ]
+        if WORLD.rank == 0:
+            each = (seconds[1] - seconds[0]) / (write.call_count - 2)
+            share = each / DEFAULT_CHECKPOINT_SECONDS
+            say(f"{method}: {write.call_count - 2} checkpoints delay a run by {1e3 * each:.0f} ms each, which is "
+                f"{share:.3%} of the default interval")  # fmt: skip
+
+
+def main() -> None:
+    parts = {"busy": busy, "simulate": simulate_jobs, "pair": pair, "overheads": overheads}
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("part", choices=parts)
+    parser.add_argument("--methods", nargs="+", default=["adaptive", "auto"])
+    parser.add_argument("--loads", nargs="+", choices=LOADS, help="default: all for busy, even for simulate")
+    parser.add_argument("--ranks", nargs="+", type=int, default=[64, 256, 1024, 4096], help="to simulate")
+    parser.add_argument("--repeats", type=int, default=3, help="of pair")
+    options = parser.parse_args()
+    if WORLD.size < 2 or (options.part == "pair" and WORLD.size > 2) or (options.part == "busy" and WORLD.size < 17):
+        parser.error("start this under mpirun: pair on 2 ranks, busy on 17 or more, the others on 2 or more")
+    options.loads = options.loads or (list(LOADS) if options.part == "busy" else ["even"])
+    parts[options.part](options)
+
+
+if __name__ == "__main__":
+    main()

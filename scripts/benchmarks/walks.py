@@ -1,0 +1,236 @@
+"""Measures the methods for nested problems and walks: `python scripts/benchmarks walks [PART ...]`.
+
+Efficiency is 1 / (variance * time of `solve`), pilots included. Timed figures are medians of alternating repeats.
+"""
+
+from __future__ import annotations
+
+import argparse
+import resource
+import shutil
+import subprocess
+import sys
+import time
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from walk_models import (
+    BRANCHING_VARIANCES,
+    RANDOM_MEDIUM,
+    THREE_LAYERS,
+    late_variance,
+    outer_variance_only,
+    sleeping_slab,
+    three_layers,
+)
+
+import parallel_mc as pmc
+from parallel_mc.examples import fredholm, random_medium, shield, slab, sphere
+
+REPEATS = 5
+SEEDS = 200
+SLEEP = 0.005  # seconds a path, for the costly model
+
+Case = tuple[str, Any, Any, Any, int]  # name, problem, method, exact value, evals
+
+
+def report(name: str, result: pmc.Result, exact: Any) -> None:
+    off, relative = np.abs(result.value - np.array(exact)) / result.error, result.error / np.array(exact)
+    print(f"{name:44} {off.max():4.1f} errors off, error {relative.max():.2%}, {len(result.warnings)} warnings")
+
+
+def exact() -> None:
+    for name, problem, inner, evals, known in (
+        ("three layers", three_layers(), 36, 2**23, THREE_LAYERS),
+        ("random medium", random_medium.problem(), "auto", 2**27, RANDOM_MEDIUM),
+    ):
+        result = pmc.solve(problem, pmc.MultipleSampling(inner), evals=evals, seed=1)
+        report(name, result, known[0])
+        ratios = result.details["outer_variance"] / known[1], result.details["inner_variance"] / known[2]
+        print(f"    V_X and V_Y over the exact ones: {ratios[0]:.3f}, {ratios[1]:.3f}")
+    for radius in (0.5, 1.0):
+        for source in ("central", "uniform"):
+            result = pmc.solve(sphere.problem(radius, source), "branching", evals=2**20, seed=1)
+            report(f"sphere {radius}, {source}", result, sphere.exact(radius, source))
+        print(f"    variance over the exact one: {result.error**2 * result.evals / BRANCHING_VARIANCES[radius]:.3f}")
+    for survival, thickness in ((1, 1), (0.5, 1), (0.9, 4), (0.9, 20)):
+        walk = slab.problem(survival, thickness)
+        if thickness == 20:
+            walk = pmc.RandomWalk(walk.start, walk.step, walk.score, lambda x: np.exp(0.525 * x[:, 0]))
+        report(f"slab {survival}, {thickness}", pmc.solve(walk, seed=1), slab.exact(survival, thickness))
+    report("Fredholm equation", pmc.solve(fredholm.problem(), seed=1), fredholm.exact(0.9))
+
+
+def efficiencies(problem: Any, runs: dict[Any, tuple[Any, int]]) -> tuple[dict[Any, float], pmc.Result]:
+    """The first (method, evals) over each one in efficiency, as a median over the repeats; and its last result."""
+    found, results = np.zeros((REPEATS, len(runs))), []
+    for seed in range(REPEATS):
+        for column, (method, evals) in enumerate(runs.values()):
+            begun = time.perf_counter()
+            results.append(pmc.solve(problem, method, evals=evals, seed=seed))
+            found[seed, column] = 1 / (results[-1].error ** 2 * (time.perf_counter() - begun))
+    return dict(zip(runs, np.median(found[:, :1] / found, axis=0), strict=True)), results[-len(runs)]
+
+
+def scan(name: str, problem: Any, method: Callable[[Any], Any], option: str, evals: dict[Any, int]) -> None:
+    """Sets "auto", which comes first, beside fixed sizes of a group, with budgets that take about the same time."""
+    ratios, auto = efficiencies(problem, {size: (method(size), budget) for size, budget in evals.items()})
+    best = min((size for size in evals if size != "auto"), key=ratios.__getitem__)
+    print(
+        f"{name}: auto chose {auto.details[option]}, and is {ratios[1]:.3g} times as efficient as 1 "
+        f"(predicted {auto.details['predicted_gain']:.3g}); {ratios[best]:.0%} of the best fixed, {best}"
+    )
+
+
+def multiple() -> None:
+    evals = {"auto": 2**26, 1: 2**16, 250: 2**24, 500: 2**25, 1000: 2**26, 2000: 2**26, 4000: 2**26, 8000: 2**26}
+    scan("random medium", random_medium.problem(), pmc.MultipleSampling, "inner", evals)
+    scan("outer variance only", outer_variance_only(), pmc.MultipleSampling, "inner", dict.fromkeys(("auto", 1), 2**24))
+
+
+def splitting() -> None:
+    evals: dict[Any, int] = {"auto": 2**18, 1: 2**19, **dict.fromkeys((16, 32, 64, 128, 256), 2**18)}
+    scan("late variance", late_variance(), partial(pmc.Splitting, 1), "copies", evals)
+    runs = {"steered": ("splitting", 2**20), "analogue": ("branching", 2**23)}
+    ratios, _ = efficiencies(shield.problem(), runs)
+    print(f"shield: splitting by importance is {ratios['analogue']:.0f} times as efficient as branching")
+
+
+def divergence() -> None:
+    problems = {f"sphere {radius}": sphere.problem(radius) for radius in (1.0, 1.9, 2.0, 2.2)}
+    endless = pmc.RandomWalk(lambda rng, n: np.zeros(n), lambda rng, x: (x, np.ones(len(x))), lambda x: x)
+    for name, problem in (problems | {"equation 1.0": fredholm.problem(1.0), "endless path": endless}).items():
+        for method in ("weighted", "branching", "auto"):
+            begun = time.perf_counter()
+            try:
+                result = pmc.solve(problem, method, evals=2**18, seed=1)
+                outcome = f"{np.max(result.value):.5g} +- {np.max(result.error):.2g} {result.warnings[-1:]!s:.110}"
+            except pmc.DivergenceError as error:
+                outcome = f"DivergenceError: {error!s:.90}"
+            print(f"{name:13} {method:10} {time.perf_counter() - begun:4.1f} s  {outcome}")
+    print(f"peak memory {peak_megabytes():.0f} MB")
+
+
+def coverage_cases() -> list[Case]:
+    return [
+        ("three layers", three_layers(), "auto", THREE_LAYERS[0], 2**16),
+        ("random medium", random_medium.problem(), "auto", RANDOM_MEDIUM[0], 2**18),
+        ("sphere, branching", sphere.problem(), "branching", sphere.exact(1, "uniform"), 2**13),
+        ("sphere, auto", sphere.problem(), "auto", sphere.exact(1, "uniform"), 2**13),
+        ("sphere, weighted", sphere.problem(), "weighted", sphere.exact(1, "uniform"), 2**13),
+        ("slab, weighted", slab.problem(), "weighted", slab.exact(0.9, 4), 2**12),
+        ("late variance", late_variance(), "splitting", 0.5, 2**11),
+        ("shield", shield.problem(), "splitting", shield.exact(0.9, 20), 2**14),
+        ("equation", fredholm.problem(), "auto", fredholm.exact(0.9), 2**14),
+    ]
+
+
+def coverage() -> None:
+    """Runs that warn of infinite variance under `weighted` are set aside; all others count, warning or not."""
+    pooled: list[float] = []
+    for name, problem, method, known, evals in coverage_cases():
+        results = [pmc.solve(problem, method, evals=evals, seed=seed) for seed in range(SEEDS)]
+        kept = [r for r in results if method != "weighted" or "infinite variance" not in " ".join(r.warnings)]
+        held = [float(np.mean((low <= known) & (known <= high))) for low, high in (r.interval() for r in kept)]
+        pooled += held
+        warned = sum(bool(result.warnings) for result in results)
+        print(f"{name:20} {sum(held):5.1f} of {len(held)} intervals hold; {warned} of {SEEDS} runs warn", flush=True)
+    print(f"pooled: {np.mean(pooled):.1%}")
+
+
+def peak_megabytes() -> float:
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+
+
+def memory() -> None:
+    """The peak of one process, which can only rise, after runs of growing length."""
+    for scale in (1, 4):
+        pmc.solve(random_medium.problem(), pmc.MultipleSampling(1000), evals=scale * 2**25, seed=1)
+        pmc.solve(late_variance(), pmc.Splitting(copies=64), evals=scale * 2**17, seed=1)
+        pmc.solve(sphere.problem(), "branching", evals=scale * 2**22, seed=1)
+        print(f"{scale} times the budgets: {peak_megabytes():.1f} MB")
+
+
+def plain_loop(walk: pmc.RandomWalk, paths: int, batch: int) -> tuple[np.ndarray, np.ndarray]:
+    """The value and error as one would find them without the library."""
+    rng, sums = np.random.default_rng(1), np.zeros((2, 2))
+    for _ in range(paths // batch):
+        states, weights, rows = walk.start(rng, batch), np.ones(batch), np.arange(batch)
+        totals = 1.0 * walk.score(states)
+        while len(rows):
+            states, factors = walk.step(rng, states)
+            alive = factors != 0
+            states, weights, rows = states[alive], (weights * factors)[alive], rows[alive]
+            totals[rows] += weights[:, None] * walk.score(states)
+        sums += totals.sum(axis=0), (totals**2).sum(axis=0)
+    mean, square = sums / paths
+    return mean, np.sqrt((square - mean**2) / paths)
+
+
+def overhead() -> None:
+    """Against the faster of two batch sizes for the plain loop, which plays no roulette."""
+    walk = slab.problem()
+    for paths in (2**18, 2**20, 2**21):
+        runs: list[Callable[[], Any]] = [partial(plain_loop, walk, paths, batch) for batch in (2**14, 2**16)]
+        runs += [partial(pmc.solve, walk, method, evals=paths, seed=1) for method in ("weighted", "branching")]
+        seconds = np.zeros((REPEATS, len(runs)))
+        for at in np.ndindex(seconds.shape):
+            begun = time.perf_counter()
+            runs[at[1]]()
+            seconds[at] = time.perf_counter() - begun
+        small, large, weighted, branching = np.median(seconds, axis=0)
+        plain = min(small, large)
+        print(f"{paths:9,}: plain {plain:.2f} s; weighted {weighted / plain:.2f}, branching {branching / plain:.2f}")
+
+
+def on_ranks(ranks: int, model: str, evals: int) -> tuple[float, str]:
+    """The seconds of `solve`, and the bits of its answer."""
+    launcher = shutil.which("mpirun", path=str(Path(sys.executable).parent)) or "mpirun"
+    command = [launcher, "-n", str(ranks), sys.executable, __file__, "--as-rank", model, str(evals)]
+    seconds, bits = subprocess.run(command, check=True, capture_output=True, text=True).stdout.split()
+    return float(seconds), bits
+
+
+def as_rank(model: str, evals: str) -> None:
+    from mpi4py import MPI
+
+    problem = slab.problem() if model == "slab" else sleeping_slab(SLEEP)
+    pmc.solve(slab.problem(), evals=100, comm=MPI.COMM_WORLD)  # waits for every rank's imports
+    result = pmc.solve(problem, "weighted", evals=int(evals), seed=1, comm=MPI.COMM_WORLD)
+    if not MPI.COMM_WORLD.rank:
+        print(result.seconds, np.append(result.value, result.error).tobytes().hex())
+
+
+def ranks() -> None:
+    runs = [[on_ranks(count, "slab", 2**23) for count in (1, 2)] for _ in range(REPEATS)]
+    one, two = np.median([[seconds for seconds, _ in pair] for pair in runs], axis=0)
+    same = len({bits for pair in runs for _, bits in pair}) == 1
+    print(f"slab: {one:.1f} s on 1 rank, {one / two:.2f} times as fast on 2; same bits: {same}")
+
+
+def costly() -> None:
+    paths = 200_000
+    seconds, _ = on_ranks(64, "sleeping", paths)
+    print(f"64 ranks, sleeping {SLEEP} s a path: efficiency {SLEEP * paths / 64 / seconds:.0%}")
+
+
+PARTS = {
+    part.__name__: part for part in (memory, exact, multiple, splitting, divergence, coverage, overhead, ranks, costly)
+}
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", metavar="PART", help=f"any of {', '.join(PARTS)}; all by default")
+    parser.add_argument("--as-rank", nargs=2, help=argparse.SUPPRESS)
+    arguments = parser.parse_args()
+    if unknown := set(arguments.parts) - set(PARTS):
+        parser.error(f"unknown part {unknown.pop()!r}")
+    if arguments.as_rank:
+        as_rank(*arguments.as_rank)
+    else:
+        for part_name in arguments.parts or PARTS:
+            print(f"== {part_name}", flush=True)
+            PARTS[part_name]()

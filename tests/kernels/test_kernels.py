@@ -1,0 +1,67 @@
+"""Each compiled kernel gives the bits of its NumPy twin."""
+
+import copy
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from parallel_mc.kernels import normal, twins
+from parallel_mc.points.sobol import directions
+from parallel_mc.samplers.boxes import Bisections
+
+compiled = pytest.importorskip("parallel_mc.kernels._compiled", reason="installed without a compiler")
+
+
+def arguments(rng, d, n):
+    """Arguments for every kernel, on n points in d dimensions that are cut into a few segments."""
+    offsets = np.unique(np.concatenate([[0, n], rng.integers(0, n, 3)]))
+    s, u, z = len(offsets) - 1, rng.random((d, n)), rng.normal(size=(d, n))
+    edges = np.sort(rng.random((d, 17)), axis=1)
+    edges[:, 0], edges[:, -1], edges[0] = 0, 1, np.linspace(0, 1, 17)
+    columns = int(rng.choice([1, d]))
+    matrices = np.tril(rng.normal(size=(s, d, d)))[:, :, :columns].copy()
+    tree, means = Bisections.even(d, 4), rng.normal(size=(s, d))
+    limits, first = np.repeat([[0.1], [0.9]], d, axis=1), rng.integers(0, 5, 1)
+    tails = np.exp(-40 * u) if rng.random() < 0.5 else 1 - np.exp(-40 * u)
+    starts = rng.choice([0, 1000, 2**32 - 5, 2**40], s)
+    ties = np.round(z, int(rng.choice([0, 9])))
+    return {
+        "sobol": (directions(d), rng.integers(0, 2**64, s, np.uint64), starts, offsets, u),
+        "stretch": (rng.random((s, d)), rng.random((s, d)), limits, offsets, u),
+        "axis_map": (edges, u, rng.random(n)),
+        "map_jacobian": (edges, u, rng.random(n)),
+        "grid": (edges, 2 ** rng.integers(0, 2, d), rng.integers(1, 4, d), first, u, rng.random(n)),
+        "descend": (tree.child, tree.axis, tree.upper[tree.child, tree.axis], u, np.zeros(n, np.int64)),
+        "exponential": (300 * z,),
+        "normal_quantile": (normal._interpolate(normal._quantile_factor, 28), tails),
+        "normal_cdf": (normal._interpolate(normal._tail_factor, 20), 10 * z),
+        "affine": (means, matrices, offsets, z),
+        "distances": (means, matrices, z, np.zeros((s, n))),
+        "moments": (z + 1e6, offsets, np.zeros((s, d)), np.zeros((s, d)), np.zeros((3, d))),
+        "extremes": (ties, offsets, means, np.zeros((d, int(rng.choice([5, 128]))))),
+        "bin_sums": (u, rng.random(n), np.zeros((d, 8, 2))),
+        "half_sums": (u, rng.integers(-1, s, n), rng.random((s, d)), rng.random((n, 3)), np.zeros((s, d, 2, 3))),
+        "scatter": (z, rng.random((s, n)), means, np.zeros((s, d, columns))),
+    }
+
+
+@pytest.mark.parametrize("name", [name for name in dir(compiled) if not name.startswith("_")])
+@settings(max_examples=25)
+@given(seed=st.integers(0, 2**32), d=st.integers(1, 9), n=st.integers(1, 1500))
+def test_a_kernel_gives_the_bits_of_its_twin(name, seed, d, n):
+    ours = arguments(np.random.default_rng(seed), d, n)[name]
+    theirs = copy.deepcopy(ours)
+    getattr(compiled, name)(*ours)
+    getattr(twins, name)(*theirs)
+    if name == "extremes":
+        ours[-1].sort(), theirs[-1].sort()
+    for left, right in zip(ours, theirs, strict=True):
+        np.testing.assert_array_equal(left, right)
+
+
+@pytest.mark.parametrize("wrong", [np.ones(4, np.float32), np.ones(4, np.int64), np.ones(8)[::2], [1.0]])
+def test_a_kernel_refuses_an_array_of_another_type_or_layout(wrong):
+    with pytest.raises((TypeError, ValueError, BufferError)):
+        compiled.exponential(wrong)

@@ -17,6 +17,8 @@ PLATEAU = 4.0  # the index of the few largest weights, above which the tail has 
 OUTLYING = 4.0  # mean terms that the largest deviation must exceed to be part of a tail
 CARRIED_VARIANCE = 0.5  # the share of the variance in one sample that makes the error a guess
 DISAGREEMENT = 5.0  # errors between two estimates; chance gives this about once in a million
+LEAST_VARIATION = 1e-13  # relative; less is rounding
+FEW_DEVIANTS, CARRIED_BY_FEW = 4, 0.99  # so many samples with this share of the variance may be the foot of a peak
 
 ZERO_INTEGRAL = "the value is consistent with zero, so rtol alone may never be met: give atol too"
 
@@ -25,6 +27,15 @@ def effective_samples(estimate: Estimate) -> Array:
     """Kish's number of equal terms that would be as informative, for each component; infinite for one of zeros."""
     magnitude, square = estimate.magnitude, estimate.square
     return np.divide(magnitude**2, square, out=np.full(len(square), np.inf), where=square > 0)
+
+
+def varies(estimate: Estimate) -> bool:
+    """Whether in some component more than a few samples differ from the rest, and by more than rounding."""
+    watch = watched(len(estimate.exponent))
+    scatter = estimate.scatter.sum(axis=0)
+    shown = scatter * estimate.samples > (LEAST_VARIATION * estimate.magnitude) ** 2
+    shown[watch] &= (estimate.extremes[:, -FEW_DEVIANTS:] ** 2).sum(axis=1) < CARRIED_BY_FEW * scatter[watch]
+    return bool(shown.any())
 
 
 def tail_index(estimate: Estimate, count: int = EXTREMES) -> Array:

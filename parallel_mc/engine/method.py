@@ -105,6 +105,10 @@ class Solver(Method):
         """Whether a tolerance may end the run, as far as this method knows."""
         return True
 
+    def saw_variation(self, state: Any) -> bool:
+        """Whether values varied in training, so that samples which do not are no reason to search on."""
+        return False
+
     def details(self, task: Task, state: Any) -> dict[str, Any]:
         """What the method learned, for the result: numbers, strings, arrays and dicts of these."""
         return {}

@@ -25,6 +25,24 @@ def to_uniform(z: Array) -> None:
     kernels.normal_cdf(_interpolate(_tail_factor, 20), z)
 
 
+def tails(z: Array) -> Array:
+    """The chances beyond normal deviates, on their own sides of 0."""
+    to_uniform(chances := np.ascontiguousarray(np.copysign(z, -1.0)))
+    return chances
+
+
+def scores_of_tails(chances: Array) -> Array:
+    """The positive deviates beyond which these chances lie, down to 1e-290, where `to_normal` ends at 1e-16."""
+    to_normal(z := np.array(chances, order="C"))
+    if (deep := chances < 2.0**-50).any():
+        logs = np.log(np.maximum(chances[deep], 1e-290))
+        far = np.sqrt(-2 * logs - np.log(-4 * np.pi * logs))
+        for _ in range(3):  # Newton's method on the logarithms
+            far += (np.log(tails(far)) - logs) / (far + 1 / far)
+        z[deep] = -far
+    return -z
+
+
 @cache
 def _interpolate(function: Callable[[float], float], count: int) -> Array:
     """The polynomial through `function` at `count` Chebyshev nodes, highest power first."""

@@ -11,7 +11,7 @@ import numpy as np
 from ..errors import CallbackError, InputError
 from ..kernels.normal import to_normal
 from ..records import Array
-from .axes import Distributed, append_distributed, is_distribution
+from .axes.distributed import Distributed, append_distributed, is_distribution
 from .base import call, call_on_points, numbers, require_callable, show_point
 from .domain import Domain
 

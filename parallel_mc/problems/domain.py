@@ -5,30 +5,29 @@ from __future__ import annotations
 import math
 import numbers
 from dataclasses import dataclass
+from functools import cached_property
+from itertools import accumulate
 from typing import Any
 
 import numpy as np
 
 from ..errors import InputError
 from ..kernels import kernels
+from ..kernels.normal import to_normal
 from ..points.sobol import MAX_DIMENSIONS
 from ..records import Array
-from .axes import (
-    Dependent,
-    Distributed,
-    Limit,
-    Unbounded,
-    append_distributed,
-    is_distribution,
-    off_the_faces,
-    pulled_in,
-)
+from .axes.axis import FARTHEST_SCORE, Axis, off_the_faces, pulled_in
+from .axes.dependent import Dependent, Limit
+from .axes.distributed import Distributed, append_distributed, is_distribution
+from .axes.joint import Joint, joint_kind
+from .axes.unbounded import Unbounded
 from .base import point_by_point
 
 PLAIN_JACOBIANS = 4  # more factors than this are summed as logarithms, which is slower but cannot overflow
 PEAK_STEPS = 2.0**12  # floats by which a peak on a limit is moved inside, where the domain has unit coordinates
 LIMIT_SLACK = 1e-9  # by which a dependent limit may shift when the earlier coordinates are moved inside
 PLAIN_LOG_VOLUME = 100.0  # likewise for the volume of the box
+REMOTE_CHANCE = 1e-7  # of the outskirts of the domain, which only a sampler that seeks them out would meet
 
 
 @dataclass(frozen=True)
@@ -45,20 +44,37 @@ class Weights:
             factor if isinstance(self.factor, float) and self.factor == 1 else self.factor * factor, self.log
         )
 
+    def times_exp(self, log: Array) -> Weights:
+        return Weights(self.factor, log if self.log is None else self.log + log)
+
+    def plain(self) -> Weights:
+        """Without the logarithm, if the factor can safely take it in: that spares a logarithm of each value."""
+        if (
+            not isinstance(self.log, np.ndarray)
+            or not -PLAIN_LOG_VOLUME < self.log.min() <= self.log.max() < PLAIN_LOG_VOLUME
+        ):
+            return self
+        kernels.exponential(factor := self.log.copy())
+        return Weights(self.factor).times(factor)
+
 
 class Domain:
     def __init__(self, axes: Any, peaks: Any = (), vectorized: bool = True) -> None:
         axes = _as_axes(axes)
-        self.dimensions = len(axes)
+        sizes = (kind.coordinates(axis) if (kind := joint_kind(axis)) else 1 for axis in axes)
+        *rows, self.dimensions = accumulate(sizes, initial=0)
+        if not 0 < self.dimensions <= MAX_DIMENSIONS:
+            raise InputError(f"a domain must have from 1 to {MAX_DIMENSIONS} dimensions, not {self.dimensions}")
         self.peaks = _as_peaks(peaks, self.dimensions)
         self.lower, self.upper = np.zeros(self.dimensions), np.ones(self.dimensions)  # of the finite axes
-        self.special: list[Unbounded | Dependent | Distributed] = []
+        self.special: list[Axis] = []
         self.sign = 1.0  # 0 if an axis is empty
-        for row, axis in enumerate(axes):
+        for row, axis in zip(rows, axes, strict=True):
             self._add_axis(row, axis, vectorized)
         self._width = (self.upper - self.lower)[None]
         with np.errstate(under="ignore"):
             self._limits = np.array([np.nextafter(self.lower, self.upper), np.nextafter(self.upper, self.lower)])
+        self._limits[:, ~self.finite] = [[-np.inf], [np.inf]]
         self._is_unit = not self.lower.any() and bool((self.upper == 1).all())
         logs = np.log(self._width) if self.sign else np.zeros(1)
         self._log_volume = float(logs.sum())
@@ -73,6 +89,9 @@ class Domain:
             raise InputError(f"peaks must lie inside the domain, but these do not all: {self.peaks.T.tolist()!r:.200}")
 
     def _add_axis(self, row: int, axis: Any, vectorized: bool) -> None:
+        if kind := joint_kind(axis):
+            self.special.append(kind(row, axis))
+            return
         if is_distribution(axis):
             append_distributed(self.special, row, axis)
             return
@@ -94,13 +113,50 @@ class Domain:
     @property
     def is_box(self) -> bool:
         """Whether boxes in the unit cube are boxes in the user's coordinates."""
-        return not any(isinstance(axis, Dependent) for axis in self.special)
+        return all(axis.is_separate for axis in self.special)
+
+    @property
+    def has_density(self) -> bool:
+        """False if a law lives on a surface, such as a simplex or a sphere."""
+        return all(axis.has_density for axis in self.special if isinstance(axis, Joint))
+
+    @cached_property
+    def finite(self) -> np.ndarray:
+        """(d,) which axes are plain finite intervals."""
+        finite = np.ones(self.dimensions, bool)
+        for axis in self.special:
+            finite[axis.rows] = False
+        return finite
+
+    @cached_property
+    def unbounded(self) -> np.ndarray:
+        """(d,) which axes have fixed limits, of which one is infinite."""
+        return np.isin(np.arange(self.dimensions), [a.rows.start for a in self.special if isinstance(a, Unbounded)])
+
+    @cached_property
+    def reach(self) -> Array:
+        """(2, d) the open coordinates between which points can be placed."""
+        reach = np.outer([-FARTHEST_SCORE, FARTHEST_SCORE], np.ones(self.dimensions))
+        for axis in self.special:
+            reach[:, axis.rows] = np.reshape(axis.reach, (2, 1))
+        return reach
+
+    def unresolved(self, x: Array, is_open: bool) -> Array:
+        """(2, d) the chances of the parts at each end that floats cannot resolve, typically for these points."""
+        chances = np.spacing(np.abs([self.lower, self.upper])) / np.maximum(self._width, 1e-300)
+        for axis in self.special:
+            chances[:, axis.rows] = np.reshape(axis.unresolved(x, is_open), (2, 1))
+        return np.maximum(chances, [[1e-300], [1e-300 if is_open else 2.0**-53]])
+
+    def place_finite(self, x: Array) -> Weights:
+        """The first step of `place`, which leaves the rows of other axes as they are."""
+        if not self._is_unit:
+            kernels.stretch(self.lower[None], self._width, self._limits, np.array([0, x.shape[1]]), x)
+        return self._box
 
     def place(self, x: Array) -> Weights:
         """Turns (d, n) points of the unit cube into points strictly inside the domain, in place."""
-        if not self._is_unit:
-            kernels.stretch(self.lower[None], self._width, self._limits, np.array([0, x.shape[1]]), x)
-        weights, factors = self._box, 0
+        weights, factors = self.place_finite(x), 0
         for axis in self.special:
             slope = axis.place(x)
             if slope is not None:
@@ -151,13 +207,30 @@ class Domain:
         """(2, d) limits of the axes, which are infinite for a dependent one."""
         ends = np.array([self.lower, self.upper])
         for axis in self.special:
-            ends[:, axis.rows] = np.reshape((-np.inf, np.inf) if isinstance(axis, Dependent) else axis.support, (2, 1))
+            ends[:, axis.rows] = np.reshape(axis.support, (2, 1))
         return ends
 
     def weightless(self, x: Array) -> np.ndarray:
-        """Which of the (d, n) placed points lie where two limits meet, so that their values do not matter."""
+        """At which of the (d, n) placed points a value that is not finite counts as zero.
+
+        These lie where two limits meet, or so far out that formulas overflow or cancel which serve everywhere else.
+        """
+        if not self.sign:
+            return np.ones(x.shape[1], bool)
         shut = [axis.is_shut(x) for axis in self.special if isinstance(axis, Dependent)]
-        return np.any([np.full(x.shape[1], not self.sign), *shut], axis=0)
+        return np.any([self._remote(x), *shut], axis=0)
+
+    def _remote(self, x: Array) -> np.ndarray:
+        with np.errstate(all="ignore"):
+            u = self.recover(x)[0]
+            for axis in self.special:
+                if isinstance(axis, Distributed):
+                    u[axis.rows] = np.minimum(axis.nearer_tails(x)[0], 0.5)
+        chances = np.ascontiguousarray(np.minimum(u, 1 - u))
+        to_normal(z := chances.copy())
+        depth = -math.log(REMOTE_CHANCE)
+        farthest_square = len(z) + 2 * math.sqrt(len(z) * depth) + 2 * depth  # Laurent and Massart's bound on chi^2
+        return (chances.min(axis=0) < REMOTE_CHANCE) | ((z * z).sum(axis=0) > farthest_square)
 
     def corners(self, u: Array) -> Array:
         """(boxes, d) corners in the user's coordinates, for a domain that `is_box`."""
@@ -174,12 +247,12 @@ class Domain:
 
 
 def _as_axes(domain: Any) -> list[Any]:
-    if is_distribution(domain):
+    if is_distribution(domain) or joint_kind(domain):
         return [domain]
     if isinstance(domain, str | bytes | dict | set) or not np.iterable(domain):
         raise InputError(f"domain must be a list of axes such as [(0, 1), (0, 2)], not {domain!r:.80}")
     axes: Any = domain if hasattr(domain, "__len__") else list(domain)
-    if not 0 < len(axes) <= MAX_DIMENSIONS:
+    if len(axes) > MAX_DIMENSIONS:
         raise InputError(f"a domain must have from 1 to {MAX_DIMENSIONS} dimensions, not {len(axes)}")
     bare = len(axes) == 2 and all(isinstance(end, numbers.Real) for end in axes)
     return [axes] if bare else list(axes)
@@ -193,7 +266,7 @@ def _as_limits(row: int, axis: Any) -> tuple[Limit, Limit]:
     except (TypeError, ValueError, OverflowError):
         raise InputError(
             f"axis {row} of the domain must be a pair of limits (lower, upper) or a frozen scipy.stats "
-            f"distribution of one variable, not {axis!r:.80}"
+            f"distribution, not {axis!r:.80}"
         ) from None
     if any(isinstance(end, float) and math.isnan(end) for end in (lower, upper)):
         raise InputError(f"axis {row} of the domain has a limit that is NaN: ({lower}, {upper})")

@@ -95,7 +95,7 @@ class Integrand:
             bad = ~(flat < limit) if self.log else ~np.isfinite(flat)
             if bad.any() and not self.allow_nan:
                 self._refuse_where_it_matters(flat, bad, original())
-            flat = np.where(bad, np.nan if self.allow_nan else 0.0, flat)
+            flat = np.where(bad, np.nan, flat)
         return flat
 
     def _refuse_where_it_matters(self, flat: Array, bad: np.ndarray, x: Array) -> None:

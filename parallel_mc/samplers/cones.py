@@ -6,15 +6,25 @@ cube cuts across a pyramid. What is left is smooth, and suits a Sobol net.
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
+from ..engine.plan import Plan
 from ..kernels.twins import LEAST, MOST
-from ..records import Array, Integers
-from .axis_map import AxisMap
+from ..records import Array, Integers, Record
+from .family import Context, Family, Learned, Outcome
+from .maps.axis_map import AxisMap
+from .profiles.profile import LEAST_ROUND, refined
+from .sample import Sample
 from .sampler import Layout, Sampler
+
+MOST_DIMENSIONS = 10  # in more, hardly any volume lies near the apex
+TOP = 32  # highest points of a sample, which show where the integrand is heading
+AT_FACE = 1.7  # their mean distance from a face, in standard deviations, if they press against it; a bell has more
+RISING = 0.7  # the logarithm of the highest over the last of them, beyond which no summit is in sight
+CORNER_ROUNDS, INNER_ROUNDS = 1, 4  # an apex inside the cube has to be found by zooming in
 
 
 def faces(apex: Array) -> tuple[Integers, Integers, Array]:
@@ -56,3 +66,61 @@ class Cones(Sampler, kind="cones"):
         if self.apex.any() and len(at_apex):
             u[:, at_apex], weight[at_apex] = 0.5 + (self.apex[:, None] - 0.5) / 3 + 0.1, 0
         return weight
+
+    def log_density(self, problem: Any, points: Sample) -> Array:
+        axes, sides, heights = faces(self.apex)
+        progress = (points.u[axes] - self.apex[axes, None]) / (sides - self.apex[axes])[:, None]
+        cells, r = progress.argmax(axis=0), np.clip(progress.max(axis=0), LEAST, MOST)
+        level = np.log(self.allocation / self.allocation.sum() / heights)[cells]
+        return level + self.profile.log_density_at(r[None]) - (len(self.apex) - 1) * np.log(r)
+
+
+@dataclass(frozen=True)
+class ConeState(Record):
+    cones: Cones
+    rounds: int  # left
+    summit: float  # log f at the highest point so far
+
+
+class ConeFamily(Family[ConeState]):
+    """For an integrand that rises towards one point: a corner, or a singularity anywhere."""
+
+    def start(self, context: Context) -> ConeState | None:
+        sample = context.best_sample
+        if sample is None or not 1 < context.dimensions <= MOST_DIMENSIONS or context.size < LEAST_ROUND:
+            return None
+        order = np.argsort(-sample.log_f, kind="stable")[:TOP]
+        top, log_f = sample.u[:, order], sample.log_f[order]
+        if log_f[-1] == -np.inf or log_f[0] == log_f[-1]:
+            return None
+        nearest = np.rint(top.mean(axis=1))
+        distances = np.abs(top.mean(axis=1) - nearest)
+        pressed = distances < AT_FACE * top.std(axis=1)
+        if (pressed | (distances < 0.05 * len(top))).all() and distances.max() < 0.35:
+            return ConeState(_cones(AxisMap.identity(1), nearest), CORNER_ROUNDS, log_f[0])
+        if log_f[0] - log_f[-1] < RISING:
+            return None
+        return ConeState(_cones(AxisMap.identity(1), np.where(pressed, nearest, top[:, 0])), INNER_ROUNDS, log_f[0])
+
+    def request(self, context: Context, state: ConeState) -> Plan | None:
+        return context.round(state.cones, context.size, 2, nets=True) if state.rounds else None
+
+    def update(self, context: Context, state: ConeState, outcome: Outcome) -> ConeState:
+        sample, apex, summit, profile = outcome.sample, state.cones.apex, state.summit, AxisMap.identity(1)
+        if not sample.weights.any():
+            return replace(state, rounds=state.rounds - 1)
+        highest = np.argmax(sample.log_f)
+        if len(sample.logs) > 1 or sample.log_f[highest] > summit:
+            apex, summit = np.where(apex % 1 == 0, apex, sample.u[:, highest]), float(sample.log_f[highest])
+        if state.rounds == 1:
+            preimages = outcome.plan.uniforms(context.task, 0, len(sample))[0][0]
+            profile = refined(profile, profile, preimages, sample.weights).blended(0.3)
+        return ConeState(_cones(profile, apex), state.rounds - 1, summit)
+
+    def finish(self, context: Context, state: ConeState) -> Learned:
+        return Learned({"cones": state.cones})
+
+
+def _cones(profile: AxisMap, apex: Array) -> Cones:
+    shares = np.sqrt(faces(apex)[2])  # a flat pyramid has little volume, but lies near the apex
+    return Cones(profile, apex, shares / shares.sum())

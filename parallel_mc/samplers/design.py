@@ -10,7 +10,7 @@ import numpy as np
 
 from ..engine.plan import DivisiblePlan, Samples, Task
 from ..engine.tally import watched
-from ..points.sets import Address
+from ..points.sets import Address, Random
 from ..problems.domain import Weights
 from ..records import Array, Integers
 from ..scale import from_logs
@@ -33,6 +33,15 @@ class Design(DivisiblePlan, kind="design"):
     cell_sizes: Integers  # points of each cell, in each replicate
     starts: Integers  # each cell's first Sobol index
     keep: bool = False  # whether the points and values go to the master
+    stride: int = 1  # between the points that do
+
+    @staticmethod
+    def of(task: Task, sampler: Sampler, cell_sizes: Integers, **fields: Any) -> Design:
+        """With random points, and sequences from their start, unless the fields say otherwise."""
+        fields = {"starts": np.zeros(len(cell_sizes), np.int64), "points": Random(), **fields}
+        size = int(cell_sizes.sum()) * fields["points"].replicates
+        block = block_size(task.problem.domain.dimensions, task.form.components)
+        return Design(size=size, block=block, sampler=sampler, cell_sizes=cell_sizes, **fields)
 
     @cached_property
     def slot_sizes(self) -> Integers:
@@ -91,9 +100,10 @@ class Design(DivisiblePlan, kind="design"):
     def weigh(self, task: Task, drawn: Drawn, values: Array, observed: dict[str, Any]) -> Samples:
         """The samples from the integrand's values, which are left as they are."""
         weights, is_log, sums = drawn.weights, task.form.log, {}
+        invalid = np.isnan(values)
         if task.problem.integrand.allow_nan:
-            invalid = np.isnan(values)
             sums["invalid"] = int((invalid.any(axis=0) & (weights.factor != 0)).sum())
+        if invalid.any():
             values = np.where(invalid, -np.inf if is_log else 0.0, values)
         exponent, rows = None, drawn.rows
         weighted = None if is_log or weights.log is not None else _product(values, weights.factor)
@@ -103,7 +113,8 @@ class Design(DivisiblePlan, kind="design"):
             weighted *= signs
         if self.keep:
             logs, signs = _log_product(values[watched(len(values))], weights, is_log)
-            rows = {**rows, "logs": logs, "signs": signs.astype(np.int8)}
+            rows = {**rows, "logs": logs, "signs": signs.astype(np.int8), "dropped": invalid.any(axis=0)}
+            rows = {name: each[..., -drawn.layout.start % self.stride :: self.stride] for name, each in rows.items()}
         layout = drawn.layout
         samples = Samples(weighted, exponent, layout.first, layout.offsets, observed, sums, rows, drawn.widths)
         return self.sampler.controlled(samples, drawn)

@@ -1,27 +1,26 @@
-"""Mixtures of Gaussians as a sampler on the unit cube."""
+"""Weighted Gaussians, as the search for modes and the radial sampler need them."""
 
 from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
 from ..kernels import kernels
 from ..kernels.normal import to_normal, to_uniform
 from ..records import Array, Record
-from .sampler import Layout, Sampler
 
-DEFENSIVE = 1 / 32  # the uniform share beside learned Gaussians, which bounds the weights
-REACH = 3.0  # widths beyond the typical radius, out to which the points of a Gaussian go
-MAX_FULL = 32  # dimensions up to which covariances are full matrices; beyond, they are diagonal
+MAX_FULL = 64  # dimensions up to which covariances are full matrices, as in the C kernels; beyond, they are diagonal
 
 
 @dataclass(frozen=True)
 class Gaussians(Record, kind="gaussians"):
-    """Weighted Gaussians, in the cube's own coordinates or in probit space, where the uniform density is N(0, 1)."""
+    """Weighted Gaussians, in the cube's own coordinates or in normal scores, where the uniform density is N(0, 1).
+
+    The search for modes uses them in open coordinates, and leaves alone the methods that refer to the cube.
+    """
 
     means: Array  # (k, d)
     covariances: Array  # (k, d, d), or (k, d, 1) for their diagonals
@@ -33,7 +32,7 @@ class Gaussians(Record, kind="gaussians"):
         """Equally weighted, in probit space; `widths` is (k, 1) or (k, d)."""
         variances = np.broadcast_to(widths**2, means.shape)[:, :, None]
         identity = np.eye(means.shape[1]) if means.shape[1] <= MAX_FULL else np.ones(1)
-        return Gaussians(np.ascontiguousarray(means), variances * identity, np.full(len(means), 1 / len(means)))
+        return Gaussians(np.ascontiguousarray(means), variances * identity, np.ones(len(means)))
 
     def __len__(self) -> int:
         return len(self.weights)
@@ -41,10 +40,13 @@ class Gaussians(Record, kind="gaussians"):
     def pick(self, which: np.ndarray) -> Gaussians:
         return Gaussians(self.means[which], self.covariances[which], self.weights[which], self.probit)
 
-    def joined(self, other: Gaussians) -> Gaussians:
-        pairs = ((self.means, other.means), (self.covariances, other.covariances), (self.weights, other.weights))
-        means, covariances, weights = (np.concatenate(pair) for pair in pairs)
-        return Gaussians(means, covariances, weights, self.probit)
+    @staticmethod
+    def stacked(parts: list[Gaussians]) -> Gaussians:
+        arrays = (
+            np.concatenate([getattr(each, name) for each in parts]) for name in ("means", "covariances", "weights")
+        )
+        means, covariances, weights = arrays
+        return Gaussians(means, covariances, weights, parts[0].probit)
 
     def widened(self, factor: float) -> Gaussians:
         return replace(self, covariances=self.covariances * factor**2)
@@ -52,6 +54,11 @@ class Gaussians(Record, kind="gaussians"):
     @property
     def is_diagonal(self) -> bool:
         return self.covariances.shape[2] == 1
+
+    @property
+    def deviations(self) -> Array:
+        """(k, d) along each axis."""
+        return np.sqrt(diagonals(self.covariances))
 
     @property
     def centres(self) -> Array:
@@ -122,34 +129,7 @@ def diagonals(matrices: Array) -> Array:
     return matrices[:, :, 0] if matrices.shape[2] == 1 else np.einsum("kjj->kj", matrices)
 
 
-@dataclass(frozen=True)
-class GaussianMixture(Sampler, kind="gaussian_mixture"):
-    """Each Gaussian is a cell, and the uniform density is the last one. A point's density is that of them all."""
-
-    gaussians: Gaussians
-
-    @property
-    def shares(self) -> Array:
-        weights = self.gaussians.weights
-        return np.append(weights / weights.sum() * (1 - DEFENSIVE), DEFENSIVE)
-
-    @cached_property
-    def defended(self) -> float:
-        gaussians, half = self.gaussians, self.gaussians.means.shape[1] / 2
-        log_ball = half * math.log((math.sqrt(2 * half) + REACH) ** 2 / 2) - math.lgamma(half + 1)
-        log_volumes = gaussians.log_widths + gaussians.log_uniform(gaussians.means.T) + log_ball
-        return DEFENSIVE * float(np.exp(np.minimum(log_volumes, 0)).sum())
-
-    def details(self) -> dict[str, Any]:
-        return {"weights": self.shares, "centres": self.gaussians.centres}
-
-    def place(self, u: Array, layout: Layout) -> Array:
-        gaussians = self.gaussians
-        segments = int(np.searchsorted(layout.cells, len(gaussians)))  # those before the uniform ones
-        cells, offsets = layout.cells[:segments], layout.offsets[: segments + 1]
-        z = gaussians.normals(u, int(offsets[-1]))
-        kernels.affine(gaussians.means[cells], gaussians.roots[cells], offsets, z)
-        densities = gaussians.log_densities(z, layout.fractions[:-1])
-        densities -= gaussians.log_uniform(z)
-        kernels.exponential(densities)
-        return gaussians.into_cube(z, u, 1 / (densities.sum(axis=0) + layout.fractions[-1]))
+def definite(covariances: Array) -> Array:
+    """With enough added to the diagonals that rounding cannot spoil their square roots."""
+    ridge = (diagonals(covariances) * 1e-12 + 1e-200)[:, :, None]
+    return covariances + (ridge if covariances.shape[2] == 1 else ridge * np.eye(covariances.shape[1]))

@@ -1,4 +1,4 @@
-"""What every sampler offers, and the plainest one."""
+"""What every sampler offers, and the plainest one. Densities are relative to uniform points of the cube."""
 
 from __future__ import annotations
 
@@ -8,9 +8,13 @@ from typing import Any
 import numpy as np
 
 from ..engine.plan import Samples
+from ..problems.chart import Chart
 from ..problems.domain import Weights
 from ..records import Array, Integers, Record
+from .sample import Sample
+from .weights import log
 
+DEFENSIVE = 1 / 32  # the share of uniform points beside a learned density, which bounds the weights
 SURELY_MET = 100  # expected events in a round, from which the spread shows them
 
 
@@ -32,7 +36,7 @@ class Drawn:
     x: Array  # (d, n), in the user's coordinates
     weights: Weights
     layout: Layout
-    rows: dict[str, Array]  # for training: "u", the points in the unit cube, and "volume", 1 / their density there
+    rows: dict[str, Array]  # for training: "u", "log_volume" and perhaps "y", as in `Sample`
     controls: Any = None  # what the sampler's `controlled` needs
     widths: Array | None = None  # as in `Samples`
 
@@ -41,6 +45,8 @@ class Sampler(Record):
     """Moves uniform points to where they are wanted. Its cells are strata: each gets a fixed count of points."""
 
     extra_dimensions = 0  # leading rows of the uniform points that `place` uses up
+    is_open = False  # whether its points reach further than unit coordinates can
+    reaches_ends = True  # whether it may crowd its points at the ends of the axes, where floats run out
 
     @property
     def shares(self) -> Array:
@@ -73,7 +79,7 @@ class Sampler(Record):
     def draw(self, problem: Any, u: Array, layout: Layout, keep: bool) -> Drawn:
         """Turns uniform points into points of the domain, in place. Training needs their rows if `keep`."""
         volume, x = self.place(u, layout), u[self.extra_dimensions :]
-        rows = {"u": x.copy(), "volume": np.ones(x.shape[1]) if volume is None else volume} if keep else {}
+        rows = {"u": x.copy(), "log_volume": np.zeros(x.shape[1]) if volume is None else log(volume)} if keep else {}
         widths = volume if self.in_a_row else None
         return Drawn(x, problem.domain.place(x).times(volume), layout, rows, widths=widths)
 
@@ -85,8 +91,45 @@ class Sampler(Record):
         """Moves the (d, n) points in place, and returns the inverse of their density; None stands for 1."""
         raise NotImplementedError
 
+    def log_density(self, problem: Any, points: Sample) -> Array:
+        """(n,) at any points, with each cell at its share."""
+        raise NotImplementedError
+
+    def left_to_sample(self, problem: Any, points: Sample) -> Array:
+        """The points' `logs`, less any part of the integrand that this sampler integrates exactly."""
+        return points.logs
+
+
+class ChartSampler(Sampler):
+    """Draws in the coordinates of a chart, and so reaches far out at both ends of every axis."""
+
+    is_open = True
+
+    def chart(self, problem: Any) -> Chart:
+        return Chart.all_open(problem.domain)
+
+    def locate(self, problem: Any, u: Array, layout: Layout) -> Array:
+        """Turns uniform points into the chart's coordinates in place, and returns the logarithm of their density."""
+        raise NotImplementedError
+
+    def draw(self, problem: Any, u: Array, layout: Layout, keep: bool) -> Drawn:
+        chart, log_volume, v = self.chart(problem), -self.locate(problem, u, layout), u[self.extra_dimensions :]
+        lost, rows = chart.confine(v), {}
+        if lost is not None:
+            log_volume[lost] = 0
+        if keep:
+            rows["u"], rows["y"] = chart.both(v.copy())
+            rows["log_volume"] = log_volume if lost is None else np.where(lost, -np.inf, log_volume)
+        weights = chart.place(v).times_exp(log_volume).plain()
+        return Drawn(v, weights if lost is None else weights.times(1.0 - lost), layout, rows)
+
 
 @dataclass(frozen=True)
 class Cube(Sampler, kind="cube"):
+    reaches_ends = False
+
     def place(self, u: Array, layout: Layout) -> None:
         return None
+
+    def log_density(self, problem: Any, points: Sample) -> Array:
+        return np.zeros(len(points))

@@ -8,6 +8,8 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import Any
 
+from ..problems.integral import Integral
+from ..samplers.modes.family import cut_short
 from .codec import build_record
 
 Fields = dict[str, Any]
@@ -56,6 +58,12 @@ def _point_set(replicates: int, key: int, paired: bool) -> Any:
 
 def _integral_state(fields: Fields) -> None:
     fields["owes_training"] = fields.pop("trainer") is TRAINER and not fields["done"]
+    del fields["allowance"]
+    notes = fields["notes"]
+    if "chosen" in notes:  # a remark in brackets told a sampler from its siblings
+        notes["chosen"] = notes["chosen"].partition(" (")[0]
+    if notes.get("peak_search_cut_short"):
+        fields["doubts"] = (cut_short(Integral.remedy),)
 
 
 KINDS = {

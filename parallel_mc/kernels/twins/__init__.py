@@ -7,3 +7,4 @@ into segments, from 0 to n. Results go into the last arguments.
 from .normal import *  # noqa: F403
 from .points import *  # noqa: F403
 from .sums import *  # noqa: F403
+from .triangular import *  # noqa: F403

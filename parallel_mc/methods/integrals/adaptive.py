@@ -12,15 +12,12 @@ from ...engine.estimate import Estimate
 from ...engine.plan import Task
 from ...records import Array
 from ...samplers.allocation import neyman_shares
-from ...samplers.boxes import Boxes
+from ...samplers.boxes.partition import Boxes
+from ...samplers.boxes.subdivision import Subdivision, equal_boxes, even, with_floors
 from ...samplers.sampler import Sampler
 from .base import IntegralMethod, IntegralState
-from .training.hints import after_hints
-from .training.subdivision import BoxTrainer, most_cells, with_floors
-from .training.trainer import Trainer, lesson_size
-
-LESSONS = 8
-FIRST_CELLS = 64
+from .mixture import at_named_peaks
+from .training import Families
 
 
 @dataclass(frozen=True)
@@ -32,16 +29,10 @@ class Adaptive(IntegralMethod):
     reuses = (Boxes,)
 
     def untrained(self, task: Task, horizon: int) -> Sampler:
-        return self._from_equal_boxes(task, horizon).sampler
+        return even(equal_boxes(task, horizon))
 
-    def trainer(self, task: Task, horizon: int, state: IntegralState) -> Trainer:
-        return after_hints(task, lesson_size(task, horizon), self._from_equal_boxes(task, horizon))
-
-    @staticmethod
-    def _from_equal_boxes(task: Task, horizon: int) -> BoxTrainer:
-        cells = most_cells(task, horizon)
-        depth = min(FIRST_CELLS, max(cells // 16, 1)).bit_length() - 1
-        return BoxTrainer.from_even(task, depth, lesson_size(task, 2 * horizon), LESSONS, cells)
+    def families(self, task: Task, horizon: int) -> Families:
+        return (*at_named_peaks(task), Subdivision())
 
     def shares(self, state: IntegralState, estimate: Estimate | None) -> Array:
         boxes, costs = state.sampler, None if estimate is None else neyman_shares(estimate)

@@ -12,32 +12,38 @@ from typing import Any, ClassVar
 import numpy as np
 
 from ...checks import choice
-from ...engine.diagnostics import FEW_SAMPLES, effective_samples
+from ...engine.diagnostics import FEW_SAMPLES, effective_samples, saw_less, varies
 from ...engine.estimate import Estimate
 from ...engine.method import Budget, Probe, Solver
-from ...engine.plan import Task
+from ...engine.plan import Plan, Task
 from ...engine.tally import Tally
 from ...errors import InputError
-from ...points.sets import Random, Sobol
+from ...points.sets import Sobol
+from ...problems.base import show_point
 from ...problems.integral import Integral
-from ...records import Array, Integers, Record
-from ...samplers.allocation import dyadic_counts, exact_counts
-from ...samplers.design import Design, block_size
+from ...records import Array, Record
+from ...samplers.allocation import exact_counts
+from ...samplers.audit import Audit, audit
+from ...samplers.design import Design
+from ...samplers.family import Context, Learned, Outcome, numbers_a_point, round_size
+from ...samplers.pool import Pool
 from ...samplers.sampler import Cube, Sampler
-from .blind_spots import beyond_reach, lost_peak, share_at_limits
+from ...samplers.survey import is_peaked
+from .ends import beyond_floats, share_beyond_floats
 from .probe import LEAST_PROBE, probe_integral
 from .production import FIRST_ROUND, Nets, random_round
-from .training.trainer import Lesson, Outcome, Trainer, lesson_size
+from .training import Families, Training
 
 LEAST_REPLICATES = 12  # fewer make the error too uncertain; more make each net small
 OPEN_REPLICATES = 16  # when the error decides where to stop, a low one by chance must be rarer
 HISTOGRAM_REPLICATES = 32  # users read many bins by value +- 2 errors, without Student's t
-TRAINING_SHARE = 0.62  # of the horizon, at most
 FIRST_HORIZON = 2**14  # evaluations that a run of unknown length first trains for
-LAST_HORIZON = 2**24  # lessons have their largest size from here on
+PEAKED_HORIZON = 2**17  # and at least, if the integrand is peaked: a smaller survey would miss peaks
+LAST_HORIZON = 2**24  # training rounds have their largest size from here on
 OUTGROWN = 8  # train again when this many times the evaluations so far seem to lie ahead
 KEPT_SHARE = 0.01  # but keep the samples of an earlier goal while they are this share of the new one
-INSPECTED = 2**12  # a counted round of about this size shows its points, to check the trained sampler by
+RETRAINED = 4  # times the horizon, if a tolerance is met but the sampler is in doubt
+INSPECTED_POINTS, INSPECTED_NUMBERS = 2**13, 2**17  # of the first counted rounds, that show the ends of the axes
 STILL_FITS = 4.0  # a reused sampler is trained again if its variance grew by more than this
 
 
@@ -48,25 +54,28 @@ class IntegralState(Record, kind="integral_state"):
     sampler: Sampler
     dimensions: int
     horizon: int  # the evaluations that the sampler was trained for
-    trainer: Trainer | None = None
-    allowance: int = 0  # evaluations left for training
+    training: Training | None = None
     on_trial: bool = False  # the sampler comes from another run, and is yet to be tried here
     nets: Nets | None = None
     done: int = 0  # counted samples from this sampler
     spread: float = math.inf  # the relative variance of one of them
     notes: dict[str, Any] = field(default_factory=dict)
-    references: dict[str, Estimate] = field(default_factory=dict)
-    owes_training: bool = False  # stays set when `trainer` is lost with the scratch tier of a file
+    references: dict[str, Estimate] = field(default_factory=dict)  # of other samplers, to check the answer by
+    owes_training: bool = False  # stays set when `training` is lost with the scratch tier of a file
     at_limits: float = 0.0  # the share of the integral that lies within rounding of a limit, as points suggest
+    audit: Audit | None = None
+    doubts: tuple[str, ...] = ()  # warnings from training
+    incomplete: bool = False  # training for a larger horizon would search further
 
 
 @dataclass(frozen=True)
 class IntegralMethod(Solver):
-    """A subclass gives the first sampler and its trainer. Its option `points` is "random" or "sobol"."""
+    """A subclass gives the first sampler and the families that train it. Its option `points` is "random" or "sobol"."""
 
     solves = (Integral,)
     reuses: ClassVar[tuple[type[Sampler], ...]] = ()  # the samplers that `start_from` may bring
     counts_probe: ClassVar[bool] = False
+    seeks_peaks: ClassVar[bool] = False  # whether its families do
 
     def __post_init__(self) -> None:
         if "points" in self.options():
@@ -79,9 +88,13 @@ class IntegralMethod(Solver):
     def untrained(self, task: Task, horizon: int) -> Sampler:
         return Cube()
 
-    def trainer(self, task: Task, horizon: int, state: IntegralState) -> Trainer | None:
-        """A trainer for a run of `horizon` evaluations, which may build on the state's sampler."""
-        return None
+    def families(self, task: Task, horizon: int) -> Families:
+        """They train in this order, for a run of `horizon` evaluations. The last candidate draws what counts."""
+        return ()
+
+    def first_candidates(self, task: Task, state: IntegralState) -> dict[str, Sampler]:
+        """What the families may build on."""
+        return {self.name: state.sampler}
 
     def first_horizon(self, task: Task) -> int:
         return FIRST_HORIZON
@@ -102,75 +115,84 @@ class IntegralMethod(Solver):
         state = IntegralState(self.untrained(task, horizon), dimensions, horizon)
         if trained is None:
             done = budget.estimate.samples if budget.estimate else 0
-            return self._in_training(task, replace(state, done=done), horizon)
+            return self._in_training(task, replace(state, done=done), horizon, budget.estimate)
         if not isinstance(trained, IntegralState) or not isinstance(trained.sampler, self.reuses):
             raise InputError(f"start_from holds no sampler that {self.name} can use: give it a result of that method")
         if trained.dimensions != dimensions:
             raise InputError(f"start_from was trained in {trained.dimensions} dimensions, but this has {dimensions}")
         reused = replace(state, sampler=self.reused(task, trained.sampler), spread=trained.spread, notes=trained.notes)
-        return replace(reused, horizon=max(horizon, trained.horizon), on_trial=True, allowance=horizon)
+        return replace(reused, horizon=max(horizon, trained.horizon), on_trial=True)
 
     def reused(self, task: Task, sampler: Any) -> Sampler:
         """Another run's sampler, made fit for this one."""
         return sampler
 
-    def _in_training(self, task: Task, state: IntegralState, horizon: int) -> IntegralState:
-        trainer = self.trainer(task, horizon, state) if horizon else None
-        return replace(
-            state,
-            horizon=horizon,
-            trainer=trainer,
-            allowance=int(TRAINING_SHARE * horizon),
-            on_trial=False,
-            owes_training=not state.done,
-        )
+    def _in_training(self, task: Task, state: IntegralState, horizon: int, seen: Estimate | None) -> IntegralState:
+        """`seen` is from the samples that count so far. They will be dropped, but not what they showed."""
+        training = None
+        if horizon and self.families(task, horizon):
+            references = {} if seen is None else {"the earlier sampler": seen.pooled()}
+            candidates = self.first_candidates(task, replace(state, horizon=horizon))
+            training = Training(horizon, Learned(candidates, references=references))
+        return replace(state, horizon=horizon, training=training, on_trial=False, owes_training=not state.done)
 
-    def plan(self, task: Task, state: Any, budget: Budget) -> tuple[IntegralState, Design | None]:
-        if state.owes_training and state.trainer is None:
-            state = self._in_training(task, state, min(state.horizon, budget.left))
-        if state.trainer is None and (horizon := self._outgrown(state, budget)):
-            state = self._in_training(task, state, horizon)
-        lesson = state.trainer.lesson() if state.trainer else None
+    def plan(self, task: Task, state: Any, budget: Budget) -> tuple[IntegralState, Plan | None]:
         if state.on_trial:
-            lesson = Lesson(state.sampler, lesson_size(task, min(state.horizon, budget.left)), keep=False)
-        if lesson:
-            design = self._lesson_design(task, lesson, budget)
-            if design.size <= min(state.allowance, budget.left // 2):
-                return state, design
-        if trainer := state.trainer:
-            at_limits = state.at_limits
-            state = IntegralState(trainer.sampler, state.dimensions, state.horizon, notes=trainer.notes)
-            state = replace(state, references=trainer.references, at_limits=at_limits)
-        return self.counted_round(task, replace(state, on_trial=False, owes_training=False), budget)
+            context = Context(task, min(state.horizon, budget.left), budget.left // 2, budget.spent, Pool(), Learned())
+            trial = context.round(state.sampler, round_size(task, context.horizon), keep=False)
+            if trial.evals <= context.allowance:
+                return state, trial
+        elif state.training is None and state.owes_training:
+            state = self._in_training(task, state, min(state.horizon, budget.left), None)
+        elif state.training is None and (horizon := self._outgrown(task, state, budget)):
+            state = self._in_training(task, state, horizon, budget.estimate)
+        if state.training:
+            training, plan = state.training.next_round(task, self.families(task, state.horizon), budget)
+            if plan is not None:
+                return replace(state, training=training), plan
+            state = self.trained(task, state, training)
+        state, design = self.counted_round(task, replace(state, on_trial=False, owes_training=False), budget)
+        return state, design and _inspected(task, state, design)
 
-    def _outgrown(self, state: IntegralState, budget: Budget) -> int:
+    def trained(self, task: Task, state: IntegralState, training: Training) -> IntegralState:
+        learned = training.learned
+        sampler = next(reversed(learned.candidates.values()))
+        return IntegralState(
+            sampler, state.dimensions, state.horizon, notes=learned.details, references=learned.references,
+            audit=audit(task.problem, sampler, training.pool, state.horizon // 2), doubts=learned.warnings,
+            incomplete=learned.incomplete,
+        )  # fmt: skip
+
+    def vouches(self, task: Task, state: Any, estimate: Estimate) -> bool:
+        """Not while training again could settle a doubt."""
+        if state.training is not None:
+            return False
+        if state.horizon >= LAST_HORIZON or not self.families(task, max(state.horizon, PEAKED_HORIZON)):
+            return True
+        unsearched = state.horizon < PEAKED_HORIZON and self.seeks_peaks and is_peaked(estimate)
+        return not (unsearched or state.incomplete or _lost_regions(task, state, estimate))
+
+    def saw_variation(self, state: Any) -> bool:
+        return any(map(varies, state.references.values()))
+
+    def _outgrown(self, task: Task, state: IntegralState, budget: Budget) -> int:
         """The horizon to train for anew, or 0 while the sampler will do."""
         if not state.done or budget.estimate is None or state.horizon >= LAST_HORIZON:
             return 0
-        ahead = float(budget.wanted)
+        ahead, least = float(budget.wanted), 0
+        if budget.open_ended and self.seeks_peaks and is_peaked(budget.estimate):
+            least = min(PEAKED_HORIZON, budget.wanted)
+        if budget.shortfall <= 1 and not self.vouches(task, state, budget.estimate):
+            horizon = min(max(RETRAINED * state.horizon, PEAKED_HORIZON), budget.wanted)
+            return horizon if horizon >= 2 * state.horizon else 0
         if math.isfinite(budget.shortfall):
             sparse = FEW_SAMPLES * 2 * OUTGROWN / effective_samples(budget.estimate).min()
             ahead = min(ahead, state.done * max(min(budget.shortfall, 1e20) ** (1.5 if self.sobol else 2), sparse))
-        if ahead < max(OUTGROWN * budget.spent, 2 * state.horizon, budget.inherited / KEPT_SHARE):
+        if least > max(state.horizon, budget.inherited / KEPT_SHARE) * 2 - 1:
+            ahead = max(ahead, least)
+        elif ahead < max(OUTGROWN * budget.spent, 2 * state.horizon, budget.inherited / KEPT_SHARE):
             return 0
         return int(min(ahead, 32 * max(state.horizon, FIRST_ROUND)) if budget.open_ended else ahead)
-
-    def _lesson_design(self, task: Task, lesson: Lesson, budget: Budget) -> Design:
-        shares, each = lesson.sampler.shares, lesson.size // (lesson.replicates or 1)
-        least = 1 if lesson.replicates else 2
-        each = max(each, least * len(shares))
-        sizes = dyadic_counts(shares, each) if lesson.nets else exact_counts(shares, each, least)
-        fields = {
-            "points": Sobol(lesson.replicates, budget.spent) if lesson.replicates else Random(),
-            "keep": lesson.keep,
-        }
-        return self.design(task, lesson.sampler, sizes, counts=False, **fields)
-
-    def design(self, task: Task, sampler: Sampler, sizes: Integers, **fields: Any) -> Design:
-        fields = {"starts": np.zeros(len(sizes), np.int64), "points": Random(), **fields}
-        size = int(sizes.sum()) * fields["points"].replicates
-        block = block_size(task.problem.domain.dimensions, task.form.components)
-        return Design(size=size, block=block, sampler=sampler, cell_sizes=sizes, **fields)
 
     def counted_round(self, task: Task, state: IntegralState, budget: Budget) -> tuple[IntegralState, Design | None]:
         cells, restart = len(state.sampler.shares), not state.done
@@ -182,7 +204,7 @@ class IntegralMethod(Solver):
             if not size:
                 return state, None
             sizes = exact_counts(self.shares(state, None if restart else budget.estimate), size, 2)
-            return state, self.design(task, state.sampler, sizes, restart=restart)
+            return state, Design.of(task, state.sampler, sizes, restart=restart)
         before = state.nets
         if before is None:
             fill = not budget.open_ended or budget.left <= state.horizon
@@ -192,33 +214,53 @@ class IntegralMethod(Solver):
         if after is None:
             return state, None
         fields = {"starts": before.unit * before.done, "points": Sobol(before.replicates, before.key)}
-        design = self.design(task, state.sampler, before.unit * (after.done - before.done), restart=restart, **fields)
-        if design.size <= INSPECTED < design.size * 8 and state.horizon and state.dimensions <= 16:
-            design = replace(design, keep=True)
+        design = Design.of(task, state.sampler, before.unit * (after.done - before.done), restart=restart, **fields)
         return replace(state, nets=after), design
 
     def learn(self, task: Task, state: Any, plan: Any, tally: Tally, estimate: Estimate) -> IntegralState:
-        outcome = Outcome(plan, tally, estimate)
-        if plan.keep:
-            state = replace(state, at_limits=max(state.at_limits, share_at_limits(outcome.sample, task.problem.domain)))
+        outcome = Outcome(task, plan, tally, estimate)
         if plan.counts:
+            if "dropped" in tally.rows:
+                share = share_beyond_floats(
+                    task.problem.domain, outcome.sample, tally.rows["dropped"], plan.sampler.is_open
+                )
+                state = replace(state, at_limits=share)
             return replace(state, done=state.done + plan.size, spread=_spread(estimate))
         if state.on_trial:
             # An infinite spread comes from a run that ended before any round counted, and so vouches for nothing.
             fits = estimate.magnitude.any() and _spread(estimate) <= STILL_FITS * state.spread + 0.1 < math.inf
-            if fits:
-                return replace(state, on_trial=False)
-            return self._in_training(task, state, state.allowance - plan.size)
-        state.trainer.learn(task, outcome)
-        return replace(state, allowance=state.allowance - plan.size)
+            return replace(state, on_trial=False, owes_training=not fits)
+        return replace(state, training=state.training.after(task, self.families(task, state.horizon), outcome))
 
     def details(self, task: Task, state: Any) -> dict[str, Any]:
         found = {"points": "sobol" if self.sobol else "random", **state.notes, **state.sampler.details()}
         return found | ({"replicates": state.nets.replicates} if state.nets else {})
 
     def warnings(self, task: Task, state: Any, estimate: Estimate) -> list[str]:
-        lost = lost_peak(state.references, state.notes, estimate, task.problem.remedy)
-        return lost + beyond_reach(state.at_limits, estimate)
+        return [*(_lost_regions(task, state, estimate) or state.doubts), *beyond_floats(state.at_limits, estimate)]
+
+
+def _lost_regions(task: Task, state: IntegralState, estimate: Estimate) -> list[str]:
+    """Signs, seen in training, that the samples that count miss a part of the integral."""
+    if state.audit and state.audit.fails(estimate):
+        return [
+            f"training saw a part of the integral that the samples miss, near x = {show_point(state.audit.point)}, so "
+            "the value may be too small: pass that point in peaks=, or raise evals"
+        ]
+    return [
+        f"samplers disagree: {name} saw more than the one that gave the answer, which may have lost a peak: "
+        f"raise evals, or {task.problem.remedy}"
+        for name, reference in state.references.items()
+        if saw_less(estimate, reference).any()
+    ][:1]
+
+
+def _inspected(task: Task, state: IntegralState, design: Design) -> Design:
+    """An early counted round shows some of its points, if they could reach the ends of the axes."""
+    most = min(INSPECTED_POINTS, INSPECTED_NUMBERS // numbers_a_point(task))
+    if state.done >= most or design.size < state.done or not design.sampler.reaches_ends:
+        return design
+    return replace(design, keep=True, stride=design.size // most | 1)  # an odd stride favours no Sobol digit
 
 
 def _least_replicates(problem: Integral, open_ended: bool) -> int:

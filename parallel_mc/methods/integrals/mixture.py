@@ -1,28 +1,38 @@
-"""Importance sampling from learned Gaussian channels. Best for several peaks, or peaks that lie across the axes."""
+"""Importance sampling from a learned mixture. Best for several peaks, or peaks that lie across the axes."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass
 
 from ...engine.plan import Task
-from ...samplers.gaussians import GaussianMixture
+from ...samplers.mixture.family import MixtureFamily
+from ...samplers.mixture.sampler import MapsMixture
+from ...samplers.modes.family import ModeSearch
+from ...samplers.retired import GaussianMixture
 from ...samplers.sampler import Cube
-from .base import IntegralMethod, IntegralState
-from .training.mixtures import MixtureTrainer
-from .training.trainer import Trainer, lesson_size, survey_size
+from ...samplers.survey import Surveying
+from .base import PEAKED_HORIZON, IntegralMethod
+from .training import Families
+
+FAMILIES: Families = (Surveying(thorough=True), ModeSearch(), MixtureFamily())
+
+
+def at_named_peaks(task: Task) -> Families:
+    """For another method: families that leave it a sample from around the user's peaks, if there are any."""
+    return FAMILIES if task.problem.domain.peaks.size else ()
 
 
 @dataclass(frozen=True)
 class Mixture(IntegralMethod):
-    """A mixture of Gaussians, with "sobol" or "random" points. The problem's `peaks` tell it where to look."""
+    """A mixture of triangular maps, with "sobol" or "random" points. The problem's `peaks` tell it where to look."""
 
     points: str = "sobol"
     name = "mixture"
-    reuses = (GaussianMixture, Cube)
+    reuses = (MapsMixture, GaussianMixture, Cube)
+    seeks_peaks = True
 
     def first_horizon(self, task: Task) -> int:
-        return 2**17  # a smaller survey would miss peaks
+        return PEAKED_HORIZON
 
-    def trainer(self, task: Task, horizon: int, state: IntegralState) -> Trainer:
-        sizes = lesson_size(task, horizon), survey_size(task, horizon)
-        return MixtureTrainer(sampler=state.sampler, size=sizes[0], survey_size=sizes[1])
+    def families(self, task: Task, horizon: int) -> Families:
+        return FAMILIES

@@ -13,13 +13,12 @@ from ...engine.method import Probe, Solver
 from ...engine.plan import Task
 from ...errors import InputError
 from ...problems.channel_check import check_channels, uncovered_share
-from ...samplers.channels import ChannelMix, escape_chance, footprint
+from ...samplers.channels.mix import ChannelMix
+from ...samplers.channels.weights import ChannelWeights
 from ...samplers.sampler import Sampler
-from .base import IntegralMethod, IntegralState
-from .training.channel_weights import ChannelTrainer
-from .training.trainer import Trainer, lesson_size
+from .base import IntegralMethod
+from .training import Families
 
-LESSONS = 5
 UNCOVERED = 0.02  # of the domain, with no density and no defensive share, that earns a warning
 
 
@@ -46,8 +45,7 @@ class ChannelMethod(IntegralMethod):
     def untrained(self, task: Task, horizon: int) -> ChannelMix:
         count = len(task.problem.channels)
         given = np.array(self.options().get("weights") or np.ones(count))
-        defensive, problem = self.options()["defensive"], task.problem
-        return ChannelMix(given / given.sum(), defensive, escape_chance(problem), footprint(problem))
+        return ChannelMix.of(task.problem, given, self.options()["defensive"])
 
     def warnings(self, task: Task, state: Any, estimate: Estimate) -> list[str]:
         share = 0 if self.options()["defensive"] else uncovered_share(task.problem.channels, task.problem.domain)
@@ -104,15 +102,12 @@ class MultiChannel(ChannelMethod):
             )
         return replace(self.untrained(task, 0), weights=sampler.weights)  # the rest belongs to the other integrand
 
-    def trainer(self, task: Task, horizon: int, state: IntegralState) -> Trainer | None:
-        if not (self.optimize or self.control_variates):
-            return None
-        first = state.sampler if isinstance(state.sampler, ChannelMix) else self.untrained(task, horizon)
-        size = min(lesson_size(task, horizon), 2**21 // len(task.problem.channels))
-        return ChannelTrainer(
-            sampler=replace(first, coefficients=None), size=size, lessons=LESSONS if self.optimize else 1,
-            beta=self.beta if self.optimize else 0.0, control_variates=self.control_variates,
-        )  # fmt: skip
+    def families(self, task: Task, horizon: int) -> Families:
+        return self.channel_families()
+
+    def channel_families(self) -> Families:
+        family = ChannelWeights(self.beta if self.optimize else 0.0, self.control_variates)
+        return (family,) if self.optimize or self.control_variates else ()
 
     def details(self, task: Task, state: Any) -> dict[str, Any]:
         found = super().details(task, state)

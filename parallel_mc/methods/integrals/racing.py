@@ -2,32 +2,59 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from ...engine.method import Probe
 from ...engine.plan import Task
 from ...problems.channel_check import check_channels
-from ...samplers.axis_map import AxisMap
-from ...samplers.boxes import Boxes
-from ...samplers.channels import ChannelMix
-from ...samplers.gaussians import GaussianMixture
-from ...samplers.grid import Grid
+from ...samplers.boxes.partition import Boxes
+from ...samplers.boxes.subdivision import QuickSubdivision
+from ...samplers.channels.mix import ChannelMix
+from ...samplers.cones import ConeFamily
+from ...samplers.maps.axis_map import AxisMap
+from ...samplers.maps.family import Products, QuickMarginals
+from ...samplers.maps.grid import Grid
+from ...samplers.mixture.family import MixtureFamily
+from ...samplers.mixture.sampler import MapsMixture
+from ...samplers.modes.family import ModeSearch
+from ...samplers.profiles.radial import RadialFamily
+from ...samplers.profiles.ridge import RidgeFamily
+from ...samplers.retired import GaussianMixture
 from ...samplers.sampler import Cube, Sampler
-from .base import IntegralMethod, IntegralState
+from ...samplers.survey import Surveying
+from .base import PEAKED_HORIZON, IntegralMethod, IntegralState
 from .multichannel import MultiChannel
-from .training.contest import Contest
-from .training.trainer import Trainer, lesson_size, survey_size
+from .race import Race
+from .training import Families, Training
 
-LEAST_CONTEST = 2**10  # evaluations; with fewer, training cannot repay itself
-HINTED_HORIZON = 2**16
-UNRACED = {AxisMap: "vegas", Boxes: "adaptive", ChannelMix: "multichannel", GaussianMixture: "mixture"}
+# Each may build on those before it, and passes at no cost where the integrand has not its shape.
+FAMILIES: Families = (
+    Surveying(),
+    *MultiChannel().channel_families(),
+    Products(),
+    ModeSearch(),
+    QuickMarginals(peaked=False),
+    MixtureFamily(),
+    ConeFamily(),
+    RadialFamily(),
+    RidgeFamily(),
+    QuickMarginals(peaked=True),
+    QuickSubdivision(),
+)
+LEAST_HORIZON = 2**10  # evaluations; with fewer, training cannot repay itself
+CHANNEL_HORIZON = 2**16
+EARLIER = "earlier"  # the name in the race of the sampler that a run had before it trained again
+UNRACED = {
+    AxisMap: "vegas", Boxes: "adaptive", ChannelMix: "multichannel", MapsMixture: "mixture", GaussianMixture: "mixture",
+}  # fmt: skip
 
 
 @dataclass(frozen=True)
 class Racing(IntegralMethod):
     name = "auto"
     reuses = (Sampler,)
+    seeks_peaks = True
 
     def probe(self, problem: Any, seed: int, cap: int) -> Probe:
         check_channels(problem.channels, problem.domain)
@@ -35,7 +62,7 @@ class Racing(IntegralMethod):
 
     def first_horizon(self, task: Task) -> int:
         """Uniform Sobol points may meet a tolerance at once, so they come first unless the user knows better."""
-        return HINTED_HORIZON if task.problem.channels or task.problem.domain.unit_peaks.size else 0
+        return PEAKED_HORIZON if task.problem.domain.peaks.size else CHANNEL_HORIZON if task.problem.channels else 0
 
     def untrained(self, task: Task, horizon: int) -> Sampler:
         return MultiChannel(points="sobol").untrained(task, horizon) if task.problem.channels else Cube()
@@ -45,22 +72,29 @@ class Racing(IntegralMethod):
             return sampler.quantiles
         return MultiChannel().reused(task, sampler) if isinstance(sampler, MultiChannel.reuses) else sampler
 
-    def trainer(self, task: Task, horizon: int, state: IntegralState) -> Trainer | None:
-        if horizon < LEAST_CONTEST:
-            return None
-        channels = MultiChannel(points="sobol").trainer(task, horizon, state) if task.problem.channels else None
-        entrants: dict[str, Sampler] = {"crude": Cube()}
-        if (state.done or state.on_trial) and _chosen(state) != "crude":
-            entrants[f"{_chosen(state)} (earlier)"] = state.sampler
-        return Contest(
-            sampler=self.untrained(task, horizon), horizon=horizon, size=lesson_size(task, horizon),
-            survey_size=survey_size(task, horizon), entrants=entrants, channels=channels,
-        )  # fmt: skip
+    def families(self, task: Task, horizon: int) -> Families:
+        return (*FAMILIES, Race()) if horizon >= LEAST_HORIZON else ()
+
+    def first_candidates(self, task: Task, state: IntegralState) -> dict[str, Sampler]:
+        candidates: dict[str, Sampler] = {"crude": Cube()}
+        if task.problem.channels and not isinstance(state.sampler, ChannelMix):
+            candidates["multichannel"] = self.untrained(task, 0)
+        if isinstance(state.sampler, ChannelMix):
+            candidates["multichannel"] = state.sampler
+        elif not isinstance(state.sampler, Cube):
+            candidates[EARLIER] = state.sampler
+        return candidates
+
+    def trained(self, task: Task, state: IntegralState, training: Training) -> IntegralState:
+        """An earlier sampler that wins keeps its name."""
+        after = super().trained(task, state, training)
+        (name,) = training.learned.candidates
+        return replace(after, notes=after.notes | {"chosen": _chosen(state) if name == EARLIER else name})
 
     def details(self, task: Task, state: Any) -> dict[str, Any]:
         return super().details(task, state) | {"chosen": _chosen(state)}
 
 
 def _chosen(state: IntegralState) -> str:
-    """The winner's name, without the remark that tells it from its siblings; with no race, the sampler's kind."""
-    return state.notes.get("chosen", UNRACED.get(type(state.sampler), "crude")).partition(" (")[0]
+    """The winner's name; with no race, the sampler's kind."""
+    return state.notes.get("chosen", UNRACED.get(type(state.sampler), "crude"))

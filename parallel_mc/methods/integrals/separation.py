@@ -13,22 +13,26 @@ from typing import Any
 import numpy as np
 
 from ...engine.method import Budget
-from ...engine.plan import Task
+from ...engine.plan import Plan, Task
 from ...kernels import kernels
 from ...points.sets import Paired
-from ...records import Array
+from ...records import Array, Record
 from ...samplers.allocation import floor_power
-from ...samplers.axis_map import AxisMap
+from ...samplers.boxes.subdivision import most_cells
 from ...samplers.design import Design
-from ...samplers.grid import Grid, divisions
+from ...samplers.family import Context, Family, Learned, Outcome
+from ...samplers.maps.axis_map import AxisMap
+from ...samplers.maps.family import SEPARATION_FLOOR
+from ...samplers.maps.grid import Grid, divisions
+from ...samplers.maps.marginals import PARTS, adapted
+from ...samplers.sample import Sample
 from ...samplers.sampler import Sampler
+from ...samplers.weights import exp
 from .base import IntegralMethod, IntegralState
 from .production import FIRST_ROUND
-from .training.marginals import SEPARATION_FLOOR, MapTrainer
-from .training.subdivision import most_cells
-from .training.trainer import Outcome, Sample, Trainer, exp, lesson_size
+from .training import Families
 
-PILOT_LESSONS = 3
+PILOT_ROUNDS = 3
 COARSE_BOXES = 128  # unions of cells, for the file and for sharing out the work
 LEAST_ROUGHNESS = 0.1  # of an axis beside the roughest: marginals hide what acts only jointly
 
@@ -47,10 +51,8 @@ class Separation(IntegralMethod):
     def reused(self, task: Task, sampler: Any) -> Sampler:
         return sampler.quantiles if isinstance(sampler, Grid) else sampler
 
-    def trainer(self, task: Task, horizon: int, state: IntegralState) -> Trainer:
-        identity = AxisMap.identity(state.dimensions)
-        size = min(lesson_size(task, horizon), floor_power(max(horizon / 32, 32)))
-        return QuantileTrainer(sampler=identity, marginals=identity, size=size, lessons=PILOT_LESSONS, power=1)
+    def families(self, task: Task, horizon: int) -> Families:
+        return (Quantiles(),)
 
     def counted_round(self, task: Task, state: IntegralState, budget: Budget) -> tuple[IntegralState, Design | None]:
         if self.sobol:
@@ -68,7 +70,7 @@ class Separation(IntegralMethod):
         grid = replace(grid, fine=divisions(roughness / grid.coarse, pairs // boxes))
         sizes = np.full(boxes, 2 * grid.fine.prod())
         weight = float(sizes.sum()) ** (2 / state.dimensions)  # as the order predicts, not as the samples show
-        design = self.design(task, grid, sizes, points=Paired(), weight=weight, restart=not state.done)
+        design = Design.of(task, grid, sizes, points=Paired(), weight=weight, restart=not state.done)
         return (state if design.size < state.done / 2 else replace(state, sampler=grid)), design
 
     @staticmethod
@@ -84,18 +86,31 @@ class Separation(IntegralMethod):
         return budget.left if budget.left < 2 * size else size
 
 
-@dataclass(kw_only=True)
-class QuantileTrainer(MapTrainer):
+@dataclass(frozen=True)
+class Pilot(Record):
     marginals: AxisMap
+    rounds: int = PILOT_ROUNDS  # left
+    roughness: Array | None = None
 
-    def lesson(self) -> Any:
-        return (lesson := super().lesson()) and replace(lesson, sampler=self.marginals)
 
-    def learn(self, task: Task, outcome: Outcome) -> None:
-        self.notes.setdefault("roughness", roughness(outcome.sample))
-        self.sampler = self.marginals
-        super().learn(task, outcome)
-        self.marginals, self.sampler = self.sampler, self.sampler.blended(SEPARATION_FLOOR)
+class Quantiles(Family[Pilot]):
+    """Learns the marginals of |f|, and from the first, uniform round how rough each axis is."""
+
+    def start(self, context: Context) -> Pilot:
+        return Pilot(AxisMap.identity(context.dimensions))
+
+    def request(self, context: Context, state: Pilot) -> Plan | None:
+        size = min(context.size, floor_power(max(context.horizon / 32, 32)))
+        return context.round(state.marginals, size, PARTS) if state.rounds else None
+
+    def update(self, context: Context, state: Pilot, outcome: Outcome) -> Pilot:
+        sample = outcome.sample
+        marginals = adapted(state.marginals, outcome.plan.uniforms(context.task, 0, len(sample))[0], sample, 1)
+        return Pilot(marginals, state.rounds - 1, roughness(sample) if state.roughness is None else state.roughness)
+
+    def finish(self, context: Context, state: Pilot) -> Learned:
+        details = {} if state.roughness is None else {"roughness": state.roughness}
+        return Learned({"separation": state.marginals.blended(SEPARATION_FLOOR)}, details)
 
 
 def roughness(uniform: Sample) -> Array:

@@ -14,17 +14,18 @@ import numpy as np
 
 from ...checks import choice
 from ...engine.estimate import Estimate
-from ...engine.plan import Task
+from ...engine.plan import Plan, Task
 from ...errors import InputError
 from ...problems.domain import Domain
 from ...records import Array
 from ...samplers.allocation import neyman_shares
-from ...samplers.boxes import Boxes
-from ...samplers.grid import divisions
+from ...samplers.boxes.partition import Boxes
+from ...samplers.boxes.subdivision import most_cells
+from ...samplers.family import Context, Family, Learned, Outcome
+from ...samplers.maps.grid import divisions
 from ...samplers.sampler import Sampler
 from .base import IntegralMethod, IntegralState
-from .training.subdivision import most_cells
-from .training.trainer import Lesson, Outcome, Trainer
+from .training import Families
 
 MAX_CELL_NUMBERS = 2**22  # of a user's grid: cells times dimensions or components
 PILOT_SHARE = 0.01  # of the budget, for the first estimate of the variances
@@ -74,12 +75,11 @@ class Stratified(IntegralMethod):
         boxes = Boxes.product(edges)
         return replace(boxes, allocation=np.full(cells, 1 / cells)) if self.allocation == "equal" else boxes
 
-    def trainer(self, task: Task, horizon: int, state: IntegralState) -> Trainer | None:
-        if self.allocation != "optimal":
-            return None
-        boxes = self.untrained(task, horizon)
-        size = max(min(int(PILOT_SHARE * horizon), LARGEST_PILOT), PILOT_POINTS * len(boxes.shares))
-        return Pilot(sampler=boxes, size=size)
+    def families(self, task: Task, horizon: int) -> Families:
+        return (Allocation(),) if self.allocation == "optimal" else ()
+
+    def first_candidates(self, task: Task, state: IntegralState) -> dict[str, Sampler]:
+        return {self.name: self.untrained(task, state.horizon)}
 
     def shares(self, state: IntegralState, estimate: Estimate | None) -> Array:
         if self.allocation != "optimal" or estimate is None or not isinstance(state.sampler, Boxes):
@@ -87,17 +87,26 @@ class Stratified(IntegralMethod):
         return _optimal(state.sampler, estimate)
 
 
-@dataclass(kw_only=True)
-class Pilot(Trainer):
-    size: int
+class Allocation(Family[tuple[Boxes, bool]]):
+    """One pilot round, with equal counts. The state is the boxes, and whether their allocation is from that."""
 
-    def lesson(self) -> Lesson | None:
-        cells = len(self.sampler.shares)
-        equal = replace(self.sampler, allocation=np.full(cells, 1 / cells))
-        return Lesson(equal, self.size, replicates=0, keep=False) if self.size else None
+    limit = 0.62
 
-    def learn(self, task: Task, outcome: Outcome) -> None:
-        self.sampler, self.size = replace(self.sampler, allocation=_optimal(self.sampler, outcome.estimate)), 0
+    def start(self, context: Context) -> tuple[Boxes, bool] | None:
+        boxes = context.learned.latest(Boxes)
+        return boxes and (boxes, False)
+
+    def request(self, context: Context, state: tuple[Boxes, bool]) -> Plan | None:
+        (boxes, is_done), cells = state, len(state[0].shares)
+        size = max(min(int(PILOT_SHARE * context.horizon), LARGEST_PILOT), PILOT_POINTS * cells)
+        equal = replace(boxes, allocation=np.full(cells, 1 / cells))
+        return None if is_done else context.round(equal, size, replicates=0, keep=False)
+
+    def update(self, context: Context, state: tuple[Boxes, bool], outcome: Outcome) -> tuple[Boxes, bool]:
+        return replace(state[0], allocation=_optimal(state[0], outcome.estimate)), True
+
+    def finish(self, context: Context, state: tuple[Boxes, bool]) -> Learned:
+        return Learned({"stratified": state[0]})
 
 
 def _optimal(boxes: Boxes, estimate: Estimate) -> Array:
@@ -119,7 +128,9 @@ def _as_edges(edges: Any) -> tuple[tuple[float, ...], ...]:
 
 def _unit_edges(edges: tuple[tuple[float, ...], ...], domain: Domain) -> list[Array]:
     if not domain.is_box:
-        raise InputError("edges cannot go with limits that depend on other axes: leave them out for an equal grid")
+        raise InputError(
+            "edges cannot go with limits that depend on other axes, or with axes of several coordinates: leave them out for an equal grid"
+        )
     if len(edges) != domain.dimensions:
         raise InputError(f"edges has {len(edges)} arrays, but the domain has {domain.dimensions} axes")
     lower, middle, upper = domain.corners(np.outer([0, 0.5, 1], np.ones(domain.dimensions)))

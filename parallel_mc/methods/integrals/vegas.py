@@ -5,14 +5,12 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from ...engine.plan import Task
-from ...samplers.axis_map import AxisMap
+from ...samplers.maps.axis_map import AxisMap
+from ...samplers.maps.family import Marginals
 from ...samplers.sampler import Sampler
-from .base import IntegralMethod, IntegralState
-from .training.hints import after_hints
-from .training.marginals import MapTrainer
-from .training.trainer import Trainer, lesson_size
-
-LESSONS = 10
+from .base import IntegralMethod
+from .mixture import at_named_peaks
+from .training import Families
 
 
 @dataclass(frozen=True)
@@ -26,6 +24,5 @@ class Vegas(IntegralMethod):
     def untrained(self, task: Task, horizon: int) -> Sampler:
         return AxisMap.identity(task.problem.domain.dimensions)
 
-    def trainer(self, task: Task, horizon: int, state: IntegralState) -> Trainer:
-        size = lesson_size(task, horizon)
-        return after_hints(task, size, MapTrainer(sampler=state.sampler, size=size, lessons=LESSONS))
+    def families(self, task: Task, horizon: int) -> Families:
+        return (*at_named_peaks(task), Marginals())

@@ -1,0 +1,72 @@
+"""How much of an integral lies nearer to the end of an axis than floats can get, or further out."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from ...engine.estimate import Estimate
+from ...kernels.normal import tails
+from ...problems.chart import Chart, scores_of_open
+from ...problems.domain import REMOTE_CHANCE, Domain
+from ...records import Array
+from ...samplers.sample import Sample
+
+BANDS = (
+    8  # of equal depth between the middle of an axis and the last float; depth is minus the log of the tail's chance
+)
+LEAST_POINTS = 4  # in the deepest band that is believed
+REGULAR = 0.8  # the fall of the mass with depth, from which the last float stands for the rest; a bounded f has 1
+COARSE_DEPTH, COARSE_REGULAR = 20.0, 0.6  # with fewer digits than this, a slower fall still passes for regular
+NEGLIGIBLE = 0.5  # errors
+
+
+def share_beyond_floats(domain: Domain, sample: Sample, dropped: np.ndarray, is_open: bool) -> float:
+    """The largest share at any end, in any component. `dropped` marks the points whose values were not finite."""
+    z = scores_of_open(domain, sample.y)
+    deep = np.flatnonzero((np.abs(z) > 3).sum(axis=1) >= LEAST_POINTS)
+    if not len(deep) or not len(sample.relative_logs):
+        return 0.0
+    Chart.all_open(domain).place(x := np.clip(sample.y[:, :: len(sample) // 64 + 1], *domain.reach[:, :, None]))
+    limits, worst = -np.log(domain.unresolved(x, is_open)), 0.0
+    shares = np.exp(sample.relative_logs) / len(sample)
+    for row in deep:
+        depths = -np.log(tails(z[row]))
+        for end, own in enumerate((z[row] < 0, z[row] > 0)):
+            failed = depths[own & dropped & (depths > -math.log(REMOTE_CHANCE))]
+            limit = min(limits[end, row], failed.min(initial=np.inf))
+            if limit > 1 and np.count_nonzero(own & (depths > 2 * limit / BANDS)) >= LEAST_POINTS:
+                worst = max(worst, _extrapolated(depths[own], sample.volume[own], shares[:, own], limit))
+    return worst
+
+
+def _extrapolated(depths: Array, volumes: Array, shares: Array, limit: float) -> float:
+    """Near a singularity, or along a power-law tail, the mass in successive bands is a geometric series."""
+    height = limit / BANDS
+    bands = np.minimum(depths / height, BANDS).astype(np.int64)
+    last = int(np.flatnonzero(np.bincount(bands, minlength=BANDS)[:BANDS] >= LEAST_POINTS).max(initial=0))
+    if last < 2:
+        return 0.0
+    # Each band's own volume is known, so its mass is that times the mean of f there, free of the noise in its count.
+    within = bands == np.arange(last - 2, last + 1)[:, None]
+    known = -np.diff(np.minimum(np.exp(-height * np.arange(last - 2, last + 2)), 0.5))
+    seen = within @ volumes / (2 * len(volumes))
+    masses = shares @ within.T * np.where(height < 8, known / np.maximum(seen, 1e-300), 1)
+    with np.errstate(all="ignore"):
+        ratios = np.nan_to_num(np.fmin(masses[:, 2] / masses[:, 1], masses[:, 1] / masses[:, 0]), posinf=1.0)
+        falls = -np.log(ratios) / height
+        series = masses[:, 2] * ratios ** (BANDS - last) / (1 - ratios) * (1 - falls)
+    # Mass that still rises with depth is cut off only if it rises into the last band.
+    beyond = np.where(ratios < 1, np.minimum(series, 1), masses[:, 2] * (last == BANDS - 1))
+    return float(np.where(falls < (REGULAR if limit > COARSE_DEPTH else COARSE_REGULAR), beyond, 0).max())
+
+
+def beyond_floats(share: float, estimate: Estimate) -> list[str]:
+    if not (share * estimate.magnitude > NEGLIGIBLE * estimate.error).any():
+        return []
+    return [
+        f"a share of about {min(share, 1):.1g} of the integral lies nearer to a limit than a float can get, or further "
+        "out, so the value may be too small, or the integral may diverge: substitute so that a singularity lies at a "
+        "limit of 0, or a tail falls faster, and use auto"
+    ]

@@ -1,1 +1,0 @@
-"""How samplers are learned from the values of an integrand."""

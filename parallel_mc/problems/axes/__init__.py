@@ -1,0 +1,1 @@
+"""The axes that are not plain finite intervals, one kind a module."""

@@ -1,0 +1,186 @@
+"""Axes of several coordinates, which follow one of scipy's multivariate distributions."""
+
+from __future__ import annotations
+
+from abc import abstractmethod
+from typing import Any
+
+import numpy as np
+
+from ...errors import InputError
+from ...kernels.normal import tails, to_normal, to_uniform
+from ...records import Array
+from .axis import FARTHEST, Axis
+
+ON_SURFACE = 1e-6  # by which a peak may miss the simplex, the sphere or the plane that a law lives on
+
+
+class Joint(Axis):
+    """Turns k normal scores, its open coordinates, into the k coordinates that the law's `rvs` gives."""
+
+    is_separate = False
+    has_density = True  # by volume of its coordinates, as channels need
+
+    def __init__(self, row: int, law: Any) -> None:
+        self.law, self.rows = law, slice(row, row + self.coordinates(law))
+
+    @staticmethod
+    def coordinates(law: Any) -> int:
+        return int(law.dim)
+
+    @abstractmethod
+    def _of_scores(self, z: Array) -> Array: ...
+
+    @abstractmethod
+    def scores(self, x: Array) -> Array:
+        """Scores that give these (k, n) coordinates, if any do."""
+
+    def place(self, x: Array) -> None:
+        to_normal(x[self.rows])
+        self.place_open(x)
+
+    def place_open(self, x: Array) -> None:
+        x[self.rows] = self._of_scores(x[self.rows])
+
+    def recover(self, x: Array, u: Array) -> tuple[Array, Any]:
+        own = x[self.rows]
+        with np.errstate(all="ignore"):
+            z = np.ascontiguousarray(np.nan_to_num(self.scores(own)))
+            reached = np.abs(self._of_scores(z) - own).max(axis=0) <= ON_SURFACE * (1 + np.abs(own).max(axis=0))
+            density = np.atleast_1d(self.law.pdf(own.T)) if self.has_density else np.ones(x.shape[1])
+            to_uniform(z)
+            u[self.rows] = np.where(reached & (density > 0), z, -1)
+            return 1 / density, density
+
+    def unresolved(self, x: Array, is_open: bool) -> Any:
+        return tails(np.array(self.reach)) if is_open else np.full(2, 2.0**-53)
+
+    def describe(self) -> Any:
+        count = self.rows.stop - self.rows.start
+        landmark = self._of_scores(np.cos(np.arange(count) + 1.0)[:, None])[:, 0]
+        return [type(self.law).__name__, [f"{total:.10g}" for total in (landmark.sum(), np.abs(landmark).max())]]
+
+
+class Normal(Joint):
+    """Along the principal axes, the longest first: Sobol points are most even in their first coordinates."""
+
+    def __init__(self, row: int, law: Any) -> None:
+        super().__init__(row, law)
+        centre, covariance = self._moments(law)
+        variances, axes = np.linalg.eigh(np.atleast_2d(covariance))
+        variances, axes = variances[::-1], axes[:, ::-1]
+        spread = variances > 1e-14 * len(variances) * variances[0]
+        axes = axes * np.sign(axes[np.abs(axes).argmax(axis=0), np.arange(len(axes))])  # LAPACK may give either sign
+        widths = np.sqrt(np.where(spread, variances, 0))
+        self.centre, self.has_density = np.reshape(centre, (-1, 1)), bool(spread.all())
+        self.root, self.whitener = axes * widths, (axes * np.divide(1, widths, np.zeros(len(axes)), where=spread)).T
+
+    @staticmethod
+    def _moments(law: Any) -> tuple[Array, Array]:
+        return law.mean, law.cov
+
+    def _of_scores(self, z: Array) -> Array:
+        return self.centre + np.einsum("jl,ln->jn", self.root, z)
+
+    def scores(self, x: Array) -> Array:
+        return self.whitener @ (x - self.centre)
+
+    def describe(self) -> Any:
+        """Without the principal axes, which rounding may turn where two are equally long."""
+        centre, covariance = self._moments(self.law)
+        mix = np.cos(np.arange(len(self.root)) + 1.0)
+        totals = mix @ np.ravel(centre), mix @ np.atleast_2d(covariance) @ mix, getattr(self.law, "df", 0)
+        return [type(self.law).__name__, [f"{total:.10g}" for total in totals]]
+
+
+class Student(Normal):
+    """A normal point, moved along its ray to the same quantile of Student's radius."""
+
+    @staticmethod
+    def _moments(law: Any) -> tuple[Array, Array]:
+        return law.loc, law.shape
+
+    def _of_scores(self, z: Array) -> Array:
+        from scipy import special
+
+        half, freedom, squares = len(z) / 2, self.law.df, np.maximum((z * z).sum(axis=0), 1e-300)
+        inner, outer = special.gammainc(half, squares / 2), special.gammaincc(half, squares / 2)
+        near = special.betaincinv(half, freedom / 2, np.minimum(inner, 0.5))
+        far = np.maximum(special.betaincinv(freedom / 2, half, np.minimum(outer, 0.5)), 1 / FARTHEST)
+        radii = freedom * np.where(inner < 0.5, near / (1 - near), (1 - far) / far)
+        return super()._of_scores(z * np.sqrt(radii / squares))
+
+    def scores(self, x: Array) -> Array:
+        from scipy import special
+
+        white, freedom = super().scores(x), self.law.df
+        radii = np.maximum((white * white).sum(axis=0), 1e-300)
+        outer = special.betainc(freedom / 2, len(x) / 2, freedom / (freedom + radii))
+        inner = special.betainc(len(x) / 2, freedom / 2, radii / (freedom + radii))
+        halves = np.where(inner < 0.5, special.gammaincinv(len(x) / 2, inner), special.gammainccinv(len(x) / 2, outer))
+        return white * np.sqrt(2 * halves / radii)
+
+
+class Dirichlet(Joint):
+    """By breaking a stick: each coordinate takes a beta share of what is left. The last score is not needed."""
+
+    has_density = False
+    support = (0.0, 1.0)
+
+    @staticmethod
+    def coordinates(law: Any) -> int:
+        return len(law.alpha)
+
+    @property
+    def _shapes(self) -> tuple[Array, Array]:
+        alpha = np.asarray(self.law.alpha, float)[:, None]
+        return alpha[:-1], np.cumsum(alpha[::-1], axis=0)[::-1][1:]
+
+    def _of_scores(self, z: Array) -> Array:
+        from scipy import special
+
+        (own, later), upper = self._shapes, z[:-1] > 0
+        nearer = special.betaincinv(np.where(upper, later, own), np.where(upper, own, later), tails(z[:-1]))
+        x = np.ones(z.shape)
+        x[1:] = np.cumprod(np.where(upper, nearer, 1 - nearer), axis=0)
+        x[:-1] *= np.where(upper, 1 - nearer, nearer)
+        return np.maximum(x, 1e-300)
+
+    def scores(self, x: Array) -> Array:
+        from scipy import special
+
+        left = np.cumsum(x[::-1], axis=0)[::-1]
+        z = np.full(x.shape, 0.5)
+        z[:-1] = np.nan_to_num(special.betainc(*self._shapes, x[:-1] / left[:-1]), nan=0.5)
+        to_normal(z)
+        return z
+
+
+class Direction(Joint):
+    has_density = False
+    support = (-1.0, 1.0)
+
+    def _of_scores(self, z: Array) -> Array:
+        return z / np.sqrt(np.maximum((z * z).sum(axis=0), 1e-300))
+
+    def scores(self, x: Array) -> Array:
+        return x * np.sqrt(len(x))
+
+
+KINDS: dict[str, type[Joint]] = {
+    "multivariate_normal_frozen": Normal,
+    "multivariate_t_frozen": Student,
+    "dirichlet_frozen": Dirichlet,
+    "uniform_direction_frozen": Direction,
+}
+
+
+def joint_kind(candidate: Any) -> type[Joint] | None:
+    """The kind of axis for a frozen multivariate law, and None for anything else."""
+    kind = next((KINDS[each.__name__] for each in type(candidate).__mro__ if each.__name__ in KINDS), None)
+    if kind is None and type(candidate).__module__ == "scipy.stats._multivariate":
+        raise InputError(
+            "an axis of several coordinates must be a frozen multivariate_normal, multivariate_t, dirichlet or "
+            f"uniform_direction, such as multivariate_normal(mean, cov), not a {type(candidate).__name__}"
+        )
+    return kind

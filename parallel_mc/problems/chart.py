@@ -1,0 +1,152 @@
+"""Coordinates for samplers that must reach further than unit coordinates can.
+
+A unit coordinate near 1 has no digits left. So every axis also has an *open* coordinate, which runs over the whole
+line and is equally fine at both ends: the normal score of its unit coordinate, or what `Unbounded` says. The *base*
+density is that of uniform points of the cube.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..kernels.normal import scores_of_tails, tails, to_normal, to_uniform
+from ..records import Array
+from .axes.axis import FARTHEST_SCORE, off_the_faces
+from .axes.distributed import Distributed
+from .axes.joint import Joint
+from .axes.unbounded import Unbounded
+from .domain import Domain, Weights
+
+LOG_ROOT_2PI = math.log(2 * math.pi) / 2
+
+
+@dataclass(frozen=True)
+class Chart:
+    """Open coordinates on the `opened` axes, and unit ones on the others, which must be finite intervals."""
+
+    domain: Domain
+    opened: np.ndarray  # (d,) of bool
+
+    @staticmethod
+    def all_open(domain: Domain) -> Chart:
+        return Chart(domain, np.ones(domain.dimensions, bool))
+
+    @staticmethod
+    def straight(domain: Domain) -> Chart:
+        """The chart in which finite axes are not bent."""
+        return Chart(domain, ~domain.finite)
+
+    def choose(self, u: Array, y: Array) -> Array:
+        """From (d, n) points in both forms. The result may be one of them, so it must not be changed."""
+        return y if self.opened.all() else np.where(self.opened[:, None], y, u) if self.opened.any() else u
+
+    def both(self, v: Array) -> tuple[Array, Array]:
+        """The (d, n) points in unit and in open coordinates."""
+        if self.opened.all():
+            return unit_of_open(self.domain, v), v
+        unit = off_the_faces(v)
+        if not self.opened.any():
+            return unit, open_of_unit(self.domain, unit)
+        return self.choose(unit, unit_of_open(self.domain, v)), self.choose(_scores(unit), v)
+
+    def log_base(self, v: Array) -> Array:
+        scored, total = self.opened.copy(), np.zeros(v.shape[1])
+        for axis in _unbounded(self.domain):
+            scored[axis.rows] = False
+            total += axis.log_base(v[axis.rows.start])
+        if scored.any():
+            z = v if scored.all() else v[scored]
+            total -= np.einsum("jn,jn->n", z, z) / 2 + len(z) * LOG_ROOT_2PI
+        return total
+
+    def confine(self, v: Array) -> np.ndarray | None:
+        """Replaces the points that lie outside the domain, or beyond reach, by harmless ones, and says which."""
+        lower, upper = np.where(self.opened, self.domain.reach, [[0.0], [1.0]])
+        strayed = np.flatnonzero(~((v.min(axis=1) > lower) & (v.max(axis=1) < upper)))
+        if not len(strayed):
+            return None
+        lost = np.zeros(v.shape[1], bool)
+        for row in strayed:
+            lost |= ~((v[row] > lower[row]) & (v[row] < upper[row]))
+        # Irrational steps keep them off the centre, the diagonals and the like, where an integrand may be singular.
+        v[:, np.flatnonzero(lost)] = (0.25 + np.arange(1, len(v) + 1) * 0.6180339887498949 % 0.5)[:, None]
+        return lost
+
+    def place(self, v: Array) -> Weights:
+        """Turns confined points into points of the domain, in place. The weights are dx/du, as in `Domain.place`."""
+        domain = self.domain
+        scored = self.opened & domain.finite
+        if scored.any():
+            z = v if scored.all() else v[scored]
+            ends = domain.lower[scored, None], domain.upper[scored, None]
+            inward = np.copysign(tails(z), z) * (ends[0] - ends[1])
+            x = np.where(np.signbit(z), *ends) + inward
+        weights = domain.place_finite(v)
+        if scored.any():
+            v[scored] = np.clip(x, np.nextafter(*ends), np.nextafter(*ends[::-1]), out=x)
+        for axis in domain.special:
+            if (slope := axis.place_open(v)) is not None:
+                weights = weights.times(slope[0]).times_exp(slope[1])
+        return weights
+
+
+def _unbounded(domain: Domain) -> list[Unbounded]:
+    return [axis for axis in domain.special if isinstance(axis, Unbounded)]
+
+
+def _scores(u: Array) -> Array:
+    to_normal(z := np.array(u, order="C"))
+    if u.size and u.min() < 2.0**-53:
+        deep = u < 2.0**-53
+        z[deep] = -scores_of_tails(u[deep])
+    return z
+
+
+def open_of_unit(domain: Domain, u: Array) -> Array:
+    """The open coordinates of the points that `Domain.place` makes of u."""
+    y = _scores(u)
+    for axis in domain.special:
+        if isinstance(axis, Unbounded):
+            y[axis.rows] = axis.open_of_unit(u[axis.rows.start])
+        elif isinstance(axis, Joint) or (isinstance(axis, Distributed) and axis.normal):
+            y[axis.rows] = u[axis.rows]
+            to_normal(y[axis.rows])
+    return y
+
+
+def unit_of_open(domain: Domain, y: Array) -> Array:
+    to_uniform(u := np.array(y, order="C"))
+    for axis in _unbounded(domain):
+        u[axis.rows] = axis.unit_of_open(y[axis.rows.start])
+    return u
+
+
+def open_of_user(domain: Domain, x: Array, u: Array) -> Array:
+    """The open coordinates of points inside the domain, given with their unit coordinates, which may be rounded."""
+    y = _scores(off_the_faces(u))
+    for axis in domain.special:
+        if isinstance(axis, Unbounded):
+            y[axis.rows] = axis.to_open(x[axis.rows.start])
+        elif isinstance(axis, Joint):
+            y[axis.rows] = axis.scores(x[axis.rows])
+        elif isinstance(axis, Distributed) and not axis.discrete:
+            tail, upper = axis.nearer_tails(x)
+            y[axis.rows] = np.where(upper, 1, -1) * scores_of_tails(tail)
+    return np.clip(y, *(0.999 * domain.reach[:, :, None]))
+
+
+def open_of_scores(domain: Domain, z: Array) -> None:
+    """Turns the normal scores of unit coordinates into open coordinates, in place."""
+    for axis in _unbounded(domain):
+        z[axis.rows] = axis.open_of_scores(np.clip(z[axis.rows.start], -FARTHEST_SCORE, FARTHEST_SCORE))
+
+
+def scores_of_open(domain: Domain, y: Array) -> Array:
+    """The result may be y itself, so it must not be changed."""
+    z = y.copy() if _unbounded(domain) else y
+    for axis in _unbounded(domain):
+        z[axis.rows] = axis.scores_of_open(y[axis.rows.start])
+    return z

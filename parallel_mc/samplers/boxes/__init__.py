@@ -1,0 +1,1 @@
+"""Boxes that tile the unit cube."""

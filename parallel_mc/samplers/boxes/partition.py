@@ -1,0 +1,116 @@
+"""Boxes that tile the unit cube, and the tree of bisections that makes them."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ...kernels import kernels
+from ...kernels.twins import LEAST, MOST
+from ...records import Array, Integers, Record
+from ..sample import Sample
+from ..sampler import Layout, Sampler
+
+COMPARISONS = 2**13  # of points with boxes, that cost less made all at once than halved again
+
+
+@dataclass(frozen=True)
+class Boxes(Sampler, kind="boxes"):
+    lower: Array  # (cells, d)
+    upper: Array
+    allocation: Array  # (cells,), adding up to 1
+
+    @staticmethod
+    def product(edges: list[Array]) -> Boxes:
+        """The grid with these edges on each axis, allocated in proportion to volume. The last axis runs fastest."""
+        counts = np.array([len(row) - 1 for row in edges])
+        digits = np.arange(counts.prod())[:, None] // (counts.prod() // np.cumprod(counts)) % counts
+        lower, upper = (
+            np.column_stack([row[at + up] for row, at in zip(edges, digits.T, strict=True)]) for up in (0, 1)
+        )
+        return Boxes(lower, upper, (upper - lower).prod(axis=1))
+
+    @property
+    def shares(self) -> Array:
+        return self.allocation
+
+    @property
+    def boxes(self) -> tuple[Array, Array]:
+        return self.lower, self.upper
+
+    @property
+    def volumes(self) -> Array:
+        return (self.upper - self.lower).prod(axis=1)
+
+    def place(self, u: Array, layout: Layout) -> Array:
+        lower = self.lower[layout.cells]
+        width = self.upper[layout.cells] - lower
+        kernels.stretch(lower, width, np.repeat([[LEAST], [MOST]], len(u), axis=1), layout.offsets, u)
+        return np.repeat(width.prod(axis=1) / layout.fractions[layout.cells], np.diff(layout.offsets))
+
+    def log_density(self, problem: Any, points: Sample) -> Array:
+        return np.log(self.allocation / self.allocation.sum() / self.volumes)[self._cells_of(points.u)]
+
+    def _cells_of(self, u: Array) -> Integers:
+        """Halves the list of boxes again and again. Neighbours in it are near in space, so few points follow both."""
+        cells, searches = np.zeros(u.shape[1], np.int64), [(0, len(self.lower), np.arange(u.shape[1]))]
+        while searches:
+            first, last, which = searches.pop()
+            own = u[:, which].T[:, None]
+            if (last - first) * own.size <= COMPARISONS:
+                holds = ((own >= self.lower[first:last]) & (own < self.upper[first:last])).all(axis=2)
+                found = holds.any(axis=1)
+                cells[which[found]] = first + holds[found].argmax(axis=1)
+                continue
+            middle = (first + last) // 2
+            for part in (slice(first, middle), slice(middle, last))[first == middle :]:
+                near = ((own >= self.lower[part].min(axis=0)) & (own < self.upper[part].max(axis=0))).all(axis=(1, 2))
+                if part.stop - part.start == 1:
+                    cells[which[near]] = part.start
+                else:
+                    searches.append((part.start, part.stop, which[near]))
+        return cells
+
+
+@dataclass(frozen=True)
+class Bisections(Record):
+    """A binary tree of boxes, one row a node. A node's halves are nodes child and child + 1; a leaf's child is 0."""
+
+    lower: Array
+    upper: Array
+    child: Integers
+    axis: Integers
+    before: Array  # the volume of the leaves that precede the node, depth first
+
+    @staticmethod
+    def even(dimensions: int, depth: int) -> Bisections:
+        """2 ** depth equal boxes, from cutting the axes in turn."""
+        zero = np.zeros(1, np.int64)
+        tree = Bisections(np.zeros((1, dimensions)), np.ones((1, dimensions)), zero, zero, np.zeros(1))
+        for level in range(depth):
+            tree = tree.split(tree.leaves, np.full(1 << level, level % dimensions))
+        return tree
+
+    @property
+    def leaves(self) -> Integers:
+        """In depth-first order, so that neighbours in the list are near in space."""
+        nodes = np.flatnonzero(self.child == 0)
+        return nodes[np.argsort(self.before[nodes], kind="stable")]
+
+    def split(self, nodes: Integers, axes: Integers) -> Bisections:
+        """Bisects each of these leaves across its axis."""
+        pairs = 2 * np.arange(len(nodes))
+        lower, upper, before = (np.repeat(rows[nodes], 2, axis=0) for rows in (self.lower, self.upper, self.before))
+        upper[pairs, axes] = lower[pairs + 1, axes] = (self.lower[nodes, axes] + self.upper[nodes, axes]) / 2
+        before[1::2] += (upper[::2] - lower[::2]).prod(axis=1)
+        child, axis = (np.append(rows, np.zeros(len(before), np.int64)) for rows in (self.child, self.axis))
+        child[nodes], axis[nodes] = len(self.child) + pairs, axes
+        return Bisections(
+            np.vstack([self.lower, lower]), np.vstack([self.upper, upper]), child, axis, np.append(self.before, before)
+        )
+
+    def descend(self, u: Array, nodes: Integers) -> None:
+        """Moves each of `nodes`, in place, down to the leaf that holds its point."""
+        kernels.descend(self.child, self.axis, self.upper[self.child, self.axis], u, nodes)

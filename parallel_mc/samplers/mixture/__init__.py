@@ -1,0 +1,1 @@
+"""Mixtures of triangular maps, fitted to the values of the integrand."""

@@ -1,0 +1,145 @@
+"""One map beside fixed points: its density there, and the derivatives of that by its parameters."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...records import Array, Integers
+from ..weights import exp
+from .tails import slopes, thinned
+from .triangular import LINEAR, MEAN, SCALE, SQUARE, TriangularMap
+
+DAMPING = 1e-6  # of the information's diagonal, which keeps terms that are nearly alike from cancelling wildly
+HEAVIEST_TAIL = 3.0  # k; a Cauchy density has 1
+
+
+def standardised(shape: TriangularMap, v: Array) -> Array:
+    """The c of (d, n) points."""
+    return (v[shape.order] - shape.centre[:, None]) / shape.width[:, None]
+
+
+def features(c: Array, kinds: Integers, columns: Integers) -> Array:
+    own = np.clip(c[columns], -1e8, 1e8)
+    return own * np.where(kinds[:, None] == LINEAR, 1, np.where(kinds[:, None] == SQUARE, own, np.abs(own)))
+
+
+@dataclass(frozen=True)
+class Evaluation:
+    """Derivatives are of the logarithm of the density, at each of n points."""
+
+    shape: TriangularMap
+    log_density: Array
+    w: Array  # (d, n)
+    inverse_scales: Array  # (d, n) or (d, 1)
+    by_w: Array  # (d, n)
+    by_tails: Array  # (2 tailed + 1, n): by the roots of the tails, and of the radial one
+
+    def by_parts(self, weights: Array) -> tuple[Array, Array]:
+        """By each mean and each logarithm of a scale, times the weights."""
+        pull = self.by_w * -weights
+        return pull * self.inverse_scales, pull * self.w - weights
+
+
+class Likelihood:
+    """The parameters are the constants, the coefficients, and the roots of the tails that are not 0."""
+
+    def __init__(self, shape: TriangularMap, v: Array) -> None:
+        self.shape, self.c = shape, standardised(shape, v)
+        dimensions = len(v)
+        self.rows, self.parts, kinds, columns = shape.terms.T
+        used, self.slots = np.unique(kinds * dimensions + columns, return_inverse=True)
+        self.features = features(self.c, used // dimensions, used % dimensions)
+        self.varies = bool((self.parts == SCALE).any())
+        self.terms = slice(2 * dimensions, 2 * dimensions + len(self.rows))
+        roots = np.sqrt(np.append(shape.tails[:, shape.tailed], shape.radial_tail))
+        self.start = np.concatenate([shape.constants.ravel(), shape.coefficients, roots])
+
+    def shape_at(self, parameters: Array) -> TriangularMap:
+        squares = np.minimum(parameters[self.terms.stop :] ** 2, HEAVIEST_TAIL)
+        tails = np.zeros(self.shape.tails.shape)
+        tails[:, self.shape.tailed] = squares[:-1].reshape(2, -1)
+        constants = parameters[: self.terms.start].reshape(2, -1)
+        radial_tail = min(float(squares[-1]), 30 / len(self.c))
+        return replace(
+            self.shape, constants=constants, coefficients=parameters[self.terms], tails=tails, radial_tail=radial_tail
+        )
+
+    def evaluate(self, parameters: Array) -> Evaluation:
+        shape, dimensions = self.shape_at(parameters), len(self.c)
+        matrices = np.zeros((2, dimensions, len(self.features)))
+        matrices[self.parts, self.rows, self.slots] = shape.coefficients
+        w = self.c - shape.constants[MEAN, :, None]
+        if len(self.features):
+            w -= matrices[MEAN] @ self.features
+        log_density, inverse_scales = np.full(w.shape[1], shape.log_level), np.exp(-shape.constants[SCALE, :, None])
+        if self.varies:
+            logs = np.clip(matrices[SCALE] @ self.features, -40, 40)
+            log_density -= logs.sum(axis=0)
+            inverse_scales = inverse_scales * exp(-logs)
+        w *= inverse_scales
+        tailed, squares = self.shape.tailed, np.einsum("jn,jn->n", w, w)
+        by_tails, roots = np.zeros((2 * len(tailed) + 1, w.shape[1])), parameters[self.terms.stop :]
+        if len(tailed):
+            own = w[tailed]
+            own_squares, k = own * own, np.where(own < 0, *shape.tails[:, tailed, None])
+            ratio, log_jacobian = thinned(own_squares, k, 1)
+            rate, bend = slopes(own_squares, ratio, k, 1)
+            log_density += log_jacobian.sum(axis=0)
+            others = np.delete(w, tailed, axis=0)
+            squares = np.einsum("jn,jn->n", others, others) + np.einsum("jn,jn->n", own_squares, ratio)
+        log_radial, by_square, by_tails[-1] = _radial(shape, squares)
+        by_w = w * (2 * by_square)
+        if len(tailed):
+            by_w[tailed] = by_w[tailed] * rate + 2 * bend * own / (own_squares + 1e-300)
+            by_log_k = by_square * own_squares * (rate - ratio) + bend
+            by_tails[:-1] = np.vstack([by_log_k * (own < 0), by_log_k * (own >= 0)])
+        by_tails *= np.divide(2, roots, out=np.zeros(len(roots)), where=np.abs(roots) > 1e-6)[:, None]
+        return Evaluation(shape, log_density + log_radial, w, inverse_scales, by_w, by_tails)
+
+    def gradient(self, at: Evaluation, weights: Array) -> Array:
+        """Of the weighted sum of the logarithms of the density."""
+        by_mean, by_scale = at.by_parts(weights)
+        sums = np.zeros((2, len(self.c), len(self.features)))
+        sums[MEAN] = by_mean @ self.features.T
+        if self.varies:
+            sums[SCALE] = by_scale @ self.features.T
+        terms = sums[self.parts, self.rows, self.slots]
+        return np.concatenate([by_mean.sum(axis=1), by_scale.sum(axis=1), terms, at.by_tails @ weights])
+
+    def inverse_information(self, at: Evaluation, weights: Array) -> tuple[Array, list[tuple[Integers, Array]]]:
+        """Fisher's, as for normal w, where no two means or scales share any: a diagonal, and blocks to replace it."""
+        dimensions, mass = len(self.c), float(weights.sum()) + 1e-300
+        precisions = at.inverse_scales**2 @ weights if self.varies else at.inverse_scales[:, 0] ** 2 * mass
+        of_tails = at.by_tails**2 @ weights + 0.3 * mass
+        diagonal = np.concatenate(
+            [precisions + 1e-300, np.full(dimensions, 2 * mass), np.ones(len(self.rows)), of_tails]
+        )
+        basis, blocks = np.vstack([self.features, np.ones(len(weights))]), []
+        shared = (basis * weights) @ basis.T
+        starts = np.flatnonzero(np.diff(2 * self.rows + self.parts, prepend=-1))
+        for own in np.split(np.arange(len(self.rows)), starts[1:]) if len(starts) else ():
+            row, part, slots = self.rows[own[0]], self.parts[own[0]], np.append(self.slots[own], len(self.features))
+            if part == MEAN and self.varies:
+                gram = (basis[slots] * (weights * at.inverse_scales[row] ** 2)) @ basis[slots].T
+            else:
+                gram = shared[np.ix_(slots, slots)] * (at.inverse_scales[row, 0] ** 2 if part == MEAN else 2)
+            gram[np.diag_indices(len(gram))] = np.diag(gram) * (1 + DAMPING) + 1e-12 * mass
+            blocks.append((np.append(own + self.terms.start, part * dimensions + row), np.linalg.inv(gram)))
+        return 1 / diagonal, blocks
+
+
+def _radial(shape: TriangularMap, squares: Array) -> tuple[Array, Array | float, Array | float]:
+    """The radial part of the logarithm of the density, and its derivatives by the squared length and by log k."""
+    k, count = shape.radial_tail, len(shape.order)
+    if not k:
+        return -squares / 2, -0.5, 0.0
+    squares = squares * shape.radial_stretch + 1e-300
+    ratio, log_jacobian = thinned(squares, k, count)
+    rate, bend = slopes(squares, ratio, k, count)
+    by_log_square = bend - rate * squares / 2
+    stretch_by_log_k = k * count / -math.expm1(-k * count) - 1
+    by_log_k = bend - squares * (rate - ratio) / 2 + stretch_by_log_k * (by_log_square + count / 2)
+    return log_jacobian - ratio * squares / 2, by_log_square / squares * shape.radial_stretch, by_log_k

@@ -1,0 +1,209 @@
+"""Chooses what a mixture is made of: its terms and tails, the order of its coordinates, and its number of maps."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from ...records import Array, Integers
+from ..gaussians import definite
+from ..weights import effective_size, exp, scattered
+from .fitting import Fit, fitted
+from .likelihood import Evaluation, Likelihood, features
+from .triangular import LINEAR, MEAN, SCALE, TriangularMap
+
+MOST_COUPLED = 128  # dimensions up to which coordinates may depend on each other: the search is quadratic in them
+MOST_ORDERED = 64  # likewise for learning their order
+MOST_MAPS = 48  # a point costs a density for each
+GROWTHS = 3  # times that terms are added on one sample
+WORTHWHILE = 0.01  # the least gain, beside the misfit, for which a map gets further terms or tails
+CLOSE = 1e-4  # a misfit that needs no further structure
+ROUGH = 0.04  # one above which another order, or more maps, are tried
+FIRST_TAIL = 0.05  # k of a new tail
+ORDER_POINTS = 1024
+ORDER_GAIN = 0.02  # in the logarithm of the likelihood of a point, from which another order is tried
+LEAST_POINTS = 12  # effective ones for each dimension, that a map needs to be split or reordered
+SPLIT_GAIN = 0.1  # of the misfit, that more maps must gain to repay their densities
+
+
+def improved(fit: Fit) -> Fit:
+    fit = _grown(_pruned(fit))
+    if fit.misfit > ROUGH:
+        reordered = [_reordered(fit, number) for number in range(len(fit.maps))]
+        if any(new is not old for new, old in zip(reordered, fit.maps, strict=True)):
+            fit = _better(fit, _grown(fitted(fit.target, reordered, fit.log_masses)), 0.0)
+    if fit.misfit > ROUGH and (split := _split(fit)):
+        fit = _better(fit, split, SPLIT_GAIN)
+    return fit
+
+
+def _better(fit: Fit, rival: Fit, least_gain: float) -> Fit:
+    """By the loss, with Akaike's allowance for the noise that each further parameter can fit."""
+    further = sum(len(each.start) for each in rival.likelihoods) - sum(len(each.start) for each in fit.likelihoods)
+    noise = float(((fit.target.masses - fit.total) ** 2).sum())
+    return rival if rival.loss + max(further, 0) * noise + least_gain * fit.misfit / 2 < fit.loss else fit
+
+
+def _pruned(fit: Fit) -> Fit:
+    """Without the maps whose points the others would draw nearly as well. A light one that stands alone stays."""
+    kept, total = list(range(len(fit.maps))), fit.total.copy()
+    for number in np.argsort(fit.log_masses[:-1], kind="stable")[:-1]:
+        part, seen = fit.parts[number], fit.seen[number]
+        rest = np.maximum(total[seen] - part, 1e-300)
+        with np.errstate(over="ignore"):
+            strain = float((part * part / rest).sum())  # the variance that its share would add, drawn by the others
+        if len(part) and strain <= 3 * part.sum() and strain < max(SPLIT_GAIN * fit.misfit, CLOSE):
+            kept.remove(number)
+            total[seen] = rest
+    if len(kept) == len(fit.maps):
+        return fit
+    return fitted(fit.target, [fit.maps[number] for number in kept], fit.log_masses[[*kept, -1]])
+
+
+def _grown(fit: Fit) -> Fit:
+    for _ in range(GROWTHS):
+        if fit.misfit < CLOSE:
+            break
+        maps = [_extended(fit, number) for number in range(len(fit.maps))]
+        if all(new is old for new, old in zip(maps, fit.maps, strict=True)):
+            break
+        before, fit = fit, _better(fit, fitted(fit.target, maps, fit.log_masses), 0.0)
+        if before.misfit - fit.misfit < SPLIT_GAIN * before.misfit:
+            break
+    return fit
+
+
+def _extended(fit: Fit, number: int) -> TriangularMap:
+    """A map with the terms and tails that Rao's score test calls for; the same map if there are none."""
+    likelihood, at, residuals = fit.likelihoods[number], fit.evaluations[number], fit.residuals[number]
+    weights, shape = fit.responsibilities(number), at.shape
+    if effective_size(weights) < 2 * LEAST_POINTS:
+        return shape
+    least_gain = WORTHWHILE * fit.misfit / len(at.w)
+    if 1 < len(at.w) <= MOST_COUPLED and len(terms := _new_terms(likelihood, at, weights, residuals, least_gain)):
+        shape = shape.with_terms(terms)
+    squares, threshold = np.minimum(at.w * at.w, 1e6), _threshold(2 * len(at.w))
+    kurtosis = (squares * (squares - 6) + 3) / 4
+    called = [_called_for(kurtosis * side, weights, residuals, least_gain, threshold) for side in (at.w < 0, at.w > 0)]
+    if (new := np.array(called) & (shape.tails < FIRST_TAIL**2)).any():
+        shape = replace(shape, tails=np.where(new, FIRST_TAIL, shape.tails))
+    lengths = squares.sum(axis=0)
+    radial = ((lengths - len(at.w)) ** 2 - 4 * lengths + 2 * len(at.w))[None]
+    if len(at.w) > 1 and not shape.radial_tail and _called_for(radial, weights, residuals, least_gain, threshold)[0]:
+        shape = replace(shape, radial_tail=4 * FIRST_TAIL / len(at.w))
+    return shape
+
+
+def _threshold(tests: int) -> float:
+    """The squared score, in its own noise, that chance seldom gives among so many."""
+    return 2 * math.log(tests) + 4
+
+
+def _called_for(scores: Array, weights: Array, residuals: Array, least_gain: float, threshold: float) -> np.ndarray:
+    """Which of these parameters, which cannot be negative, should rise from 0."""
+    slopes, squares = scores @ residuals, scores * scores
+    return (slopes > 0) & (
+        slopes**2 > np.maximum(threshold * (squares @ residuals**2), least_gain * (squares @ weights))
+    )
+
+
+def _new_terms(likelihood: Likelihood, at: Evaluation, weights: Array, residuals: Array, least_gain: float) -> Integers:
+    """The best term for each mean and scale that needs one, and all linear terms if together they are needed."""
+    dimensions, mass = len(at.w), weights.sum()
+    kinds, columns = np.divmod(np.arange(3 * dimensions), dimensions)
+    basis = features(likelihood.c, kinds, columns)
+    basis -= (basis @ weights / mass)[:, None]
+    linear, higher = basis[:dimensions], basis[dimensions:].reshape(2, dimensions, -1)
+    higher -= (np.einsum("kjn,jn,n->kj", higher, linear, weights) / (linear**2 @ weights + 1e-300))[..., None] * linear
+    squares, parts = basis * basis, np.array(at.by_parts(residuals))
+    slopes, noise = parts @ basis.T, (parts * parts) @ squares.T + 1e-300
+    of_scales = np.broadcast_to(2 * squares @ weights, (dimensions, len(basis)))
+    information = np.array([(at.inverse_scales**2 * weights) @ squares.T, of_scales]) + 1e-300
+    free = np.broadcast_to(columns < np.arange(dimensions)[:, None], slopes.shape).copy()
+    row, part, kind, column = at.shape.terms.T
+    free[part, row, kind * dimensions + column] = False
+    gains, evidence = slopes**2 / information * free, slopes**2 / noise * free
+    clear = gains * ((evidence > _threshold(int(free.sum()) + 1)) & (gains > least_gain))
+    chosen = (clear > 0) & (clear >= clear.max(axis=2, keepdims=True) * np.where(kinds == LINEAR, 0.3, 1))
+    chosen[SCALE] &= clear[SCALE] == clear[SCALE].max(axis=1, keepdims=True)
+    own = np.s_[MEAN, :, :dimensions]
+    if evidence[own].sum() > 2.5 * free[own].sum() + 8 and gains[own].sum() > least_gain * dimensions:
+        chosen[own] = free[own]
+    part, row, slot = np.nonzero(chosen)
+    # A square was judged apart from the linear term, so that comes with it.
+    chosen[part, row, columns[slot]] |= free[part, row, columns[slot]]
+    part, row, slot = np.nonzero(chosen)
+    return np.column_stack([row, part, kinds[slot], columns[slot]])
+
+
+def _reordered(fit: Fit, number: int) -> TriangularMap:
+    """A Gaussian whose coordinates come before those that they explain; the same map if its order will do."""
+    shape, weights, c = fit.maps[number], fit.responsibilities(number), fit.likelihoods[number].c
+    if not 1 < len(c) <= MOST_ORDERED or effective_size(weights) < LEAST_POINTS * len(c):
+        return shape
+    weights = weights / weights.sum()
+    few = np.flatnonzero(scattered(len(weights)) < weights * ORDER_POINTS)
+    gains = _pair_gains(c[:, few], np.maximum(weights[few], 1 / ORDER_POINTS))
+    lead = gains - gains.T
+    ranks = np.argsort(-lead.sum(axis=1), kind="stable")
+    if np.triu(lead[np.ix_(ranks, ranks)]).sum() - np.triu(lead).sum() < ORDER_GAIN:
+        return shape
+    v = fit.target.v[:, fit.seen[number]]
+    centred = v - (mean := v @ weights)[:, None]
+    return TriangularMap.gaussian(mean, definite(((centred * weights) @ centred.T)[None])[0], shape.order[ranks])
+
+
+def _pair_gains(c: Array, weights: Array) -> Array:
+    """(d, d): what the likelihood of coordinate j gains in [k, j], if its mean and scale are curves in coordinate k.
+
+    A straight line would fit a pair equally well in either order, so the difference is that between the orders.
+    """
+    weights = weights / weights.sum()
+    c = c - (c @ weights)[:, None]
+    c /= np.sqrt(c * c @ weights + 1e-300)[:, None]
+    gains = np.log(np.maximum(1 - ((c * weights) @ c.T) ** 2, 1e-12)) / 2
+    for k, own in enumerate(np.clip(c, -4, 4)):
+        basis = np.array([np.ones(len(own)), c[k], own * own, own * np.abs(own)])
+        solver = np.linalg.solve((basis * weights) @ basis.T + 1e-9 * np.eye(4), basis * weights).T
+        squares = (c - c @ solver @ basis) ** 2 + 1e-12
+        log_variances = np.log(squares + 1e-3 * (squares @ weights)[:, None]) @ solver @ basis
+        gains[k] -= (log_variances @ weights + np.log(squares * exp(-log_variances) @ weights)) / 2
+    np.fill_diagonal(gains, 0)
+    return np.maximum(gains, 0)
+
+
+def _split(fit: Fit) -> Fit | None:
+    """With two maps in place of each that carries much of the misfit."""
+    shares = np.array(
+        [(each**2 / (part + np.abs(each) + 1e-300)).sum() for each, part in zip(fit.residuals, fit.parts, strict=True)]
+    )[:-1]
+    ripe = [
+        number
+        for number in np.argsort(-shares, kind="stable")[: max(MOST_MAPS - len(shares), 0)]
+        if shares[number] > shares.max() / 3
+        and effective_size(fit.responsibilities(number)) > LEAST_POINTS * len(fit.target.v)
+    ]
+    if not ripe or len(fit.target.v) > MOST_COUPLED:
+        return None
+    maps, log_masses = [], []
+    for number, shape in enumerate(fit.maps):
+        own = list(_halves(fit, number)) if number in ripe else [shape]
+        maps += own
+        log_masses += [fit.log_masses[number] - math.log(len(own))] * len(own)
+    return fitted(fit.target, maps, np.append(log_masses, fit.log_masses[-1]))
+
+
+def _halves(fit: Fit, number: int) -> Iterator[TriangularMap]:
+    """They lie apart along the direction in which the map falls most short, and differ in width for a heavy tail."""
+    at, lacking = fit.evaluations[number], np.maximum(fit.residuals[number], 0)
+    w = np.clip(at.w, -5, 5)
+    direction = np.linalg.eigh((w * lacking) @ w.T)[1][:, -1]
+    direction *= math.copysign(1, direction @ w @ lacking)
+    weights = fit.responsibilities(number)
+    scales = (np.broadcast_to(at.inverse_scales, w.shape) ** 2 @ weights / weights.sum()) ** -0.5
+    for side in (-1, 1):
+        log_widths = np.log1p(-0.36 * direction**2) / 2 + side * 0.2 / math.sqrt(len(w))
+        yield replace(at.shape, constants=at.shape.constants + np.array([0.6 * side * direction * scales, log_widths]))

@@ -1,0 +1,133 @@
+"""One component of a mixture: a map from normal points, whose density is known in closed form."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from ...kernels import kernels
+from ...problems.chart import LOG_ROOT_2PI
+from ...records import Array, Integers, Record
+from .tails import stretch, thickened, thinned
+
+MEAN, SCALE = 0, 1  # the parts that a term may add to
+LINEAR, SQUARE, SIGNED_SQUARE = 0, 1, 2  # its kinds
+TILE = 256  # as in the C kernels
+NEGLIGIBLE = 1e-7  # a linear term, in conditional deviations, that is put down to rounding
+
+
+@dataclass(frozen=True)
+class TriangularMap(Record, kind="triangular_map"):
+    """Normal e becomes w through the curves of `tails`: first along its length, and then along each coordinate.
+
+    Then c_j = mean_j + scale_j w_j in turn, where the mean and the logarithm of the scale are sums of terms in the
+    earlier c, and axis order[j] is centre_j + width_j c_j. With linear terms in the means alone it is a Gaussian.
+    Squares in the means bend it, and terms in the scales make a funnel of it.
+    """
+
+    order: Integers  # (d,)
+    centre: Array  # (d,), as all below in the order of c
+    width: Array
+    constants: Array  # (2, d) of the means and of the logarithms of the scales
+    terms: Integers  # (t, 4), sorted: j, the part, the kind, and which c
+    coefficients: Array  # (t,)
+    tails: Array  # (2, d) k for w_j below and above 0
+    radial_tail: float = 0.0
+
+    @staticmethod
+    def gaussian(mean: Array, covariance: Array, order: Integers | None = None) -> TriangularMap:
+        """The covariance is (d, d), or (d, 1) for its diagonal."""
+        dimensions = len(mean)
+        order = np.arange(dimensions) if order is None else order
+        constants, terms, coefficients = np.zeros((2, dimensions)), np.zeros((0, 4), np.int64), np.zeros(0)
+        width = np.sqrt(covariance[:, 0] if covariance.shape[1] == 1 else np.diag(covariance))[order]
+        if covariance.shape[1] > 1:
+            whitener = np.linalg.inv(np.linalg.cholesky(covariance[np.ix_(order, order)] / np.outer(width, width)))
+            rows, columns = np.nonzero(np.abs(np.tril(whitener, -1)) > NEGLIGIBLE)
+            terms = np.column_stack([rows, np.full(len(rows), MEAN), np.full(len(rows), LINEAR), columns])
+            coefficients, constants[SCALE] = -whitener[rows, columns] / whitener[rows, rows], -np.log(np.diag(whitener))
+        return TriangularMap(order, mean[order], width, constants, terms, coefficients, np.zeros((2, dimensions)))
+
+    def with_terms(self, terms: Integers) -> TriangularMap:
+        """With these further terms, at 0."""
+        terms, coefficients = np.vstack([self.terms, terms]), np.append(self.coefficients, np.zeros(len(terms)))
+        ranks = np.lexsort(terms.T[::-1])
+        return replace(self, terms=terms[ranks], coefficients=coefficients[ranks])
+
+    def widened(self, factor: float, radial_tail: float = 0.0) -> TriangularMap:
+        constants = self.constants + np.array([[0], [math.log(factor)]])
+        return replace(self, constants=constants, radial_tail=self.radial_tail + radial_tail)
+
+    @cached_property
+    def tailed(self) -> Integers:
+        """The coordinates with a curve of their own."""
+        return np.flatnonzero(self.tails.any(axis=0))
+
+    def tails_at(self, signed: Array) -> Array:
+        """The k at each point of the `tailed` rows."""
+        return np.where(signed < 0, self.tails[0, self.tailed, None], self.tails[1, self.tailed, None])
+
+    @cached_property
+    def radial_stretch(self) -> float:
+        return stretch(self.radial_tail, len(self.order))
+
+    @cached_property
+    def log_level(self) -> float:
+        """The constant part of the logarithm of the density."""
+        normal = len(self.order) * (math.log(self.radial_stretch) / 2 - LOG_ROOT_2PI)
+        return normal - float(np.log(self.width).sum() + self.constants[SCALE].sum())
+
+    @cached_property
+    def _frame(self) -> Array:
+        return np.array([self.centre, self.width, self.constants[MEAN], np.exp(self.constants[SCALE])])
+
+    def _apply(self, forward: bool, source: Array, target: Array, span: slice) -> Array:
+        job, tile = np.array([forward, span.start, span.stop]), np.empty((len(source), TILE))
+        log_scale = np.zeros(source.shape[1])
+        kernels.triangular(self.order, self._frame, self.terms, self.coefficients, job, tile, source, target, log_scale)
+        return log_scale[span]
+
+    def push(self, points: Array, span: slice) -> Array:
+        """Moves a span of the (d, n) points, which are normal, in place. Returns the logarithm of their density."""
+        w = points[:, span]
+        squares = np.einsum("jn,jn->n", w, w)
+        log_density = self.log_level - squares / 2
+        if self.radial_tail:
+            factor, log_jacobian = thickened(squares, self.radial_tail, len(w))
+            w *= factor / math.sqrt(self.radial_stretch)
+            log_density += log_jacobian
+        if len(self.tailed):
+            own = w[self.tailed]
+            factor, log_jacobian = thickened(own * own, self.tails_at(own), 1)
+            w[self.tailed] = own * factor
+            log_density += log_jacobian.sum(axis=0)
+        return log_density - self._apply(True, points, points, span)
+
+    def log_density(self, points: Array, span: slice | None = None, room: Array | None = None) -> Array:
+        """At a span of the (d, n) points. `room` is an array like them that may be written to."""
+        span, room = span or slice(0, points.shape[1]), np.empty(points.shape) if room is None else room
+        log_density = self.log_level - self._apply(False, points, room, span)
+        w = room[:, span]
+        with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
+            if len(self.tailed):
+                own = w[self.tailed]
+                ratio, log_jacobian = thinned(own * own, self.tails_at(own), 1)
+                w[self.tailed] = own * np.sqrt(ratio)
+                log_density += log_jacobian.sum(axis=0)
+            squares = np.einsum("jn,jn->n", w, w)
+            if self.radial_tail:
+                squares *= self.radial_stretch
+                ratio, log_jacobian = thinned(squares, self.radial_tail, len(w))
+                squares *= ratio
+                log_density += log_jacobian
+            return np.fmax(log_density - squares / 2, -np.inf)  # an overflow means that the point is far out
+
+    @cached_property
+    def middle(self) -> tuple[Array, float]:
+        """The (d,) image of the origin, and the logarithm of the density there."""
+        point = np.zeros((len(self.order), 1))
+        log_density = self.push(point, slice(0, 1))
+        return point[:, 0], float(log_density[0])

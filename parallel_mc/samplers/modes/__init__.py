@@ -1,0 +1,1 @@
+"""The search for the places where the mass of an integrand lies."""

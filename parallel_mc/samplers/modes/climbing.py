@@ -1,0 +1,139 @@
+"""Local proposals climb to the mass near them, by tempering.
+
+A Gaussian q moves to the moments of q (|f| / q)^power, with the largest power up to 1 that leaves enough of its points
+effective. It has arrived once that power is 1. Gaussians do not compete for mass, so a light mode keeps its own.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...problems.chart import Chart
+from ...problems.domain import Domain
+from ...records import Array, Record
+from ..gaussians import Gaussians, definite
+from ..sample import Sample
+from ..weights import effective_size, log_sum, tempered
+from .laplace import quadratic_peak
+
+EFFECTIVE = 0.15  # share of a proposal's points that stay effective; less climbs faster but fits worse
+ALIGNED = 0.6  # the cosine between two steps from which a proposal is on a long slope
+STRIDE = 1.8  # by which it then steps further, and widens
+STALLED = 0.2  # the divergence between a proposal and the next, for each dimension's root, under which it has arrived
+SAME_MODE = 0.35  # Bhattacharyya distance, over the root of the dimension, within which two proposals are one
+BLIND_ROUNDS = 3  # in which a proposal that sees only zeros shrinks, before it is given up
+CHEAP_TERMS, MOST_TERMS = 256, 2200  # of a quadratic that every proposal tries, and of one that is worth trying once
+
+
+@dataclass(frozen=True)
+class Climber(Record):
+    gaussian: Gaussians  # one, in open coordinates
+    step: Array | None = None  # the last one
+    log_mass: float = -np.inf  # as far as its points show it
+    has_arrived: bool = False
+    is_exact: bool = False  # log |f| is this quadratic, in the straight chart
+    blind_rounds: int = 0
+
+
+def straight_values(sample: Sample, domain: Domain) -> tuple[Array, Array]:
+    """The points in the straight chart, and log |f| by volume there."""
+    v = sample.coordinates(chart := Chart.straight(domain))
+    return v, sample.log_f + chart.log_base(v)
+
+
+def jumped(v: Array, log_f: Array, domain: Domain, most_terms: int) -> Climber | None:
+    """A climber at the top of the quadratic through these points, if there is one within reach."""
+    peak = quadratic_peak(v, log_f, domain.finite, most_terms)
+    if peak is None or not ((domain.reach[0] < peak.gaussian.means) & (peak.gaussian.means < domain.reach[1])).all():
+        return None
+    return Climber(peak.gaussian, None, peak.log_mass, peak.is_exact, peak.is_exact)
+
+
+def climbed(climbers: list[Climber], sample: Sample, domain: Domain) -> list[Climber]:
+    """After a round of their `LocalProposals`. Those that keep seeing nothing are left out."""
+    count, moved = len(sample) // len(climbers), []
+    v, log_f = straight_values(sample, domain)
+    for number, climber in enumerate(climbers):
+        own = slice(number * count, (number + 1) * count)
+        counted = sample.log_volume[own] > -np.inf
+        if log_f[own].max() > -np.inf:
+            logs = sample.log_weights[own] - math.log(len(sample))
+            jump = jumped(v[:, own][:, counted], log_f[own][counted], domain, CHEAP_TERMS)
+            moved.append(jump or _stepped(climber, sample.y[:, own], logs))
+        elif climber.blind_rounds < BLIND_ROUNDS:
+            moved.append(Climber(climber.gaussian.widened(0.3), blind_rounds=climber.blind_rounds + 1))
+    return moved
+
+
+def _stepped(climber: Climber, y: Array, logs: Array) -> Climber:
+    gaussian, dimensions = climber.gaussian, len(y)
+    weights, power = tempered(logs, EFFECTIVE * len(logs))
+    points, weights = effective_size(weights), weights / weights.sum()
+    root, whitener, centred = gaussian.roots[0], gaussian.whiteners[0], y - gaussian.means.T
+    normal = np.where(weights > 0, whitener * centred if gaussian.is_diagonal else whitener @ centred, 0)
+    mean = normal @ weights
+    covariance = _denoised(normal - mean[:, None], weights, points, gaussian.is_diagonal)
+    # Noise in the mean does harm only where the weights leave it in doubt.
+    mean *= max(1 - dimensions / max(points * float(mean @ mean), 1e-300) / 2, 0) if points > 8 else 1
+    variances = covariance[:, 0] if gaussian.is_diagonal else np.linalg.eigvalsh(covariance)
+    divergence = float(mean @ mean + (variances - 1 - np.log(variances)).sum()) / 2
+    step = root[:, 0] * mean if gaussian.is_diagonal else root @ mean
+    if power < 0.3 and climber.step is not None:
+        before = whitener[:, 0] * climber.step if gaussian.is_diagonal else whitener @ climber.step
+        if before @ mean > ALIGNED * np.linalg.norm(before) * np.linalg.norm(mean):
+            step, covariance = step * STRIDE, covariance * STRIDE ** (2 / math.sqrt(dimensions))
+    covariance = root * root * covariance if gaussian.is_diagonal else root @ covariance @ root.T
+    covariance = covariance if gaussian.is_diagonal else (covariance + covariance.T) / 2
+    after = Gaussians(gaussian.means + step, definite(covariance[None]), gaussian.weights)
+    enough = points >= EFFECTIVE * len(logs) / 2
+    settled = divergence < STALLED * (math.sqrt(dimensions) if power == 1 else 0.5 * power)
+    return Climber(after, step, float(log_sum(logs)), enough and settled)
+
+
+def _denoised(centred: Array, weights: Array, points: float, diagonal: bool) -> Array:
+    """The covariance of points that were standard normal before they were weighted, less what chance would give.
+
+    It keeps the mean variance, each axis's own by James and Stein's rule, and then the eigenvalues that stand out
+    from Marchenko and Pastur's law. Those within it are shrunk together.
+    """
+    dimensions = len(centred)
+    variances = centred * centred @ weights
+    level = (variances.mean() * points + 1) / points
+    spread = float(((variances / level - 1) ** 2).sum())
+    variances = level + (variances - level) * max(1 - 2 * dimensions / points / max(spread, 1e-300), 0)
+    variances = np.maximum(variances, level / 100)
+    if diagonal:
+        return variances[:, None]
+    scaled = centred / np.sqrt(variances)[:, None]
+    values, vectors = np.linalg.eigh((scaled * weights) @ scaled.T)
+    edge = math.sqrt(dimensions / points) + 1 / math.sqrt(points)
+    within = (values < (1 + edge) ** 2) & ((values > (1 - edge) ** 2) | (edge > 0.8))
+    bulk = float(((values[within] - 1) ** 2).sum())
+    kept = max(1 - 1.3 * within.sum() * (dimensions + 1) / points / max(bulk, 1e-300), 0)
+    if within.all() and not kept:
+        return np.diag(variances)
+    values = np.maximum(np.where(within, 1 + kept * (values - 1), values), 0.01)
+    return (vectors * values) @ vectors.T * np.sqrt(np.outer(variances, variances))
+
+
+def distinct(known: list[Climber], climbers: list[Climber]) -> list[Climber]:
+    """The climbers that are not the same as a known one, or as an earlier one among themselves."""
+    kept: list[Climber] = []
+    for climber in sorted(climbers, key=lambda each: (not each.is_exact, not each.has_arrived)):
+        if (
+            not (others := [each.gaussian for each in (*known, *kept)])
+            or _distances(climber.gaussian, others).min() > SAME_MODE
+        ):
+            kept.append(climber)
+    return kept
+
+
+def _distances(own: Gaussians, others: list[Gaussians]) -> Array:
+    other = Gaussians.stacked(others)
+    middle = replace(other, covariances=definite((other.covariances + own.covariances) / 2))
+    apart = middle.distances(np.ascontiguousarray(own.means.T))[:, 0] / 8
+    unlike = middle.log_widths - (other.log_widths + own.log_widths) / 2
+    return (apart + unlike) / math.sqrt(own.means.shape[1])

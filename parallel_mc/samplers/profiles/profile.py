@@ -1,0 +1,96 @@
+"""What the radial and the ridge family share: learning the profile, and judging whether one coordinate rules."""
+
+from __future__ import annotations
+
+from abc import abstractmethod
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar
+
+import numpy as np
+
+from ...engine.plan import Plan
+from ...records import Array, Record
+from ..family import Context, Family, Learned, Outcome
+from ..maps.axis_map import AxisMap
+from ..sample import Sample
+from ..weights import tempered
+
+ROUNDS = 3
+LEAST_ROUND = 256  # points, below which a profile cannot be learned
+ROUGH = 0.25  # a relative difference between neighbours on the profile, beyond which the sampler is not tried
+# The profile's points go where the other coordinates still matter, since a net removes the first one's own effect.
+BY_SPREAD, BY_SIZE, BY_PRIOR = 0.6, 0.25, 0.15
+
+
+@dataclass(frozen=True)
+class ProfileState(Record):
+    sampler: Any  # has a `profile`
+    prior: AxisMap  # the first profile, of which a share always remains
+    rounds: int = ROUNDS  # left
+
+
+class ProfileFamily(Family[ProfileState]):
+    name: ClassVar[str]
+    most_dimensions: ClassVar[int]
+
+    @abstractmethod
+    def first_sampler(self, context: Context, sample: Sample, weights: Array) -> Any:
+        """From a sample with tempered weights; None if the integrand has not this shape."""
+
+    @abstractmethod
+    def realigned(self, context: Context, sampler: Any, sample: Sample, excess: Array) -> Any:
+        """The sampler, with its leading coordinate moved towards the weight that the profile leaves unexplained."""
+
+    def start(self, context: Context) -> ProfileState | None:
+        sample = context.best_sample
+        if sample is None or not 1 < context.dimensions <= self.most_dimensions or context.size < LEAST_ROUND:
+            return None
+        weights = tempered(sample.log_weights, max(len(sample) / 50, 16))[0]
+        if not weights.any() or context.learned.explained:
+            return None
+        sampler = self.first_sampler(context, sample, weights / weights.sum())
+        return sampler and ProfileState(sampler, sampler.profile)
+
+    def request(self, context: Context, state: ProfileState) -> Plan | None:
+        return context.round(state.sampler, context.size, 2, nets=True) if state.rounds else None
+
+    def update(self, context: Context, state: ProfileState, outcome: Outcome) -> ProfileState:
+        plan = outcome.plan
+        preimages = plan.uniforms(context.task, 0, int(plan.cell_sizes[0]) * plan.points.replicates)[0][0]
+        order = np.argsort(preimages, kind="stable")
+        sample = outcome.sample.pick(order)
+        if not sample.weights.any():
+            return replace(state, rounds=state.rounds - 1)
+        values = sample.weights * (sample.signs[0] if len(sample.signs) == 1 else 1)
+        profile = refined(state.sampler.profile, state.prior, preimages[order], values)
+        # Moments are taken of what neighbours on the profile leave unexplained, so their noise ends when that does.
+        padded = np.pad(sample.weights, 1, mode="reflect")
+        excess = (sample.weights - (padded[:-2] + padded[2:]) / 2) * (sample.volume > 0) / sample.weights.sum()
+        sampler = replace(self.realigned(context, state.sampler, sample, excess), profile=profile)
+        return ProfileState(sampler, state.prior, state.rounds - 1)
+
+    def finish(self, context: Context, state: ProfileState) -> Learned:
+        return Learned({self.name: state.sampler})
+
+
+def roughness(sample: Sample, leading: Array, log_uniform: Array | float) -> float:
+    """How much the integrand differs between neighbours in a leading coordinate: 0 if it depends on that alone."""
+    order = np.argsort(leading, kind="stable")
+    logs, weights = np.maximum(sample.log_f + log_uniform, -1e300)[order], sample.weights[order]
+    pairs = weights[1:] + weights[:-1]
+    return float((pairs * np.tanh(np.abs(np.diff(logs)) / 2)).sum() / max(pairs.sum(), 1e-300))
+
+
+def refined(profile: AxisMap, prior: AxisMap, preimages: Array, values: Array) -> AxisMap:
+    """The next profile, from the weights of points that this one made of these uniform numbers."""
+    bins = min(128, 1 << max(len(values).bit_length() - 5, 1))
+    at = (preimages * bins).astype(np.int64)
+    counts = np.maximum(np.bincount(at, minlength=bins), 1)
+    means = np.bincount(at, values, bins) / counts
+    spreads = np.sqrt(np.bincount(at, (values - means[at]) ** 2, bins) / counts)
+    padded = np.pad(spreads, 1, mode="edge")
+    spreads = (padded[:-2] + 2 * spreads + padded[2:]) + 1e-100  # an edge may reach into the next bin unseen
+    learned = BY_SPREAD * spreads / spreads.sum() + BY_SIZE * np.abs(means) / max(np.abs(means).sum(), 1e-100)
+    fine = np.interp((np.arange(profile.bins) + 0.5) / profile.bins, (np.arange(bins) + 0.5) / bins, learned)
+    masses = fine * bins / profile.bins + BY_PRIOR * np.diff(prior.preimages(profile.edges)[0])
+    return profile.with_masses(masses[None] + 1e-12).graded()

@@ -1,0 +1,132 @@
+"""For an integrand that depends mostly on the distance from a centre: a shell, a ball, a round peak of any profile."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ...kernels import kernels
+from ...records import Array
+from ..family import Context
+from ..gaussians import Gaussians, definite
+from ..maps.axis_map import AxisMap
+from ..sample import Sample
+from ..sampler import DEFENSIVE, Layout, Sampler
+from ..weights import effective_size
+from .profile import ROUGH, ProfileFamily, roughness
+
+TAIL = 8.0  # widths beyond the typical radius that the profile reaches
+THIN = 0.3  # the relative variance of a shell's squared radius, times d, at most; a Gaussian has 2
+MOST_TERMS = 256  # of the quadric through a shell
+
+
+@dataclass(frozen=True)
+class Radial(Sampler, kind="radial"):
+    """Elliptical shells about the centre of one Gaussian. A second cell, of uniform points, covers what lies beyond."""
+
+    profile: AxisMap  # of the radius, in units of `reach`
+    shape: Gaussians
+    reach: float  # in the Gaussian's widths
+
+    extra_dimensions = 1
+
+    @property
+    def shares(self) -> Array:
+        return np.array([1 - DEFENSIVE, DEFENSIVE])
+
+    def details(self) -> dict[str, Any]:
+        return {"weights": self.shares, "centres": self.shape.centres}
+
+    def _log_shells(self, z: Array, radius: Array) -> Array:
+        """The logarithm of the cube's volume for each unit of radius / reach, were it everywhere as at these points."""
+        # The sphere's area, over the constant that `Gaussians` leaves out of its densities.
+        log_area = (1 - len(z) / 2) * math.log(2) - math.lgamma(len(z) / 2)
+        level = log_area + self.shape.log_widths[0] + math.log(self.reach)
+        return (len(z) - 1) * np.log(radius) + self.shape.log_uniform(z) + level
+
+    def place(self, u: Array, layout: Layout) -> Array:
+        shape, own = self.shape, int(layout.offsets[np.searchsorted(layout.cells, 1)])
+        slope = self.profile.place(u[:1], layout)
+        radius, z = u[0] * self.reach, shape.normals(u[1:], own)
+        z[:, :own] *= radius[:own] / np.sqrt(np.einsum("jn,jn->n", z[:, :own], z[:, :own]))
+        kernels.affine(shape.means, shape.roots, np.array([0, own]), z)
+        kernels.exponential(weight := self._log_shells(z, radius))
+        weight *= slope / layout.fractions[0]
+        weight[own:] = (shape.distances(z[:, own:].copy())[0] > self.reach**2) / layout.fractions[1]
+        return shape.into_cube(z, u[1:], weight)
+
+    def log_density(self, problem: Any, points: Sample) -> Array:
+        z = self.shape.coordinates(points.u)[0]
+        radius = np.sqrt(self.shape.distances(z)[0]) + 1e-300
+        within = self.profile.log_density_at(np.minimum(radius / self.reach, 1)[None]) - self._log_shells(z, radius)
+        return np.where(radius > self.reach, math.log(DEFENSIVE), within + math.log(1 - DEFENSIVE))
+
+
+class RadialFamily(ProfileFamily):
+    name = "radial"
+    most_dimensions = 32
+
+    def first_sampler(self, context: Context, sample: Sample, weights: Array) -> Radial | None:
+        """About the integrand's mean and covariance, in the space where it is more nearly a function of the radius."""
+        dimensions, rated = context.dimensions, []
+        if effective_size(weights) < dimensions + 2:
+            return None
+        for probit in (True, False):
+            blank = Gaussians.spheres(np.zeros((1, dimensions)), np.ones((1, 1)))
+            z, log_uniform = replace(blank, probit=probit).coordinates(sample.u)
+            centred = z - (mean := z @ weights)[:, None]
+            shape = Gaussians(mean[None], definite(((centred * weights) @ centred.T)[None]), np.ones(1), probit)
+            for each in filter(None, (shape, _on_a_shell(shape, z, weights))):
+                rated.append((roughness(sample, each.distances(z)[0], log_uniform), each))
+        least, shape = min(rated, key=lambda pair: pair[0])
+        if least > ROUGH:
+            return None
+        reach, identity = math.sqrt(dimensions) + TAIL, AxisMap.identity(1)
+        radius = (np.arange(identity.bins) + 0.5) / identity.bins * reach / 1.1
+        masses = np.exp((dimensions - 1) * np.log(radius) - radius**2 / 2)
+        return Radial(identity.with_masses((masses / masses.sum() + 0.1 / identity.bins)[None]), shape, reach)
+
+    def realigned(self, context: Context, sampler: Radial, sample: Sample, excess: Array) -> Radial:
+        """With the sample's centre and shape, at the old volume, so that the profile still holds."""
+        shape = sampler.shape
+        z = shape.coordinates(sample.u)[0]
+        size = shape.distances(z)[0] @ sample.weights / sample.weights.sum() / len(z)
+        z = z - shape.means.T
+        change = (z * excess) @ z.T / size
+        if np.abs(shape.whiteners[0] @ change @ shape.whiteners[0].T).sum(axis=1).max() > 0.9:
+            return sampler  # too noisy to be sure of a positive definite matrix
+        moved = replace(shape, means=shape.means + z @ excess, covariances=shape.covariances + change)
+        return replace(sampler, shape=moved.widened(math.exp((shape.log_widths[0] - moved.log_widths[0]) / len(z))))
+
+
+def _on_a_shell(shape: Gaussians, z: Array, weights: Array) -> Gaussians | None:
+    """The centre and shape under which the points' radii differ least, if they differ little.
+
+    Moments place a thin shell only to within its radius over the root of the count. This does so within its width.
+    """
+    dimensions = len(z)
+    rows, columns = (index[1:] for index in np.tril_indices(dimensions))
+    count = 1 + dimensions + len(rows)
+    if count > MOST_TERMS or effective_size(weights) < 3 * count:
+        return None
+    kept = np.flatnonzero(weights > 0.1 / len(weights))[: 64 * count]
+    white, weights = shape.whiteners[0] @ (z[:, kept] - shape.means.T), weights[kept]
+    squares = (white * white).sum(axis=0)
+    if np.average((squares / dimensions - 1) ** 2, weights=weights) > THIN / dimensions:
+        return None
+    traceless = white[rows] * white[columns] - (rows == columns)[:, None] * white[0] ** 2
+    terms = np.vstack([np.ones(len(kept)), white, traceless])
+    fitted = np.linalg.solve((terms * weights) @ terms.T + 1e-12 * np.eye(count), terms @ (weights * squares))
+    change = np.zeros((dimensions, dimensions))
+    change[rows, columns] = fitted[1 + dimensions :]
+    change[0, 0] = -np.trace(change)
+    form = np.eye(dimensions) - (change + change.T) / 2
+    if np.linalg.eigvalsh(form)[0] < 0.2:
+        return None
+    root = shape.roots[0] @ np.linalg.inv(form)
+    covariance = root @ shape.roots[0].T
+    mean = shape.means + root @ fitted[1 : 1 + dimensions] / 2
+    return replace(shape, means=mean, covariances=definite((covariance + covariance.T)[None] / 2))

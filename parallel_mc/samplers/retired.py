@@ -1,0 +1,89 @@
+"""Samplers that files of format 1 hold. They can be drawn from, but no family trains them."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ..kernels import kernels
+from ..records import Array
+from .gaussians import Gaussians
+from .maps.axis_map import AxisMap
+from .sample import Sample
+from .sampler import DEFENSIVE, Layout, Sampler
+from .weights import log_sum
+
+REACH = 3.0  # widths beyond the typical radius, out to which the points of a Gaussian go
+
+
+@dataclass(frozen=True)
+class MapMixture(Sampler, kind="map_mixture"):
+    """Each map is a cell, and the uniform density is the last one. A point's density is that of them all."""
+
+    maps: tuple[AxisMap, ...]
+    weights: Array
+
+    @property
+    def shares(self) -> Array:
+        return np.append(self.weights / self.weights.sum() * (1 - DEFENSIVE), DEFENSIVE)
+
+    def details(self) -> dict[str, Any]:
+        return {"weights": self.shares, "centres": np.array([each.edges[:, each.bins // 2] for each in self.maps])}
+
+    def place(self, u: Array, layout: Layout) -> Array:
+        bounds = layout.offsets[np.searchsorted(layout.cells, np.arange(len(self.maps) + 1))]
+        density = np.full(u.shape[1], layout.fractions[-1])
+        for axis_map, start, stop in zip(self.maps, bounds, bounds[1:], strict=False):
+            if start < stop:
+                axis_map.place(own := u[:, start:stop].copy(), layout)
+                u[:, start:stop] = own
+        for axis_map, fraction in zip(self.maps, layout.fractions, strict=False):
+            kernels.map_jacobian(axis_map.edges, u, jacobian := np.ones(len(density)))
+            density += fraction / jacobian
+        return 1 / density
+
+    def log_density(self, problem: Any, points: Sample) -> Array:
+        logs = [*(each.log_density(problem, points) for each in self.maps), np.zeros(len(points))]
+        return log_sum(np.array(logs) + np.log(self.shares)[:, None])
+
+
+@dataclass(frozen=True)
+class GaussianMixture(Sampler, kind="gaussian_mixture"):
+    """Each Gaussian is a cell, and the uniform density is the last one. A point's density is that of them all."""
+
+    gaussians: Gaussians
+
+    @property
+    def shares(self) -> Array:
+        weights = self.gaussians.weights
+        return np.append(weights / weights.sum() * (1 - DEFENSIVE), DEFENSIVE)
+
+    @cached_property
+    def defended(self) -> float:
+        gaussians, half = self.gaussians, self.gaussians.means.shape[1] / 2
+        log_ball = half * math.log((math.sqrt(2 * half) + REACH) ** 2 / 2) - math.lgamma(half + 1)
+        log_volumes = gaussians.log_widths + gaussians.log_uniform(gaussians.means.T) + log_ball
+        return DEFENSIVE * float(np.exp(np.minimum(log_volumes, 0)).sum())
+
+    def details(self) -> dict[str, Any]:
+        return {"weights": self.shares, "centres": self.gaussians.centres}
+
+    def place(self, u: Array, layout: Layout) -> Array:
+        gaussians = self.gaussians
+        segments = int(np.searchsorted(layout.cells, len(gaussians)))  # those before the uniform ones
+        cells, offsets = layout.cells[:segments], layout.offsets[: segments + 1]
+        z = gaussians.normals(u, int(offsets[-1]))
+        kernels.affine(gaussians.means[cells], gaussians.roots[cells], offsets, z)
+        densities = gaussians.log_densities(z, layout.fractions[:-1])
+        densities -= gaussians.log_uniform(z)
+        kernels.exponential(densities)
+        return gaussians.into_cube(z, u, 1 / (densities.sum(axis=0) + layout.fractions[-1]))
+
+    def log_density(self, problem: Any, points: Sample) -> Array:
+        z, log_uniform = self.gaussians.coordinates(points.u)
+        own = log_sum(self.gaussians.log_densities(z, self.shares[:-1])) - log_uniform
+        return np.logaddexp(own, math.log(DEFENSIVE))

@@ -1,54 +1,79 @@
-"""The true error of each method on the reference integrals, beside that of vegas, at one budget with training."""
+"""The true error for a given budget, training included, beside the stored errors of vegas 6.4.
+
+A gain says how many times smaller the error of the first method is. To compare two versions of the solver, run one
+with `--runs FILE`, and the other with `--baseline FILE`.
+"""
 
 from __future__ import annotations
 
 import argparse
-from functools import partial
+import statistics
+from collections import defaultdict
+from pathlib import Path
 
-from measuring import (
-    all_cases,
-    case_parser,
-    chosen_names,
-    geometric_mean,
-    in_processes,
-    ratio,
-    show_header,
-    show_row,
-    solve,
-    true_error,
-)
-from peers import RECIPES, run_vegas
+from measuring import geometric_mean, ratio, show_header, show_row
+from runs import add_run_options, error_of, runs_of, stored_runs
+from suites import case_parser, chosen, suite
+from vegas_errors import stored_errors
 
-METHODS = ["auto", "crude", "stratified", "separation", "adaptive", "vegas", "mixture"]
+Errors = dict[str, float]  # by the integral's name
 
 
-def errors(options: argparse.Namespace, name: str) -> dict[str, float]:
-    case, seeds, evals = all_cases(options.parameters)[name], range(options.seeds), 2**options.power
-    found = {
-        method: true_error((solve(case, seed, method=method, evals=evals).value for seed in seeds), case.exact)
-        for method in options.methods
-    }
-    by_recipe = [[run_vegas(case, evals, seed, recipe) for seed in seeds] for recipe in range(len(RECIPES))]
-    return found | {"peer": min(true_error(values, case.exact) for values in by_recipe)}
+def baseline_errors(path: Path, title: str, method: str, power: int) -> Errors:
+    """Over all the seeds that the file has."""
+    runs = defaultdict(list)
+    for job, run in stored_runs(path).items():
+        if (job.suite, job.method, job.goal, job.shuffled) == (title, method, f"2^{power}", False):
+            runs[job.case].append(run)
+    return {name: error_of(suite(title)[name], own) for name, own in runs.items()}
+
+
+def rivals_of(options: argparse.Namespace, title: str, names: list[str], power: int) -> dict[str, Errors]:
+    """The errors that the first method is compared with, by the title of their column."""
+    rivals = {"vegas 6.4": stored_errors(power)}
+    if options.baseline:
+        rivals["baseline"] = baseline_errors(options.baseline, title, options.methods[0], power)
+    variants = {f"`{method}`": (method, False) for method in options.methods[1:]}
+    if options.shuffled:
+        variants["shuffled axes"] = (options.methods[0], True)
+    for column, (method, shuffle) in variants.items():
+        runs = runs_of(options, title, names, method, f"2^{power}", shuffle)
+        rivals[column] = {name: error_of(suite(title)[name], runs[name]) for name in names}
+    return {column: errors for column, errors in rivals.items() if errors.keys() & names}
+
+
+def compare(options: argparse.Namespace, title: str, names: list[str], power: int) -> None:
+    method = options.methods[0]
+    runs, rivals = runs_of(options, title, names, method, f"2^{power}"), rivals_of(options, title, names, power)
+    ours = {name: error_of(suite(title)[name], runs[name]) for name in names}
+    gains = [{name: theirs[name] / ours[name] for name in names if name in theirs} for theirs in rivals.values()]
+    paired = [cell for column in rivals for cell in (column, "Gain")]
+    show_header(f"{title}, 2^{power}, {options.seeds} seeds", f"`{method}`", "Mostly chose", *paired)
+    for name in names:
+        cells = []
+        for theirs, gain in zip(rivals.values(), gains, strict=True):
+            cells += [f"{theirs[name]:.1e}", ratio(gain[name])] if name in gain else ["", ""]
+        show_row(name, f"{ours[name]:.1e}", statistics.mode(run.chosen for run in runs[name]), *cells)
+    for label, summary in (("**geometric mean**", geometric_mean), ("**least**", min), ("**most**", max)):
+        cells = []
+        for theirs, gain in zip(rivals.values(), gains, strict=True):
+            cells += [f"{summary(theirs[name] for name in gain):.1e}", ratio(summary(gain.values()))]
+        show_row(label, f"{summary(ours.values()):.1e}", "", *cells)
 
 
 def main() -> None:
     parser = case_parser(__doc__, seeds=16)
-    parser.add_argument("--power", type=int, default=20, help="the budget is 2 to this power")
-    parser.add_argument("--methods", nargs="+", default=METHODS)
-    parser.add_argument("--parameters", type=int, default=0, help="draws the parameters of the further cases")
+    add_run_options(parser)
+    parser.add_argument("--powers", nargs="+", type=int, default=[20], help="the budgets are 2 to these powers")
+    parser.add_argument("--methods", nargs="+", default=["auto"], help='by name; "sobol" is crude with Sobol points')
+    parser.add_argument("--shuffled", action="store_true", help="also with the axes in another order for each seed")
+    parser.add_argument("--baseline", type=Path, help="the file that `--runs` wrote for another version")
     options = parser.parse_args()
-    names, rows = chosen_names(options.cases), []
-    print(f"How many times smaller than that of vegas 6.4 the error is, at 2^{options.power} evaluations")
-    show_header("Integral", "Error of vegas 6.4", *(f"`{method}`" for method in options.methods))
-    for name, row in zip(names, in_processes(partial(errors, options), names, options.processes), strict=True):
-        rows.append(row)
-        show_row(name, f"{row['peer']:.1e}", *(ratio(row["peer"] / row[method]) for method in options.methods))
-    for title, summary in (("**geometric mean**", geometric_mean), ("**least**", min)):
-        show_row(title, "", *(ratio(summary(row["peer"] / row[method] for row in rows)) for method in options.methods))
-    if {"auto", "crude"} <= set(options.methods):
-        worst, name = max((row["auto"] / row["crude"], name) for name, row in zip(names, rows, strict=True))
-        print(f"\nThe error of auto is at most {worst:.2f} times that of crude, on {name}.")
+    if options.baseline and not options.baseline.is_file():
+        parser.error(f"--baseline: there is no file {options.baseline}")
+    for title, names in chosen(options).items():
+        for power in options.powers:
+            compare(options, title, names, power)
 
 
 if __name__ == "__main__":

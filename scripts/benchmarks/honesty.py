@@ -1,62 +1,96 @@
-"""Whether the error bars hold: coverage of the 95% interval, warnings, and the quoted error beside the true one."""
+"""Whether the error bars hold: the 95% intervals, the runs that are silently wrong, and the warnings of right runs.
+
+A run is right if every component is within 6 errors, and silently wrong if it is not and has no warning. A share of
+intervals means little unless it pools 400 or more.
+"""
 
 from __future__ import annotations
 
-import argparse
-from functools import partial
+import re
+from collections import Counter, defaultdict
+from collections.abc import Collection, Iterable
 
 import numpy as np
-from integrals import Array
-from measuring import (
-    all_cases,
-    case_parser,
-    chosen_names,
-    geometric_mean,
-    in_processes,
-    show_header,
-    show_row,
-    solve,
-)
+from measuring import show_header, show_row
+from runs import Run, add_run_options, runs_of, stop_of
+from suites import case_parser, chosen
 
-GOALS = {"2^16": {"evals": 2**16}, "2^20": {"evals": 2**20}, "rtol=1e-3": {"rtol": 1e-3}, "rtol=1e-4": {"rtol": 1e-4}}
+RIGHT = 6.0  # errors
+COLUMNS = ("Runs", "Intervals hold", "Unwarned ones hold", "Runs warn", "Silently wrong", "Most errors off, unwarned")
 
 
-def runs(options: argparse.Namespace, goal: str, name: str) -> Array:
-    """Rows of: the miss, the quoted error, whether the interval holds, and whether the run warns."""
-    case, rows = all_cases()[name], []
-    for seed in range(options.seeds):
-        result = solve(case, seed, method=options.method, **GOALS[goal])
-        low, high = result.interval(0.95)
-        rows.append((abs(result.value - case.exact), result.error, low <= case.exact <= high, bool(result.warnings)))
-    return np.array(rows).T
+def is_right(run: Run) -> bool:
+    return max(run.errors_off) <= RIGHT
 
 
-def summary(cases: list[Array]) -> list[str]:
-    miss, error, holds, warns = np.hstack(cases)
+def share(flags: Iterable[bool]) -> str:
+    flags = list(flags)
+    return f"{np.mean(flags):.1%}" if flags else ""
+
+
+def summary(runs: Collection[Run]) -> list[str]:
+    unwarned = [run for run in runs if not run.warnings]
     return [
-        f"{holds.mean():.1%}",
-        f"{min(np.maximum(case[2], case[3]).mean() for case in cases):.0%}",
-        f"{(miss / error)[warns == 0].max(initial=0):.1f}",
-        f"{geometric_mean(np.linalg.norm(case[1]) / np.linalg.norm(case[0]) for case in cases):.2f}",
-        f"{warns.mean():.1%}",
+        f"{len(runs):,}",
+        share(holds for run in runs for holds in run.holds),
+        share(holds for run in unwarned for holds in run.holds),
+        share(bool(run.warnings) for run in runs),
+        str(sum(not is_right(run) for run in unwarned)),
+        f"{max((max(run.errors_off) for run in unwarned), default=0):.1f}",
     ]
 
 
+def show_warnings(right: list[Run]) -> None:
+    """Warnings are grouped by their opening words, with numbers left out."""
+    warned: dict[str, Counter[str]] = defaultdict(Counter)
+    for run in right:
+        for opening in {" ".join(re.sub(r"\d[\d,.e+-]*", "#", text).split()[:8]) for text in run.warnings}:
+            warned[opening][run.job.case] += 1
+    if warned:
+        show_header("Warning", f"Share of {len(right):,} right runs", "Most often on")
+    for opening, cases in sorted(warned.items(), key=lambda item: -item[1].total()):
+        commonest = ", ".join(f"{name} ({count})" for name, count in cases.most_common(4))
+        show_row(f"{opening} ...", f"{cases.total() / len(right):.2%}", commonest)
+
+
+def show_silently_wrong(runs: list[Run]) -> None:
+    if runs:
+        show_header("Silently wrong", "Goal", "Seed", "Chose", "Relative miss", "Errors off")
+    for run in runs:
+        worst, job = int(np.argmax(run.errors_off)), run.job
+        show_row(job.case, job.goal, job.seed, run.chosen, f"{run.miss[worst]:+.1e}", f"{run.errors_off[worst]:.3g}")
+
+
+def goal(text: str) -> str:
+    stop_of(text)
+    return text
+
+
 def main() -> None:
-    parser = case_parser(__doc__, seeds=100)
+    parser = case_parser(__doc__, seeds=32)
+    add_run_options(parser)
     parser.add_argument("--method", default="auto")
-    parser.add_argument("--goals", nargs="+", choices=GOALS, default=list(GOALS))
-    parser.add_argument("--each", action="store_true", help="a row for each case too")
+    goals = "budgets and tolerances, which have a cap of 2^22; default: %(default)s"
+    parser.add_argument("--goals", nargs="+", type=goal, default=["2^16", "2^20", "rtol=1e-2"], help=goals)
+    parser.add_argument("--shuffled", action="store_true", help="with the axes in another order for each seed")
+    parser.add_argument("--each", action="store_true", help="a row for each integral too")
     options = parser.parse_args()
-    names = chosen_names(options.cases)
-    show_header(
-        "Goal", "Interval holds", "Holds or warns, worst case", "Most errors off, unwarned", "Quoted / true", "Warn"
-    )
-    for goal in options.goals:
-        cases = list(in_processes(partial(runs, options, goal), names, options.processes))
-        for name, case in zip(names, cases, strict=True) if options.each else ():
-            show_row(name, *summary([case]))
-        show_row(goal, *summary(cases))
+    measured = {
+        (title, stop): runs_of(options, title, names, options.method, stop, options.shuffled)
+        for title, names in chosen(options).items()
+        for stop in options.goals
+    }
+    every: list[Run] = []
+    show_header("Integrals", "Goal", *COLUMNS)
+    for (title, stop), by_case in measured.items():
+        for name, runs in by_case.items() if options.each else ():
+            show_row(name, stop, *summary(runs))
+        pooled = [run for runs in by_case.values() for run in runs]
+        show_row(title, stop, *summary(pooled))
+        every += pooled
+    show_row("**all**", "", *summary(every))
+    show_warnings([run for run in every if is_right(run)])
+    show_silently_wrong([run for run in every if not (is_right(run) or run.warnings)])
 
 
 if __name__ == "__main__":

@@ -17,7 +17,7 @@ from typing import Any
 os.environ.setdefault("OMP_NUM_THREADS", "1")
 
 import numpy as np
-from integrals import Array
+from cases import Array
 from scipy import stats
 
 import parallel_mc as pmc

@@ -2,45 +2,23 @@
 
 from __future__ import annotations
 
-import argparse
-import re
 import time
 import warnings
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ProcessPoolExecutor
-from functools import cache
 from typing import Any
 
 import numpy as np
-from integrals import SUITE, Case
-from more_integrals import more_cases
+from cases import Case
+from threadpoolctl import threadpool_limits
 
 import parallel_mc as pmc
-
-
-@cache
-def all_cases(parameters: int = 0) -> dict[str, Case]:
-    return SUITE | more_cases(parameters)
-
-
-def case_parser(description: str | None, seeds: int) -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser(description=description)
-    parser.add_argument("--cases", default="suite", help="suite, more, or a regular expression for names")
-    parser.add_argument("--seeds", type=int, default=seeds)
-    parser.add_argument("--processes", type=int, default=1, help="for the runs that are not timed")
-    return parser
-
-
-def chosen_names(cases: str) -> list[str]:
-    if cases in ("suite", "more"):
-        return [name for name in all_cases() if (name in SUITE) == (cases == "suite")]
-    return [name for name in all_cases() if re.search(cases, name)]
 
 
 def solve(case: Case, seed: int, **options: Any) -> pmc.Result:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        return pmc.integrate(case.f, case.bounds, seed=seed, **options)
+        return pmc.integrate(case.f, case.domain, log=case.log, seed=seed, **options)
 
 
 def true_error(values: Iterable[float], exact: float) -> float:
@@ -64,8 +42,13 @@ def best_times(rivals: dict[str, Callable[[], Any]], repeats: int) -> dict[str, 
 
 
 def in_processes(function: Callable[[Any], Any], items: Sequence[Any], processes: int) -> Iterable[Any]:
-    with ProcessPoolExecutor(processes) as pool:
-        yield from pool.map(function, items)
+    """The results in order, each computed on one core."""
+    if processes == 1:
+        with threadpool_limits(1):
+            yield from map(function, items)
+    else:
+        with ProcessPoolExecutor(processes, initializer=threadpool_limits, initargs=(1,)) as pool:
+            yield from pool.map(function, items)
 
 
 def show_header(*titles: str) -> None:
@@ -80,4 +63,4 @@ def show_row(*cells: Any) -> None:
 
 def ratio(number: float) -> str:
     """To two significant digits."""
-    return f"{float(f'{number:.2g}'):,g}" if number < 1e5 else f"{float(f'{number:.2g}'):,.0f}"
+    return f"{float(f'{number:.2g}'):,g}" if number < 1e6 else f"{number:.1e}"

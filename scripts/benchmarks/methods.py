@@ -7,7 +7,7 @@ from typing import Any
 
 import integrals
 import numpy as np
-from integrals import Case
+from cases import Case
 from measuring import ratio, show_header, show_row, solve, true_error
 from scipy import stats
 

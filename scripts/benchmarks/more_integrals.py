@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import integrals as reference
 import numpy as np
-from integrals import Array, Case
+from cases import Array, Case, by_name
 from scipy import stats
 
 
@@ -55,10 +55,9 @@ def coulomb(seed: int) -> Case:
     return Case("coulomb_3", "rough", lambda x: ((x - centre) ** 2).sum(axis=1) ** -0.5, [(0.0, 1.0)] * 3, exact)
 
 
-def more_cases(seed: int = 0) -> dict[str, Case]:
+def more_cases(seed: int) -> dict[str, Case]:
     """`seed` draws the parameters."""
-    seed = 100 * (seed + 1)
-    cases = [
+    return by_name(
         *(reference.oscillatory(d, seed + d) for d in (3, 10)),
         *(reference.product_peak(d, seed + d) for d in (2, 10)),
         *(reference.corner_peak(d, seed + d) for d in (4, 10)),
@@ -82,5 +81,7 @@ def more_cases(seed: int = 0) -> dict[str, Case]:
         resonances(2, 3, 0.005, seed),
         resonances(4, 2, 0.03, seed + 1),
         coulomb(seed),
-    ]
-    return {case.name: case for case in cases}
+    )
+
+
+MORE = more_cases(100)

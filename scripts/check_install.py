@@ -1,8 +1,9 @@
-"""Installs the committed package outside the checkout, in three ways, and runs the main job from each.
+"""Installs the committed package outside the checkout, in four ways, and runs the main job from each.
 
     python scripts/check_install.py [--ranks 64]
 
-The ways: from a wheel built from the source archive, from a git URL, and on a machine without a C compiler.
+The ways: from a wheel built from the source archive, from a git URL, on a machine without a C compiler, and
+with fast arithmetic in CFLAGS.
 """
 
 from __future__ import annotations
@@ -18,6 +19,20 @@ from pathlib import Path
 import h5py
 
 CHECKOUT = Path(__file__).resolve().parent.parent
+# The main job calls none of the kernels that fast arithmetic spoils most. A mixture of Gaussians does.
+CHECK_ARITHMETIC = """
+import sys
+import numpy as np
+import parallel_mc as pmc
+
+def peaks(x):
+    return sum(np.exp(-((x - centre) ** 2).sum(axis=1) / 0.05**2) for centre in (0.35, 0.65)) / (2 * np.pi**2 * 0.05**4)
+
+result = pmc.integrate(peaks, [(0, 1)] * 4, method="mixture", evals=2**17, seed=1)
+assert abs(result.value - 1) < 6 * result.error < 0.03, f"the integral is 1, but the result is {result}"
+assert sys.float_info.min / 2 > 0, "subnormal numbers are flushed to zero"
+print("ok: an integral is right, and subnormal numbers are kept")
+"""
 
 
 def run(*command: str | Path, folder: Path, **settings: str) -> None:
@@ -58,14 +73,17 @@ def main() -> None:
             "wheel": (f"{wheel}[mpich]", many, "compiled", {}),
             "git": (url, many, "compiled", {}),
             "no-compiler": (url, 2, "numpy", {"CC": "/no/such/compiler"}),
+            "fast-math": (url, 2, "compiled", {"CFLAGS": "-ffast-math"}),
         }
         for way, (requirement, ranks, kernels, settings) in ways.items():
             print(f"-- {way}: mpirun -n {ranks} python -m parallel_mc.run", flush=True)
             (folder := top / way).mkdir()
-            run(python, "-m", "pip", "install", requirement, folder=folder, **settings)
+            uncached = ["--no-cache-dir"] if settings else []  # pip would reuse a wheel that was built without them
+            run(python, "-m", "pip", "install", *uncached, requirement, folder=folder, **settings)
             run(python.with_name("mpirun"), "-n", str(ranks), python, "-m", "parallel_mc.run", folder=folder)
             (output,) = folder.iterdir()
             check_file(output, ranks, kernels)
+            run(python, "-c", CHECK_ARITHMETIC, folder=folder)
             run(python, "-m", "pip", "uninstall", "--yes", "parallel_mc", folder=folder)
 
 

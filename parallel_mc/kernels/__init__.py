@@ -1,18 +1,33 @@
-"""The kernels in use: the compiled ones if they were built, else their NumPy twins."""
+"""The kernels in use: the compiled ones if they were built and agree with their NumPy twins, else the twins."""
 
 from __future__ import annotations
 
 import importlib
+from types import ModuleType
 from typing import TYPE_CHECKING
+
+from . import twins
+from .checking import first_mismatch
+
+
+def _load() -> tuple[ModuleType, str]:
+    """The kernels, and what a result says of them: their kind, and why if a build had to be passed over."""
+    try:
+        compiled = importlib.import_module("._compiled", __package__)
+    except ModuleNotFoundError:
+        return twins, "numpy"
+    except ImportError as failure:
+        return twins, f"numpy, since the compiled ones do not load ({failure}): reinstall on this machine"
+    if name := first_mismatch(compiled):
+        return twins, f"numpy, since the compiled {name} differs from its twin: reinstall without fast arithmetic"
+    return compiled, "compiled"
+
 
 if TYPE_CHECKING:
     from . import twins as kernels
-else:
-    try:
-        kernels = importlib.import_module("._compiled", __package__)
-    except ImportError:
-        kernels = importlib.import_module(".twins", __package__)
 
-KIND = "numpy" if kernels.__name__.endswith("twins") else "compiled"
+    KIND: str
+else:
+    kernels, KIND = _load()
 
 __all__ = ["KIND", "kernels"]

@@ -3,13 +3,16 @@
 from __future__ import annotations
 
 import argparse
+import json
 import subprocess
 import sys
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 import vegas
-from integrals import Array, product_peak
+from cases import Array
+from integrals import product_peak
 from measuring import best_times, show_header, show_row
 
 import parallel_mc as pmc
@@ -30,6 +33,18 @@ with tempfile.TemporaryDirectory() as folder:
                   output=folder + "/run.h5")
 with open("/proc/self/status") as status:  # getrusage would give the parent's peak, if that is higher
     print(int(status.read().partition("VmHWM:")[2].split()[0]) * 1024)
+"""
+VERSION_PROGRAM = """
+import json, sys, time
+sys.path.insert(0, sys.argv[1])
+begun = time.process_time()
+from parallel_mc import integrate
+costs = {"`from parallel_mc import integrate`, ms": (time.process_time() - begun) * 1e3}
+for method in ("crude", "adaptive", "vegas", "auto"):
+    begun = time.process_time()
+    result = integrate(lambda x: x[:, 0], [(0, 1)] * 8, method=method, evals=int(sys.argv[2]), seed=1)
+    costs[f"`{method}`, ns a coordinate"] = (time.process_time() - begun) / result.evals / 8 * 1e9
+print(json.dumps(costs))
 """
 
 
@@ -87,6 +102,19 @@ def latency(repeats: int) -> None:
             show_row(f"{title} to `rtol=1e-3`, {name}", f"{time * 1e3:.1f}", f"{time / seconds['vegas 6.4']:.2f}")
 
 
+def against(baseline: Path, evals: int, repeats: int) -> None:
+    """The two versions take turns, each time in a new process. Times are the processor's."""
+
+    def costs(checkout: Path) -> dict[str, float]:
+        return json.loads(subprocess.check_output([sys.executable, "-c", VERSION_PROGRAM, checkout, str(evals)]))
+
+    laps = [(costs(Path(pmc.__file__).parents[1]), costs(baseline)) for _ in range(repeats)]
+    show_header("Cost", "This version", "Baseline", "Ratio")
+    for name in laps[0][0]:
+        ours, theirs = (min(lap[name] for lap in version) for version in zip(*laps, strict=True))
+        show_row(name, f"{ours:.3g}", f"{theirs:.3g}", f"{ours / theirs:.2f}")
+
+
 def memory() -> None:
     show_header("Method", "MB at 10^7 evaluations", "MB at 10^9", "Ratio")
     for method in "crude stratified separation adaptive importance multichannel vegas mixture auto".split():  # noqa: SIM905
@@ -100,10 +128,15 @@ def memory() -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parts = ["throughput", "latency", "memory"]
-    parser.add_argument("--parts", nargs="+", choices=parts, default=parts)
+    parser.add_argument("--parts", nargs="*", choices=parts, default=parts)
     parser.add_argument("--power", type=int, default=26, help="the throughput's budget is 2 to this power")
     parser.add_argument("--repeats", type=int, default=3)
+    parser.add_argument("--baseline", type=Path, help="also compare with the built checkout of another version")
     options = parser.parse_args()
+    if options.baseline:
+        if not (options.baseline / "parallel_mc").is_dir():
+            parser.error(f"--baseline: {options.baseline} has no folder parallel_mc")
+        against(options.baseline, 2**options.power, options.repeats)
     if "throughput" in options.parts:
         throughput(2**options.power, options.repeats)
     if "latency" in options.parts:

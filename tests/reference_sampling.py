@@ -35,7 +35,7 @@ def weighed(case, y):
 
 
 def draw(case, parts, width, count, rng):
-    """Points in units of `width` from equally likely parts, each part's log density there, their log weights and signs."""
+    """Points in units of `width` from equally likely parts, the parts' log densities, log weights and signs."""
     y = np.concatenate([part.rvs(count // len(parts), rng) for part in parts])
     densities = np.array([part.logpdf(y) for part in parts])
     total = special.logsumexp(densities, axis=0)

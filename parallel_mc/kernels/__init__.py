@@ -17,9 +17,9 @@ def _load() -> tuple[ModuleType, str]:
     except ModuleNotFoundError:
         return twins, "numpy"
     except ImportError as failure:
-        return twins, f"numpy, since the compiled ones do not load ({failure}): reinstall on this machine"
+        return twins, f"numpy (reinstall on this machine: the compiled ones do not load: {failure})"
     if name := first_mismatch(compiled):
-        return twins, f"numpy, since the compiled {name} differs from its twin: reinstall without fast arithmetic"
+        return twins, f"numpy (reinstall without fast arithmetic: the compiled {name} differs from its twin)"
     return compiled, "compiled"
 
 

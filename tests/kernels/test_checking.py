@@ -70,7 +70,7 @@ def test_a_kernel_that_is_off_in_one_last_bit_is_named(name):
 @needs_compiler
 def test_a_build_with_fast_arithmetic_gives_way_to_the_twins_and_the_result_says_why(kernels):
     build(kernels, "-O3", "-ffast-math")
-    assert re.match("numpy, since .* differs from its twin", solve_with(kernels)[0])
+    assert re.match("numpy .* differs from its twin", solve_with(kernels)[0])
 
 
 @needs_compiler
@@ -81,4 +81,4 @@ def test_the_flags_of_the_package_undo_fast_arithmetic(kernels):
 
 def test_a_library_that_does_not_load_gives_way_to_the_twins_and_the_result_says_why(kernels):
     (kernels / LIBRARY).write_bytes(b"built for another machine")
-    assert solve_with(kernels)[0].startswith("numpy, since the compiled ones do not load")
+    assert re.match("numpy .* the compiled ones do not load", solve_with(kernels)[0])

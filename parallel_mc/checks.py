@@ -3,12 +3,17 @@
 from __future__ import annotations
 
 import contextlib
+import functools
+import inspect
 import math
 import numbers
-from collections.abc import Iterable
-from typing import Any
+from collections.abc import Callable, Iterable
+from typing import Any, ParamSpec, TypeVar
 
 from .errors import InputError, unknown_choice
+
+P = ParamSpec("P")
+T = TypeVar("T")
 
 
 def real_number(name: str, value: Any, least: float = 0.0, most: float = math.inf) -> float:
@@ -36,6 +41,32 @@ def switch(name: str, value: Any) -> bool:
     if not isinstance(value, str) and getattr(value, "ndim", 0) == 0 and value in (True, False):
         return bool(value)
     raise InputError(f"{name} must be True or False, not {value!r}")
+
+
+def is_text(value: Any) -> bool:
+    """Whether a file can hold this as it is: HDF5 takes neither NUL nor the surrogates of undecodable bytes."""
+    return isinstance(value, str) and not any(letter == "\0" or "\ud800" <= letter <= "\udfff" for letter in value)
+
+
+def optional_name(what: str, value: Any) -> str:
+    """The name that a user gave; empty for None."""
+    if value is not None and not is_text(value):
+        raise InputError(f"the name of {what} must be text, not {value!r:.80}")
+    return str(value or "")
+
+
+def known_keywords(function: Callable[P, T]) -> Callable[P, T]:
+    """Makes a function refuse an unknown keyword by pointing to the right one."""
+    names = [name for name in inspect.signature(function).parameters if name != "self"]
+
+    @functools.wraps(function)
+    def checked(*arguments: P.args, **keywords: P.kwargs) -> T:
+        for name in keywords:
+            if name not in names:
+                raise unknown_choice("keyword", name, names)
+        return function(*arguments, **keywords)
+
+    return checked
 
 
 def choice(what: str, given: Any, choices: Iterable[str]) -> str:

@@ -4,6 +4,17 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 
+LIKENESS = 0.7  # of two spellings, from 0 to 1, that earns a guess; a lower one takes "processes" for "progress"
+OTHER_LIBRARIES = {  # our keywords, and those that do their job in scipy, vegas, Cuba and the nested samplers
+    "rtol": ("epsrel", "reltol", "rel_tol", "tol"),
+    "atol": ("epsabs", "abstol", "abs_tol"),
+    "evals": ("neval", "nitn", "maxeval", "max_neval", "maxfev", "ncall", "n_points", "limit"),
+    "peaks": ("points",),
+    "workers": ("processes", "nproc", "n_jobs", "pool", "threads"),
+    "seed": ("random_state", "rng"),
+    "progress": ("verbose",),
+}
+
 
 class InputError(ValueError):
     """A problem, option or file that cannot be used as given."""
@@ -21,12 +32,23 @@ class CallbackError(InputError, IntegrandError):
     """A user's function returned the wrong kind of thing: bad input, though found only by calling it."""
 
 
+def nearest(given: str, choices: Iterable[str]) -> str | None:
+    """The choice that does the job of the `given` name, or else one that is spelt much like it; None if neither."""
+    from difflib import get_close_matches
+
+    by_plain_name = {choice.lstrip("-").replace("-", "_").lower(): choice for choice in choices}
+    plain = given.lstrip("-").replace("-", "_").lower()
+    jobs = [ours for ours, theirs in OTHER_LIBRARIES.items() if plain in theirs]
+    if jobs:  # how it is spelt would only mislead
+        return by_plain_name.get(jobs[0])
+    return next((by_plain_name[name] for name in get_close_matches(plain, by_plain_name, 1, LIKENESS)), None)
+
+
 def unknown_choice(what: str, given: object, choices: Iterable[str]) -> InputError:
     """The error for a name that is not among `choices`, pointing to the nearest."""
-    import difflib
-
     names = list(choices)
     if not names:
         return InputError(f"unknown {what} {given!r}: there are none to choose from")
-    nearest = difflib.get_close_matches(str(given), names, n=1, cutoff=0)[0]
-    return InputError(f"unknown {what} {given!r}; did you mean {nearest!r}? The choices are {', '.join(names)}")
+    guess = nearest(str(given), names)
+    hint = "." if guess is None else f"; did you mean {guess!r}?"
+    return InputError(f"unknown {what} {given!r}{hint} The choices are {', '.join(names)}")

@@ -1,6 +1,6 @@
 """The public interface: every name that `parallel_mc` offers. All else may change."""
 
-from .api import integrate, load, solve
+from .api import integrate, load, merge, solve
 from .engine.result import Result
 from .errors import DivergenceError, InputError, IntegrandError
 from .methods.auto import Auto
@@ -48,5 +48,6 @@ __all__ = [
     "Weighted",
     "integrate",
     "load",
+    "merge",
     "solve",
 ]

@@ -42,6 +42,8 @@ def bits(result):
     """All of a result that must not depend on the ranks, or on stopping and resuming."""
     measured = [result, *getattr(result, "histograms", [])]
     arrays = [array for each in measured for array in (each.value, each.error)]
+    if result.samples is not None:
+        arrays += [result.samples.x, result.samples.weights]
     if result.covariance is not None:
         arrays.append(result.covariance)
     return [np.asarray(array).tobytes().hex() for array in arrays] + [result.evals, result.status, result.warnings]

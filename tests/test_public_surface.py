@@ -7,14 +7,19 @@ import pytest
 
 import parallel_mc as pmc
 
+OF_INTEGRAL = "vectorized=True, log=False, channels=(), peaks=(), histograms=(), nan='raise', args=()"
+OF_SOLVE = (
+    "method='auto', evals=None, rtol=None, atol=None, max_time=None, seed=None, output=None, resume=False, "
+    "overwrite=False, start_from=None, comm=None, progress=None, checkpoint_every=60.0, samples=None"
+)
 SIGNATURES = {
-    "integrate": "f, domain, **keywords",
-    "solve": "problem, method='auto', evals=None, rtol=None, atol=None, max_time=None, seed=None, output=None, "
-    "resume=False, overwrite=False, start_from=None, comm=None, progress=None, checkpoint_every=60.0",
+    "integrate": f"f, domain, {OF_INTEGRAL}, {OF_SOLVE}",
+    "solve": f"problem, {OF_SOLVE}",
+    "merge": "results, output=None, overwrite=False",
     "load": "path",
-    "Integral": "f, domain, vectorized=True, log=False, channels=(), peaks=(), histograms=(), nan='raise'",
-    "Channel": "sample, density",
-    "Histogram": "observable, edges",
+    "Integral": f"f, domain, {OF_INTEGRAL}",
+    "Channel": "sample, density, name=''",
+    "Histogram": "observable, edges, name=''",
     "Nested": "outer, inner, max_block=8192",
     "RandomWalk": "start, step, score, importance=None, max_steps=200000, max_block=32768",
     "IntegralEquation": "kernel, source, domain, at, max_steps=200000, max_block=32768",
@@ -57,5 +62,5 @@ def test_a_result_has_these_attributes():
     names = {field.name for field in dataclasses.fields(pmc.Result)} | set(dir(pmc.Result))
     assert {name for name in names if not name.startswith("_")} == {
         "value", "error", "interval", "covariance", "histograms", "evals", "seconds", "seed", "method", "details",
-        "warnings", "status",
+        "warnings", "status", "samples",
     }  # fmt: skip

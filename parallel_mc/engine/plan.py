@@ -49,6 +49,7 @@ class Plan(Record, ABC):
     restart: bool = False  # True drops the earlier rounds from the answer
     weight: float = 1.0  # of one sample beside those of other rounds; chosen from earlier rounds alone
     points: PointSet = field(default_factory=Random)
+    advice: dict[str, Any] = field(default_factory=dict)  # from each collector to its blocks, by its name
 
     @property
     def evals(self) -> int:

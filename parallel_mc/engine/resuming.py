@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 import json
+from dataclasses import replace
 from typing import Any
-
-import numpy as np
 
 from ..errors import InputError
 from ..problems.base import Form
 from ..records import Array
 from .goal import Goal
+from .identity import form_difference, same_values, stated_difference
 from .method import Method
 from .run import Run
 
@@ -19,11 +19,14 @@ REMEDY = "resume with what the file was made with, or choose another output"
 
 def require_same_call(run: Run, method: Method, identity: dict[str, Any], seed: int | None) -> None:
     options = method.options_as_json()
+    if run.merged_seeds:
+        raise InputError(
+            "cannot resume: the file is a merge; resume the runs that it was made of, and merge them again"
+        )
     if seed not in (None, run.seed):
         raise InputError(f"cannot resume: the file has seed {run.seed}, not {seed}; {REMEDY}")
-    for aspect, given in identity.items():
-        if (stored := run.identity.get(aspect)) != given:
-            raise _another_problem(f"{aspect}: {stored!s:.200}, not {given!s:.200}")
+    if unlike := stated_difference(run.identity, identity):
+        raise _another_problem(unlike)
     stored_options = json.loads(run.options)  # an option that is newer than the file had its default there
     if (
         method.name != run.method
@@ -36,18 +39,17 @@ def require_same_call(run: Run, method: Method, identity: dict[str, Any], seed: 
 
 
 def require_same_values(run: Run, new: Form, fingerprint: Array) -> None:
-    old = run.form
-    if (old.shape, old.is_complex, old.log) != (new.shape, new.is_complex, new.log):
-        raise _another_problem("its values differ in shape or kind")
-    stored, wanted = ({each.name: each for each in form.collectors} for form in (old, new))
-    for name in stored | wanted:
-        if not (name in stored and name in wanted and stored[name].same_as(wanted[name])):
-            raise _another_problem(f"its {name} differ")
-    # The tolerance lets a run move to nodes whose mathematical library rounds differently.
-    if run.fingerprint.shape != fingerprint.shape or not np.allclose(
-        run.fingerprint, fingerprint, rtol=1e-12, atol=0, equal_nan=True
-    ):
+    """What the call does not ask for, such as samples, the run goes on collecting. Names are taken from the call."""
+    if unlike := form_difference(run.form, new):
+        raise _another_problem(unlike)
+    if not same_values(run.fingerprint, fingerprint):
         raise _another_problem("its functions give other values at the probe points, or are not repeatable")
+    stored, wanted = ({each.name: each for each in form.collectors} for form in (run.form, new))
+    for name, collector in wanted.items():
+        if name not in stored or not stored[name].same_as(collector):
+            had = "another number of" if name in stored else "no"
+            raise InputError(f"cannot resume: the file keeps {had} {name}, and its points are gone; {REMEDY}")
+    run.form = replace(run.form, collectors=tuple((stored | wanted).values()))
 
 
 def _another_problem(difference: str) -> InputError:

@@ -7,9 +7,11 @@ from typing import Any
 import numpy as np
 
 from ..kernels import KIND
-from ..outputs.collector import Collector, Part, Reading
+from ..outputs.collector import Collector, Part
+from ..problems.base import Form
 from ..records import Array
 from ..scale import shifted
+from .contribution import Contribution, reading_of
 from .diagnostics import ZERO_INTEGRAL, doubts
 from .estimate import Estimate
 from .method import Solver
@@ -28,29 +30,54 @@ def needs_atol(run: Run) -> bool:
 
 
 def summarise(run: Run, task: Task, method: Solver) -> Result:
+    assert run.estimate is not None
+    warnings = _slips(run.form) + run.warnings
+    if run.state is None:
+        return result_of(run, {}, warnings)
+    details = task.problem.details() | method.details(task, run.state)
+    return result_of(run, details, warnings + _warnings(run, run.estimate, task, method))
+
+
+def result_of(run: Run, learned: dict[str, Any], warnings: list[str]) -> Result:
+    """`learned` goes into the details."""
     estimate, form = run.estimate, run.form
     assert estimate is not None
-    value, error = (form.unflatten(row) for row in run.readable(estimate))
+    value, error = (form.presented(row) for row in run.readable(estimate))
     details = {"kernels": KIND, **({"log": True} if form.log else {})}
     if run.invalid:
         details["nan_count"] = run.invalid
-    outputs = _collected(run, estimate)
-    details |= {name: outputs.pop(name) for name in list(outputs) if name not in Result.__dataclass_fields__}
+    outputs: dict[str, Any] = {}
+    for collector, part in _parts(form, estimate):
+        for name, output in collector.result(part, reading_of(run, estimate)).items():
+            (outputs if name in Result.__dataclass_fields__ else details)[name] = output
     return Result(
         **outputs,
-        value=value if value.ndim else value.item(),
-        error=error if error.ndim else error.item(),
+        value=value,
+        error=error,
         _freedom=estimate.freedom,
         covariance=_covariance(run, estimate),
         evals=run.evals,
         seconds=sum(run.ranks.leg_seconds),
         seed=run.seed,
         method=run.method,
-        details=details | ({} if run.state is None else method.details(task, run.state)),
-        warnings=run.warnings + ([] if run.state is None else _warnings(run, estimate, task, method)),
+        details=details | learned,
+        warnings=warnings,
         status=run.status,
         _trained=run.state,
+        _contribution=Contribution.of(run),
     )
+
+
+def collectors_warnings(form: Form, estimate: Estimate) -> list[str]:
+    return [warning for collector, part in _parts(form, estimate) for warning in collector.warnings(part)]
+
+
+def _slips(form: Form) -> list[str]:
+    return [
+        f"the values carry the unit {unit}, which was dropped without any conversion: return plain numbers in the "
+        "unit that you want, as from .to_value(unit) in astropy or .m_as(unit) in pint"
+        for unit in form.units
+    ]
 
 
 def _warnings(run: Run, estimate: Estimate, task: Task, method: Solver) -> list[str]:
@@ -58,7 +85,7 @@ def _warnings(run: Run, estimate: Estimate, task: Task, method: Solver) -> list[
     if not run.counted:
         found.append("the run ended during training, so this is a rough value from one round: resume it, or allow more")
     found += doubts(estimate, task.problem.remedy) + method.warnings(task, run.state, estimate)
-    found += [warning for collector, part in _parts(run, estimate) for warning in collector.warnings(part)]
+    found += collectors_warnings(run.form, estimate)
     if run.rounds_disagree:
         found.append(
             "rounds disagree beyond their errors, so something rare is being missed or the function changes between "
@@ -89,17 +116,5 @@ def _covariance(run: Run, estimate: Estimate) -> Array | None:
     return matrix * inverse * inverse[:, None]
 
 
-def _parts(run: Run, estimate: Estimate) -> list[tuple[Collector, Part]]:
-    return [(each, estimate.collected[each.name]) for each in run.form.collectors if each.name in estimate.collected]
-
-
-def _collected(run: Run, estimate: Estimate) -> dict[str, Any]:
-    def in_user_units(values: Array, variances: Array) -> tuple[Any, Any]:
-        value, error = run.in_user_units(values, variances, estimate.exponent)
-        return run.form.unflatten(value), run.form.unflatten(error)
-
-    reading = Reading(estimate.exponent, estimate.freedom, estimate.square / estimate.samples, in_user_units)
-    found: dict[str, Any] = {}
-    for collector, part in _parts(run, estimate):
-        found |= collector.result(part, reading)
-    return found
+def _parts(form: Form, estimate: Estimate) -> list[tuple[Collector, Part]]:
+    return [(each, estimate.collected[each.name]) for each in form.collectors if each.name in estimate.collected]

@@ -14,8 +14,8 @@ from .run import LOGGED_COMPONENTS, Run
 SAFE_EXPONENT = 256  # up to this, sums of squares fit a float without a log_scale
 
 
-def tables(run: Run, task: Task) -> dict[str, dict[str, Any]]:
-    """The groups /ranks, /rounds and /cells, as columns."""
+def tables(run: Run, task: Task | None = None) -> dict[str, dict[str, Any]]:
+    """The groups /ranks, /rounds and /cells, as columns. A merge has no task, and no cells."""
     estimate, form, ranks = run.estimate, run.form, run.ranks
     assert estimate is not None
     # Both parts of a complex component share one scale.
@@ -46,7 +46,7 @@ def tables(run: Run, task: Task) -> dict[str, dict[str, Any]]:
             },
         },
     }
-    if run.boxes is not None and isinstance(task.problem, Integral):
+    if run.boxes is not None and task and isinstance(task.problem, Integral):
         domain = task.problem.domain
         lower, upper = (domain.corners(corner) if domain.is_box else corner for corner in run.boxes)
         found["cells"] = {

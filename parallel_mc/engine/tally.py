@@ -78,7 +78,8 @@ def in_units(samples: Samples, exponent: Integers) -> Array:
     return shifted(samples.values, ((0 if samples.exponent is None else samples.exponent) - exponent)[:, None])
 
 
-def tally_block(samples: Samples, plan: Plan, form: Form) -> Tally:
+def tally_block(samples: Samples, plan: Plan, form: Form, address: tuple[int, ...] = ()) -> Tally:
+    """`address` is (seed, round, block), which only collectors need."""
     values = np.ascontiguousarray(samples.values, dtype=float)
     components, count = values.shape
     offsets = np.array([0, count]) if samples.offsets is None else samples.offsets
@@ -102,9 +103,9 @@ def tally_block(samples: Samples, plan: Plan, form: Form) -> Tally:
         factors = np.sqrt(plan.points.bessel(plan.slot_sizes[samples.first : samples.first + len(counts)]))
         deviations = (scattered - np.repeat(centres.T, counts, axis=1)) * np.repeat(factors, counts)
         products = deviations @ deviations.T
-    place = samples.first, offsets, plan.points, samples.widths is not None
+    place = samples.first, offsets, plan.points, samples.widths is not None, address
     collected = {
-        each.name: each.block(Terms(values, exponent, samples.observed[each.name], *place))
+        each.name: each.block(Terms(values, exponent, samples.observed[each.name], *place, plan.advice.get(each.name)))
         for each in form.collectors
         if each.name in samples.observed
     }

@@ -29,11 +29,25 @@ class Terms:
     offsets: Integers  # where each slot starts, from 0 to n
     points: PointSet
     in_a_row: bool  # the cells of paired points lie along one axis
+    address: tuple[int, ...]  # (seed, round, block), for random numbers of the collector's own
+    advice: Any  # what `Collector.advice` gave for the round; None in the probe
 
     @property
     def slots(self) -> Integers:
         """(n,) the slot of each sample."""
         return np.repeat(np.arange(self.first, self.first + len(self.offsets) - 1), np.diff(self.offsets))
+
+
+@dataclass(frozen=True)
+class Forecast:
+    """What is known of a round before it is drawn. The sums are over the terms of the latest estimate."""
+
+    size: int  # samples of the round
+    share: float  # of the answer once the round is in; 0 if it only trains
+    exponent: Integers
+    magnitude: Array  # (k,) sum of |term|
+    square: Array  # (k,) sum of term^2
+    shrinkage: float  # the factor by which the round should change `square`
 
 
 @dataclass(frozen=True)
@@ -51,6 +65,7 @@ class Collector(Record, ABC):
     """Its fields say what to collect. A problem lists its collectors, and a run keeps them in its form."""
 
     name: ClassVar[str]  # of its part, and of what it observes
+    identifies: ClassVar[bool] = True  # False if it belongs to the call of `solve`, and not to the problem
 
     def observed_rows(self, dimensions: int) -> int:
         return 0
@@ -58,6 +73,10 @@ class Collector(Record, ABC):
     def observe(self, problem: Any, x: Array) -> Array:
         """For an integral: (observed_rows, n) numbers of the (d, n) points, which `block` needs beside the values."""
         return x[:0]
+
+    def advice(self, forecast: Forecast) -> Any:
+        """Numbers or arrays that every block of the coming round should know."""
+        return None
 
     @abstractmethod
     def block(self, terms: Terms) -> Part: ...
@@ -73,6 +92,14 @@ class Collector(Record, ABC):
     @abstractmethod
     def result(self, part: Part, reading: Reading) -> dict[str, Any]:
         """Fields of the `Result`. Any other name goes into its details."""
+
+    def pooled(self, part: Part, reading: Reading) -> Part:
+        """The part in a form that merges with those of other runs, whatever points they drew."""
+        return part
+
+    def combined(self, other: Any) -> Collector:
+        """The collector for a merge with a run that had the other."""
+        return self
 
     def suffices(self, part: Part) -> bool:
         """Whether a tolerance may end the run."""

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -11,14 +11,7 @@ from ..points.pairs import HIDDEN, beside_hidden_edges
 from ..records import Array, Integers
 from ..scale import ROUNDING, shifted
 from .collector import Collector, Part, Reading, Terms
-from .measured import Measured
-
-
-@dataclass(frozen=True, eq=False, kw_only=True)
-class HistogramResult(Measured):
-    """The integral in each bin between `edges`; `value` and `error` have the bins on their first axis."""
-
-    edges: Array
+from .plottable import HistogramResult
 
 
 @dataclass(frozen=True)
@@ -30,6 +23,7 @@ class Histograms(Collector, kind="histograms"):
     """
 
     edges: tuple[Array, ...]
+    names: tuple[str, ...] = ()
 
     name = "histograms"
 
@@ -59,7 +53,7 @@ class Histograms(Collector, kind="histograms"):
     def rescale(self, part: Part, factor: float, by: Integers) -> Part:
         return {"sums": shifted(part["sums"] * factor, by), "spreads": shifted(part["spreads"] * factor**2, by, 2)}
 
-    def result(self, part: Part, reading: Reading) -> dict[str, Any]:
+    def pooled(self, part: Part, reading: Reading) -> Part:
         sums, spreads = part["sums"], part["spreads"]
         values = sums.sum(axis=0)
         if len(sums) == 1:
@@ -67,14 +61,23 @@ class Histograms(Collector, kind="histograms"):
         else:  # all replicates may put equally many points in a bin, by chance; one term more or less allows for that
             one_term = np.divide(spreads, np.abs(values), out=np.zeros_like(values), where=values != 0)
             variances = len(sums) * sums.var(axis=0, ddof=1) + np.minimum(one_term**2, reading.mean_square)
-        cuts = np.cumsum([len(edges) - 1 for edges in self.edges])[:-1]
-        by_histogram = (np.split(rows, cuts) for rows in reading.in_user_units(values, variances))
-        return {
-            "histograms": [
-                HistogramResult(edges=edges, value=value, error=error, _freedom=reading.freedom)
-                for edges, value, error in zip(self.edges, *by_histogram, strict=True)
-            ]
-        }
+        return {"sums": values[None], "spreads": variances}
+
+    def result(self, part: Part, reading: Reading) -> dict[str, Any]:
+        pooled, results, first = self.pooled(part, reading), [], 0
+        for edges, name in zip(self.edges, self.names or [""] * len(self.edges), strict=True):
+            bins = slice(first, first + len(edges) - 1)
+            first = bins.stop
+            value, error = reading.in_user_units(pooled["sums"][0, bins], pooled["spreads"][bins])
+            results.append(HistogramResult(edges=edges, name=name, value=value, error=error, _freedom=reading.freedom))
+        return {"histograms": results}
+
+    def combined(self, other: Any) -> Histograms:
+        return self if any(self.names) else other
+
+    def same_as(self, other: Collector) -> bool:
+        """Names may differ."""
+        return isinstance(other, Histograms) and Collector.same_as(replace(self, names=other.names), other)
 
 
 def _add_up(index: Integers, terms: Array, length: int) -> Array:

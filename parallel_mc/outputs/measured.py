@@ -1,9 +1,12 @@
-"""A value with its error."""
+"""A value with its error. Either is a number, an array, or a dict of these by name."""
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, field
 from typing import Any
+
+import numpy as np
 
 from ..checks import real_number
 from ..errors import InputError
@@ -23,5 +26,43 @@ class Measured:
 
         if real_number("level", level, 0, 1) in (0, 1):
             raise InputError(f"level must lie strictly between 0 and 1, such as 0.95, not {level!r}")
-        reach = float(stdtrit(max(self._freedom, 1), (1 + level) / 2)) * self.error
-        return self.value - reach, self.value + reach
+        quantile = float(stdtrit(max(self._freedom, 1), (1 + level) / 2))
+        return _moved(self.value, self.error, -quantile), _moved(self.value, self.error, quantile)
+
+
+def _moved(value: Any, error: Any, errors: float) -> Any:
+    if isinstance(value, dict):
+        return {name: _moved(value[name], error[name], errors) for name in value}
+    return value + errors * error
+
+
+def in_a_row(value: Any, leading: int = 0) -> np.ndarray:
+    """All numbers of a value along one axis, which follows so many `leading` axes, such as that of bins."""
+    entries = value.values() if isinstance(value, dict) else [value]
+    return np.concatenate([np.reshape(entry, (*np.shape(entry)[:leading], -1)) for entry in entries], axis=-1)
+
+
+def label_of(value: Any, place: int) -> str:
+    """Such as "[1, 0]" or "mean [2]", for a place in that row; empty for a plain number."""
+    for name, entry in value.items() if isinstance(value, dict) else [("", value)]:
+        if place < np.size(entry):
+            index = [int(at) for at in np.unravel_index(place, np.shape(entry))]
+            return f"{name} {index}".lstrip() if index else name
+        place -= np.size(entry)
+    raise IndexError(place)
+
+
+def with_error(value: Any, error: Any) -> str:
+    """One number and its error, to the digit where the error's second digit stands."""
+    if value.imag or error.imag:
+        return f"({with_error(value.real, error.real)}) + ({with_error(value.imag, error.imag)})i"
+    value, error = value.real, error.real
+    if 0 < error < math.inf and math.isfinite(value):
+        digits = min(17, 2 + max(0, math.floor(math.log10(abs(value) or error)) - math.floor(math.log10(error))))
+        return f"{_rounded(value, digits)} +- {_rounded(error, 2)}"
+    return f"{value:.15g} +- {error:.2g}"
+
+
+def _rounded(number: float, digits: int) -> str:
+    """With its trailing zeros, which show how far it is known."""
+    return f"{number:#.{digits}g}".rstrip(".")

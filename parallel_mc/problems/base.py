@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+import inspect
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
 import numpy as np
@@ -13,9 +14,16 @@ import numpy as np
 from ..errors import CallbackError, InputError, IntegrandError
 from ..outputs.collector import Collector
 from ..records import Array, Record
+from .units import without_units
 
 MAX_COMPONENTS = 1_000_000
 LONE_POINTS = 8  # of a batch are tried alone when one number comes back for it, since a sum over all may look constant
+ROW_MAJOR_HINT = (
+    "it demands C order, but x is in column-major order: declare x as float64[:, :] in numba or double[:, :] in "
+    "Cython, or pass it np.ascontiguousarray(x)"
+)
+
+Entry = tuple[str, tuple[int, ...], bool]  # of a dict of values: its name, its shape, and whether it is complex
 
 
 class Problem(ABC):
@@ -30,6 +38,10 @@ class Problem(ABC):
         """Values at fixed points of the functions that a method's probe does not show. They too identify it."""
         return np.zeros(0)
 
+    def details(self) -> dict[str, Any]:
+        """What the result should tell of the problem itself."""
+        return {}
+
 
 @dataclass(frozen=True)
 class Form(Record, kind="form"):
@@ -40,6 +52,9 @@ class Form(Record, kind="form"):
     log: bool = False
     collectors: tuple[Collector, ...] = ()
     constant: Array | None = None  # the one number that the integrand returns for a whole batch, if it does
+    entries: tuple[Entry, ...] = ()  # of a dict of values, which lie side by side in `shape`
+    units: tuple[str, ...] = ()  # that the values carried
+    signature: dict[str, Array] = field(default_factory=dict)  # values at points that no seed moves, for `merge`
 
     def __post_init__(self) -> None:
         if not 0 < self.components <= MAX_COMPONENTS:
@@ -62,6 +77,19 @@ class Form(Record, kind="form"):
             values.real, values.imag = np.split(flat, 2, axis=-1)
         return values.reshape(flat.shape[:-1] + self.shape)
 
+    def presented(self, flat: Array) -> Any:
+        """(..., components) as the user's function gave its values: an array, a plain number, or a dict of these."""
+        values, named, first = self.unflatten(flat), {}, 0
+        for name, shape, is_complex in self.entries:
+            entry = values[..., first : first + math.prod(shape)].reshape(flat.shape[:-1] + shape)
+            named[name] = _plain(entry if is_complex else entry.real)
+            first += math.prod(shape)
+        return named or _plain(values)
+
+
+def _plain(array: np.ndarray) -> Any:
+    return array if array.ndim else array.item()
+
 
 def require_callable(name: str, function: Any) -> None:
     if not callable(function):
@@ -76,10 +104,38 @@ def call(name: str, function: Callable[..., Any], *arguments: Any) -> Any:
         raise IntegrandError(f"{name} raised {type(error).__name__}: {error}") from error
 
 
+def calling_hint(function: Callable[[Array], Any], x: Array, error: BaseException | None) -> str:
+    """Why a function may have raised `error` for the (n, d) points, with the form that works, to end a message."""
+    if isinstance(error, OverflowError):
+        return (
+            "; math's functions raise where NumPy's give inf, as they must far out on an infinite axis: use np.exp, "
+            "and write 1 / exp(x) as exp(-x)"
+        )
+    if not isinstance(error, TypeError | ValueError):
+        return ""
+    try:
+        inspect.signature(function).bind(x)
+    except TypeError:
+        return "; it is called with one array that holds all coordinates, as in lambda x: x[:, 0] + x[:, 1]"
+    except ValueError:  # compiled functions may not tell their arguments
+        pass
+    needs_rows = raises(function, np.array(x, order="F")) and not raises(function, np.array(x, order="C"))
+    return f"; {ROW_MAJOR_HINT}" if needs_rows else ""
+
+
+def raises(function: Callable[[Array], Any], x: Array) -> bool:
+    try:
+        function(x)
+    except (Exception, SystemExit):
+        return True
+    return False
+
+
 def numbers(name: str, returned: Any, allow_complex: bool = False) -> np.ndarray:
     """What a user's function returned, as an array of floats or complex numbers."""
     if type(returned) is np.ndarray and returned.dtype == float:
         return returned
+    returned = without_units(returned)
     try:
         if hasattr(returned, "mask") and isinstance(returned, np.ma.MaskedArray):
             returned = (returned * 1.0).filled(np.nan)
@@ -100,10 +156,18 @@ def numbers(name: str, returned: Any, allow_complex: bool = False) -> np.ndarray
     return array.astype(complex, copy=False)
 
 
+def call_with_hint(name: str, function: Callable[[Array], Any], x: Array) -> Any:
+    """Calls a function of (n, d) arrays on a copy of the (d, n) points."""
+    try:
+        return call(name, function, x.copy().T)
+    except IntegrandError as error:
+        raise IntegrandError(f"{error}{calling_hint(function, x.T, error.__cause__)}") from error.__cause__
+
+
 def call_on_points(name: str, function: Callable[[Array], Any], x: Array, allow_nan: bool = False) -> Array:
     """One real number for each column of the (d, n) points, from a function of (n, d) arrays."""
     count = x.shape[1]
-    values = numbers(name, call(name, function, x.copy().T))
+    values = numbers(name, call_with_hint(name, function, x))
     if values.shape not in ((), (count,), (count, 1)):
         raise CallbackError(f"{name} returned shape {values.shape} for {count} points; expected ({count},)")
     if not values.ndim and count > 1:

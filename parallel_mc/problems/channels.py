@@ -8,23 +8,28 @@ from typing import Any
 
 import numpy as np
 
+from ..checks import optional_name
 from ..errors import CallbackError, InputError
 from ..kernels.normal import to_normal
 from ..records import Array
 from .axes import Distributed, append_distributed, is_distribution
-from .base import call, call_on_points, numbers, require_callable, show_point
+from .base import call_on_points, call_with_hint, numbers, require_callable, show_point
 from .domain import Domain
 
 MAX_CHANNELS = 1000
 
 
 class Channel:
-    """`sample(u)` carries uniform (n, d) points into the domain; `density(x)` gives their (n,) density by volume."""
+    """`sample(u)` carries uniform (n, d) points into the domain; `density(x)` gives their (n,) density by volume.
 
-    def __init__(self, sample: Callable[[Array], Any], density: Callable[[Array], Any]) -> None:
+    `name` stands for it in messages, in the file and in the report.
+    """
+
+    def __init__(self, sample: Callable[[Array], Any], density: Callable[[Array], Any], name: str = "") -> None:
         require_callable("a channel's sample", sample)
         require_callable("a channel's density", density)
         self.sample, self.density = sample, density
+        self.name = optional_name("a channel", name)
 
 
 @dataclass(frozen=True)
@@ -37,7 +42,7 @@ class GuardedChannel:
 
     def sample(self, u: Array) -> Array:
         name = f"the sample of {self.name}"
-        x = numbers(name, call(name, self.channel.sample, u.copy().T))
+        x = numbers(name, call_with_hint(name, self.channel.sample, u))
         if x.shape != u.T.shape and not (len(u) == 1 and x.shape == u[0].shape):
             raise CallbackError(f"{name} returned shape {x.shape}; expected {u.T.shape}")
         x = x.reshape(u.T.shape).T.copy()
@@ -65,7 +70,7 @@ def as_channels(given: Any, domain: Domain) -> tuple[GuardedChannel, ...]:
 
 def _guarded(name: str, given: Any, dimensions: int) -> GuardedChannel:
     if isinstance(given, Channel):
-        return GuardedChannel(name, given, trusted=False)
+        return GuardedChannel(f"{name} ({given.name})" if given.name else name, given, trusted=False)
     if type(given).__name__ in ("multivariate_normal_frozen", "multivariate_t_frozen") and given.dim == dimensions:
         try:
             return GuardedChannel(name, _elliptical_channel(given), trusted=True)

@@ -2,20 +2,24 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
 
-from ..checks import choice, switch
+from ..checks import choice, known_keywords, optional_name, switch, whole_number
 from ..errors import InputError
 from ..outputs.histograms import Histograms
+from ..outputs.samples import MAX_COORDINATES, PrioritySampling
 from ..points.streams import random_points, stream
 from ..records import Array, Integers
-from .base import Problem, call_on_points, point_by_point, require_callable
+from .base import Form, Problem, call_on_points, point_by_point, require_callable
 from .channels import as_channels
+from .compiled import as_compiled
+from .corners import corners_warnings
 from .domain import Domain
-from .integrand import Integrand
+from .integrand import Integrand, WithArguments
 
 MAX_BINS = 100_000  # over all histograms, times the components
 FINGERPRINT_POINTS = 16
@@ -24,12 +28,12 @@ FINGERPRINT_POINTS = 16
 class Histogram:
     """The integral split by the bins of `observable(x)`, which takes points as the integrand does.
 
-    A bin holds its lower edge, and the last one its upper edge too.
+    A bin holds its lower edge, and the last one its upper edge too. `name` goes into the result, file and report.
     """
 
-    def __init__(self, observable: Callable[[Array], Any], edges: Any) -> None:
+    def __init__(self, observable: Callable[[Array], Any], edges: Any, name: str = "") -> None:
         require_callable("a histogram's observable", observable)
-        self.observable = observable
+        self.observable, self.name = observable, optional_name("a histogram", name)
         try:
             self.edges = np.array(edges, dtype=float)
         except (TypeError, ValueError):
@@ -41,7 +45,8 @@ class Histogram:
 class Integral(Problem):
     """The integral of `f` over `domain`.
 
-    f: takes an (n, d) array of points and returns (n,) or (n, ...) values, real or complex.
+    f: takes an (n, d) array of points and returns (n,) or (n, ...) values, real or complex, or a dict of such by name.
+        It may be compiled: a ctypes function, a numba cfunc or a scipy.LowLevelCallable.
     domain: a list of axes. Each is a pair of limits (finite, infinite, or functions of the (n, k) earlier
         coordinates), or a frozen scipy.stats distribution, which makes the integral an expectation.
     vectorized: False if `f` takes one point, of shape (d,). Limits and observables may then do so too.
@@ -50,13 +55,15 @@ class Integral(Problem):
     peaks: points near which the integrand is large.
     histograms: `Histogram`s to fill in the same pass.
     nan: "raise", or "zero" to count values that are not finite as zero.
+    args: further arguments of `f`, which is called as f(x, *args).
     """
 
     remedy = "show where the integrand is large with peaks= or channels=, or remove a singularity by substitution"
 
+    @known_keywords
     def __init__(
         self,
-        f: Callable[[Array], Any],
+        f: Any,
         domain: Any,
         vectorized: bool = True,
         log: bool = False,
@@ -64,20 +71,27 @@ class Integral(Problem):
         peaks: Any = (),
         histograms: Iterable[Histogram] | Histogram | None = (),
         nan: str = "raise",
+        args: Any = (),
     ) -> None:
-        require_callable("the integrand", f)
-        vectorized = switch("vectorized", vectorized)
-        self.domain = Domain(domain, peaks, vectorized)
+        self.vectorized = switch("vectorized", vectorized)
+        self.warnings = corners_warnings(domain)
+        self.domain = Domain(domain, peaks, self.vectorized)
+        args = args if isinstance(args, tuple) else (args,)
+        compiled = as_compiled(f, args, self.domain.dimensions)
+        require_callable("the integrand", compiled or f)
+        function = compiled or (WithArguments(f, args) if args else f)
         allow_nan = choice("setting of nan", nan, ("raise", "zero")) == "zero" or not self.domain.sign
-        self.integrand = Integrand(f, vectorized, switch("log", log), allow_nan, self.domain.weightless)
+        takes_batches = self.vectorized or compiled is not None
+        self.integrand = Integrand(function, takes_batches, switch("log", log), allow_nan, self.domain.weightless)
         self.channels = as_channels(channels, self.domain)
         listed = histograms if isinstance(histograms, Iterable) else () if histograms is None else (histograms,)
         self.histograms = tuple(listed)
         if not all(isinstance(histogram, Histogram) for histogram in self.histograms):
             raise InputError(f"histograms must be a list of Histogram(observable, edges), not {histograms!r:.80}")
-        self.require_few_bins(components=1)
+        self._require_few_bins(components=1)
         if self.histograms:
-            self.collectors = (Histograms(tuple(histogram.edges for histogram in self.histograms)),)
+            edges, names = zip(*((histogram.edges, histogram.name) for histogram in self.histograms), strict=True)
+            self.collectors = (Histograms(edges, names),)
 
     def identity(self) -> dict[str, Any]:
         return {
@@ -87,21 +101,29 @@ class Integral(Problem):
             "nan": "zero" if self.integrand.allow_nan else "raise",
         }
 
+    def details(self) -> dict[str, Any]:
+        names = [guarded.channel.name for guarded in self.channels]
+        return {"channel_names": names} if any(names) else {}
+
     def fingerprint(self) -> Array:
         """Shows the limits, the observables and the channels."""
         if not self.domain.sign:
             return np.zeros(0)
-        u = random_points(stream(0), self.domain.dimensions, FINGERPRINT_POINTS)
-        self.domain.place(x := u.copy())
+        x = self.fixed_points(FINGERPRINT_POINTS)
         rows = [np.abs(x).sum(axis=0), *self.bins(x), *(channel.density(x) for channel in self.channels)]
         return np.concatenate(rows)
+
+    def fixed_points(self, count: int) -> Array:
+        """(d, count) points of the domain that are the same for every seed."""
+        self.domain.place(x := random_points(stream(0), self.domain.dimensions, count))
+        return x
 
     def bins(self, x: Array) -> Integers:
         """(histograms, n): each point's bin, numbered through all histograms, or -1."""
         rows, first = [], 0
         for number, histogram in enumerate(self.histograms):
             observable, edges = histogram.observable, histogram.edges
-            if not self.integrand.vectorized:
+            if not self.vectorized:
                 observable = point_by_point(observable)
             values = call_on_points(f"the observable of histogram {number}", observable, x, self.integrand.allow_nan)
             at = first + np.searchsorted(edges[1:-1], values, side="right")
@@ -109,7 +131,31 @@ class Integral(Problem):
             first += len(edges) - 1
         return np.array(rows)
 
-    def require_few_bins(self, components: int) -> None:
+    def require_collectable(self, form: Form) -> None:
+        """Refuses values of which the histograms or the samples cannot be kept."""
+        self._require_few_bins(form.components)
+        first_is_complex = form.entries[0][2] if form.entries else form.is_complex
+        if first_is_complex and any(isinstance(each, PrioritySampling) for each in self.collectors):
+            raise InputError(
+                "samples follow the first component of the integrand, which must be real, not complex: "
+                'return a dict such as {"size": abs(value), "value": value}'
+            )
+
+    def _require_few_bins(self, components: int) -> None:
         count = components * sum(len(histogram.edges) - 1 for histogram in self.histograms)
         if count > MAX_BINS:
             raise InputError(f"histograms may have {MAX_BINS:,} bins in all, counting each component, not {count:,}")
+
+
+def with_samples(problem: Problem, samples: Any) -> Problem:
+    """A copy of the problem that keeps so many samples; the problem itself for None."""
+    if samples is None:
+        return problem
+    if not isinstance(problem, Integral):
+        raise InputError(f"samples are points of an Integral, and a {type(problem).__name__} has none")
+    size, dimensions = whole_number("samples", samples), problem.domain.dimensions
+    if size * dimensions > MAX_COORDINATES:
+        raise InputError(f"samples times dimensions may be {MAX_COORDINATES:,} at most, not {size:,} x {dimensions}")
+    sampled = copy.copy(problem)
+    sampled.collectors = (*problem.collectors, PrioritySampling(size, problem.integrand.log))
+    return sampled

@@ -11,17 +11,29 @@ import numpy as np
 
 from ..errors import CallbackError, IntegrandError
 from ..records import Array
-from .base import Form, numbers, show_point
+from .base import Entry, Form, calling_hint, numbers, raises, show_point
+from .named_values import entries_of, is_named, side_by_side
+from .units import units_in
 
 SEARCH_SECONDS = 0.5  # spent on finding the one point of a batch that raises, while the job waits to end
 LONE_POINTS = 64  # of each batch are tried alone if the integrand returns one number: is it really a constant?
 LARGEST_LOG = 1e17  # beyond this a logarithm counts as infinite: likelihoods often return -1e300 for zero
 ONE_POINT_HINT = "it seems written for one point at a time: pass vectorized=False, or use x[:, j] for coordinate j"
 CALLING_HINTS = {  # by what Python and NumPy say when a function expects its points in another form
-    "required positional argument": "it is called with one array that holds all coordinates",
     "converted to Python scalars": "x is an array even in one dimension: use x[:, 0], or x[0] with vectorized=False",
     "is 1-dimensional, but 2 were indexed": "x has shape (n, d), or shape (d,) with vectorized=False",
 }
+
+
+@dataclass(frozen=True)
+class WithArguments:
+    """`function(x, *args)` as a function of x."""
+
+    function: Callable[..., Any]
+    args: tuple[Any, ...]
+
+    def __call__(self, x: Array) -> Any:
+        return self.function(x, *self.args)
 
 
 @dataclass(frozen=True)
@@ -36,19 +48,23 @@ class Integrand:
 
     def form(self, x: Array) -> tuple[Form, Array]:
         """The first call: the form of the values, and the values."""
-        values = self._call(x.copy(), lambda: x)
+        returned = self._returned(x.copy(), lambda: x)
+        entries = entries_of(returned) if is_named(returned) else ()
+        values = _as_array(returned, entries, x.shape[1])
         if values.ndim and len(values) != x.shape[1]:
             raise self._wrong_shape(values.shape, f"({x.shape[1]},) or ({x.shape[1]}, ...)", x)
         if self.log and values.dtype == complex:
             raise CallbackError("with log=True the integrand must return real logarithms, not complex numbers")
         constant = None if values.ndim else np.array([values.real, values.imag], float)
-        form = Form(values.shape[1:], values.dtype == complex, self.log, constant=constant)
+        form = Form(
+            values.shape[1:], values.dtype == complex, self.log, (), constant, entries, tuple(units_in(returned))
+        )
         return form, self._checked(values, form, x.shape[1], lambda: x)
 
     def __call__(self, x: Array, form: Form, original: Callable[[], Array]) -> Array:
         """The (components, n) values. With `allow_nan`, those that are not finite come back as NaN."""
         if form.constant is None:
-            return self._checked(self._call(x, original), form, x.shape[1], original)
+            return self._checked(self._call(x, form, original), form, x.shape[1], original)
         starts = range(min(x.shape[1], LONE_POINTS + 1))
         parts = [slice(start, stop) for start, stop in zip(starts, [*starts[1:], None], strict=True)]
         return np.hstack([self._part(x, form, original, part) for part in parts])
@@ -58,20 +74,21 @@ class Integrand:
             return original()[:, part]
 
         points = x[:, part].copy()
-        return self._checked(self._call(points, again), form, points.shape[1], again).copy()
+        return self._checked(self._call(points, form, again), form, points.shape[1], again).copy()
 
     def _apply(self, x: Array) -> Any:
         if self.vectorized:
             return self.function(x.T)
-        # The function may fill and return the same array every time.
-        return [value.copy() if type(value) is np.ndarray else value for value in map(self.function, x.T.copy())]
+        return [value if type(value) is float else _detached(value) for value in map(self.function, x.T.copy())]
 
-    def _call(self, x: Array, original: Callable[[], Array]) -> np.ndarray:
+    def _call(self, x: Array, form: Form, original: Callable[[], Array]) -> np.ndarray:
+        return _as_array(self._returned(x, original), form.entries, x.shape[1])
+
+    def _returned(self, x: Array, original: Callable[[], Array]) -> Any:
         try:
-            returned = self._apply(x)
+            return self._apply(x)
         except (Exception, SystemExit) as error:
             raise self._explain(error, original()) from error
-        return numbers("the integrand", returned, allow_complex=True)
 
     def _checked(self, values: np.ndarray, form: Form, count: int, original: Callable[[], Array]) -> Array:
         expected = (count, *form.shape)
@@ -114,19 +131,20 @@ class Integrand:
 
     def _wrong_shape(self, seen: tuple[int, ...], expected: str, x: Array) -> CallbackError:
         message = f"the integrand returned shape {seen} for points of shape {x.T.shape}; expected {expected}"
-        if len(seen) > 1 and seen[-1] == x.shape[1]:
+        if seen.count(x.shape[1]) > 1 and seen[0] == x.shape[1]:
+            message += "; an (n, 1) array times an (n,) one broadcasts to (n, n): write x[:, 0] for x throughout"
+        elif len(seen) > 1 and seen[-1] == x.shape[1]:
             message += "; points belong on the first axis, so transpose it"
         return CallbackError(message + (f"; {ONE_POINT_HINT}" if self._takes_one_point(x) else ""))
 
     def _raises(self, x: Array) -> bool:
-        try:
-            self._apply(x.copy())
-        except (Exception, SystemExit):
-            return True
-        return False
+        return raises(self._apply, x.copy())
 
     def _explain(self, error: BaseException, x: Array) -> IntegrandError:
         what = f"the integrand raised {type(error).__name__}: {error}"
+        hint = calling_hint(self.function, x.T if self.vectorized else x[:, 0], error)
+        if hint and not isinstance(error, OverflowError):  # it would fail at any point
+            return CallbackError(what + hint)
         about_shapes = isinstance(error, TypeError | ValueError | IndexError)
         # A function that fails only at some points would take copies of a good one. With d copies, rows pass for axes.
         if about_shapes and self._takes_one_point(x) and self._raises(x[:, [0] * (3 if len(x) == 2 else 2)]):
@@ -137,5 +155,17 @@ class Integrand:
             first, second = np.array_split(suspects, 2, axis=1)
             suspects = first if self._raises(first) else second
         if suspects.shape[1] == 1 and self._raises(suspects):
-            return IntegrandError(f"{what}, at x = {show_point(suspects[:, 0])}")
-        return IntegrandError(f"{what}, in a batch of {x.shape[1]} points that starts at x = {show_point(x[:, 0])}")
+            return IntegrandError(f"{what}, at x = {show_point(suspects[:, 0])}{hint}")
+        batch = f"a batch of {x.shape[1]} points that starts at x = {show_point(x[:, 0])}"
+        return IntegrandError(f"{what}, in {batch}{hint}")
+
+
+def _as_array(returned: Any, entries: tuple[Entry, ...], count: int) -> np.ndarray:
+    return side_by_side(returned, entries, count) if entries else numbers("the integrand", returned, allow_complex=True)
+
+
+def _detached(value: Any) -> Any:
+    """A copy, since a function may fill and return the same array or dict every time."""
+    if isinstance(value, dict):
+        return {name: _detached(entry) for name, entry in value.items()}
+    return value.copy() if type(value) is np.ndarray else value

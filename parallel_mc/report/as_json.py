@@ -11,6 +11,7 @@ import numpy as np
 
 from ..engine.result import Result
 from ..outputs.measured import Measured
+from ..outputs.samples import WeightedSamples
 
 if TYPE_CHECKING:
     from .contents import Contents
@@ -34,6 +35,8 @@ def _plain(item: Any) -> Any:
         names = [field.name for field in dataclasses.fields(item) if not field.name.startswith("_")]
         with np.errstate(invalid="ignore"):
             return _plain({name: getattr(item, name) for name in names} | {"interval": item.interval()})
+    if isinstance(item, WeightedSamples):  # the points themselves stay in the file
+        return {"size": len(item.weights), "effective_size": item.effective_size}
     if isinstance(item, dict):
         return {str(name): _plain(entry) for name, entry in item.items()}
     if isinstance(item, list | tuple):

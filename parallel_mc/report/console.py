@@ -8,7 +8,7 @@ import sys
 from collections.abc import Sequence
 from typing import NoReturn, TextIO
 
-from ..errors import InputError
+from ..errors import InputError, nearest
 
 DONE, FAILED, BAD_INPUT, TOLERANCE_MISSED = 0, 1, 2, 3
 STOPPED = 75  # EX_TEMPFAIL: try again later
@@ -31,11 +31,10 @@ class Parser(argparse.ArgumentParser):
     def read(self, words: Sequence[str]) -> argparse.Namespace:
         flags, unknown = self.parse_known_intermixed_args(words)
         if unknown and unknown[0].startswith("-"):
-            from difflib import get_close_matches
-
             flag = unknown[0].partition("=")[0]
-            nearest = get_close_matches(flag, self._option_string_actions, n=1, cutoff=0)[0]
-            raise InputError(f"unknown flag {flag}; did you mean {nearest}? --help lists them all")
+            guess = nearest(flag, self._option_string_actions)
+            hint = "" if guess is None else f" did you mean {guess}?"
+            raise InputError(f"unknown flag {flag};{hint} --help lists them all")
         if unknown:
             self.error(f"unexpected {unknown[0]!r:.80}: put quotes around a value with spaces")
         return flags

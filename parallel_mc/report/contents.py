@@ -11,6 +11,7 @@ import numpy as np
 
 from ..engine.result import Result
 from ..errors import InputError
+from ..outputs.measured import in_a_row, label_of
 from ..records import Array
 from ..storage.archive import read_all
 from ..storage.claim import writer
@@ -20,7 +21,7 @@ Table = dict[str, Any]  # columns by name
 
 @dataclass(frozen=True)
 class Contents:
-    path: str
+    path: str | None  # None for a merge that was not kept
     result: Result
     command: str
     description: str
@@ -45,12 +46,21 @@ class Contents:
         )  # fmt: skip
 
     @property
+    def title(self) -> str:
+        return self.path or "the merge"
+
+    @property
     def status(self) -> str:
         return "running" if self.writer else self.result.status
 
     @property
     def is_log(self) -> bool:
         return bool(self.result.details.get("log"))
+
+    @property
+    def is_merge(self) -> bool:
+        """Each row of the ranks and of the rounds is then one of the merged runs."""
+        return "runs" in self.result.details
 
     @property
     def axes(self) -> list[Any]:
@@ -91,9 +101,10 @@ def real_rows(values: np.ndarray) -> Array:
 
 def component_name(value: Any, component: int) -> str:
     """Such as "[1, 0]" or "[2] imaginary part", for one of the real components of `value`."""
-    imaginary, flat = divmod(component, np.size(value))
-    index = str([int(at) for at in np.unravel_index(flat, np.shape(value))]) if np.ndim(value) else ""
-    return f"{index} {('real part', 'imaginary part')[imaginary]}".strip() if np.iscomplexobj(value) else index
+    row = in_a_row(value)
+    imaginary, place = divmod(component, len(row))
+    label = label_of(value, place)
+    return f"{label} {('real part', 'imaginary part')[imaginary]}".strip() if np.iscomplexobj(row) else label
 
 
 def printable(text: str) -> str:

@@ -13,17 +13,19 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter, LogLocator, NullFormatter
 
-from ..engine.result import with_error
-from ..outputs.histograms import HistogramResult
+from ..outputs.measured import in_a_row, label_of, with_error
+from ..outputs.plottable import HistogramResult
 from ..records import Array
 from .contents import Contents, component_name, printable, real_rows
-from .plot_sampling import BLUE, GREY, ORANGE, Panel, sampling_panels, whole_ticks
+from .drawing import BLUE, GREY, ORANGE, Panel, as_text, drawable, whole_ticks
+from .plot_samples import samples_panels
+from .plot_sampling import sampling_panels
 
 PANEL_INCHES = (4.2, 3.1)
 SHOWN_HISTOGRAMS = 9
 SHOWN_CURVES = 4  # components in one histogram
 MARKED_COMPONENTS = 100  # more are drawn as a line
-PLAIN_DECADES = 100  # matplotlib cannot scale an axis to values much further from 1
+NAMED_COMPONENTS = 12  # of a dict; more are numbered
 
 
 def figure(contents: Contents) -> Figure:
@@ -44,9 +46,11 @@ def _panels(contents: Contents) -> Iterator[Panel]:
     yield partial(_estimate, contents)
     if (contents.history("error") > 0).any():
         yield partial(_error, contents)
-    yield partial(_ranks, contents)
+    if not contents.is_merge:
+        yield partial(_ranks, contents)
     yield from sampling_panels(contents)
-    if np.size(contents.result.value) > 1:
+    yield from samples_panels(contents.result.samples)
+    if len(in_a_row(contents.result.value)) > 1:
         yield partial(_components, contents)
     for number in range(min(len(contents.result.histograms), SHOWN_HISTOGRAMS)):
         yield partial(_histogram, contents, number)
@@ -54,24 +58,15 @@ def _panels(contents: Contents) -> Iterator[Panel]:
 
 def _title(contents: Contents, width: int) -> str:
     result = contents.result
-    value = with_error(result.value, result.error) if not np.ndim(result.value) else f"{result.value.size:,} components"
+    values, errors = in_a_row(result.value), in_a_row(result.error)
+    value = with_error(values[0], errors[0]) if len(values) == 1 else f"{len(values):,} components"
     method = result.method + (f" ({result.details['chosen']})" if "chosen" in result.details else "")
     lines = [
-        f"{os.path.basename(contents.path)}: {'logarithm ' * contents.is_log}{value.replace('+-', '±')}",
+        f"{os.path.basename(contents.title)}: {'logarithm ' * contents.is_log}{value.replace('+-', '±')}",
         f"{method}, {result.evals:,} evaluations, {contents.status.replace('_', ' ')}",
         *(f"warning: {warning}" for warning in result.warnings[:2]),
     ]
     return "\n".join(textwrap.fill(printable(line), width, max_lines=2) for line in lines)
-
-
-def _drawable(label: str, *arrays: Array) -> tuple[str, list[Array]]:
-    """The arrays with gaps for what is not finite, in a unit that the label names if they are vast or tiny."""
-    finite = [np.where(np.isfinite(array), array, np.nan) for array in arrays]
-    largest = max(np.abs(np.nan_to_num(array)).max() for array in finite)
-    decade = max(round(math.log10(largest or 1)), -300)
-    if abs(decade) < PLAIN_DECADES:
-        return label, finite
-    return f"{label} / 1e{decade}", [array / 10.0**decade for array in finite]
 
 
 def _quantity(contents: Contents) -> str:
@@ -90,8 +85,8 @@ def _evaluations_across(axes: Axes, spent: Array) -> None:
 def _estimate(contents: Contents, axes: Axes) -> None:
     spent, counts = np.cumsum(contents.rounds["evals"]), contents.rounds["counts"]
     shown = counts if counts.any() else ~counts
-    label, (value, error) = _drawable(
-        f"{_quantity(contents)} {contents.followed}".strip(),
+    label, (value, error) = drawable(
+        f"{_quantity(contents)} {as_text(contents.followed)}".strip(),
         *(contents.history(name)[shown] for name in ("running_value", "running_error")),
     )
     # As a difference, since the digits that change may lie far to the right.
@@ -105,7 +100,7 @@ def _estimate(contents: Contents, axes: Axes) -> None:
 
 def _error(contents: Contents, axes: Axes) -> None:
     spent, counts = np.cumsum(contents.rounds["evals"]), contents.rounds["counts"]
-    label, (own, running) = _drawable("standard error", *map(contents.history, ("error", "running_error")))
+    label, (own, running) = drawable("standard error", *map(contents.history, ("error", "running_error")))
     axes.set(title="Convergence", ylabel=label, yscale="log")
     training = ~counts & (own > 0)
     training[0] &= len(training) == 1  # the few points of the first call would stretch the axis
@@ -141,15 +136,19 @@ def _ranks(contents: Contents, axes: Axes) -> None:
 
 def _components(contents: Contents, axes: Axes) -> None:
     result = contents.result
-    label, parts = _drawable(_quantity(contents), *(real_rows(part[None])[0] for part in (result.value, result.error)))
-    index = np.arange(result.value.size)
+    rows = [in_a_row(part) for part in (result.value, result.error)]
+    label, parts = drawable(_quantity(contents), *(real_rows(row[None])[0] for row in rows))
+    index = np.arange(len(rows[0]))
     values, errors = (part.reshape(-1, len(index)) for part in parts)
     for value, error, colour, name in zip(values, errors, (BLUE, ORANGE), ("real", "imaginary"), strict=False):
         if len(index) <= MARKED_COMPONENTS:
             axes.errorbar(index, value, error, fmt="o", color=colour, markersize=4, capsize=2, label=name)
         else:
             axes.plot(index, value, color=colour, linewidth=0.8, label=name)
-    whole_ticks(axes, len(index))
+    if isinstance(result.value, dict) and len(index) <= NAMED_COMPONENTS:
+        axes.set_xticks(index, [as_text(label_of(result.value, at)) for at in index.tolist()], rotation=30, ha="right")
+    else:
+        whole_ticks(axes, len(index))
     axes.set(title="The components", xlabel="component", ylabel=label)
     if len(values) > 1:
         axes.legend(fontsize=8, frameon=False)
@@ -165,16 +164,16 @@ def _finite_edges(histogram: HistogramResult) -> Array:
 def _histogram(contents: Contents, number: int, axes: Axes) -> None:
     histogram = contents.result.histograms[number]
     edges = _finite_edges(histogram)
-    label, (values, errors) = _drawable(
+    label, (values, errors) = drawable(
         f"{'logarithm of the ' * contents.is_log}integral in the bin",
-        *(real_rows(part).T[:SHOWN_CURVES] for part in (histogram.value, histogram.error)),
+        *(real_rows(in_a_row(part, 1)).T[:SHOWN_CURVES] for part in (histogram.value, histogram.error)),
     )
     for component, (value, error) in enumerate(zip(values, errors, strict=True)):
-        colour, name = f"C{component}", component_name(contents.result.value, component)
+        colour, name = f"C{component}", as_text(component_name(contents.result.value, component))
         axes.plot(edges, np.append(value, value[-1]), drawstyle="steps-post", color=colour, label=name)
         if len(value) <= 10 * MARKED_COMPONENTS:
             axes.errorbar((edges[1:] + edges[:-1]) / 2, value, error, fmt="none", color=colour, linewidth=0.8)
-    axes.set(title=f"Histogram {number}", xlabel="observable", ylabel=label)
+    axes.set(title=f"Histogram {number}", xlabel=as_text(histogram.name) or "observable", ylabel=label)
     if not contents.is_log and not (values < 0).any():
         axes.set_ylim(bottom=0)
     if len(values) > 1:

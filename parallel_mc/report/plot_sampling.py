@@ -2,21 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm
-from matplotlib.ticker import MaxNLocator
 
 from ..records import Array
 from .contents import Contents
+from .drawing import BLUE, GREY, Panel, as_text, whole_ticks
 from .projection import Projection, projections
 
-Panel = Callable[[Axes], None]
-
-BLUE, ORANGE, GREY = "#1f77b4", "#f5b97f", "#8c8c8c"
 SHOWN_AXES = 6
 NAMED_CHANNELS = 10
 SHOWN_DECADES = 6  # of the density of points
@@ -33,15 +30,10 @@ def sampling_panels(contents: Contents) -> Iterator[Panel]:
     elif "direction" in details:
         yield partial(_direction, details["direction"])
     elif "weights" in details:
-        yield partial(_weights, details.get("weight_history", details["weights"][None]))
+        history = details.get("weight_history", details["weights"][None])
+        yield partial(_weights, history, details.get("channel_names", []))
     if any(0 < error < np.inf for error in details.get("race", {}).values()):
         yield partial(_race, details["race"])
-
-
-def whole_ticks(axes: Axes, count: int) -> None:
-    """For a horizontal axis of things that are numbered from 0."""
-    ticks = MaxNLocator(8 if count < 100 else 4, integer=True).tick_values(0, max(count - 1, 1))
-    axes.set_xticks([tick for tick in ticks if 0 <= tick < count])
 
 
 def _coordinate(axis: int, unit: bool) -> str:
@@ -95,19 +87,24 @@ def _centres(centres: Array, weights: Array, axes: Axes) -> None:
     axes.set(xlabel=f"{_coordinate(across, True)}; area shows weight", ylabel=_coordinate(up, True), ylim=(0, 1))
 
 
-def _weights(history: Array, axes: Axes) -> None:
-    """history: (steps, channels)."""
+def _weights(history: Array, names: list[str], axes: Axes) -> None:
+    """history: (steps, channels). `names` are the user's, of which any may be empty or missing."""
+    named = dict(enumerate(map(as_text, names)))
+    labels = [named.get(channel) or f"channel {channel}" for channel in range(history.shape[1])]
     axes.set(title="Where the points went: channel weights", ylabel="weight")
     if len(history) > 1 and history.shape[1] <= NAMED_CHANNELS:
-        for channel, weights in enumerate(history.T):
-            axes.plot(weights, "o-", markersize=3, label=f"channel {channel}")
+        for label, weights in zip(labels, history.T, strict=True):
+            axes.plot(weights, "o-", markersize=3, label=label)
         axes.set(xlabel="step of training", ylim=(0, 1.35 * history.max()))
         axes.legend(fontsize=8, frameon=False, ncols=3, columnspacing=1, handlelength=1, loc="upper center")
         whole_ticks(axes, len(history))
     else:
         axes.bar(np.arange(history.shape[1]), history[-1], color=BLUE)
         axes.set(xlabel="channel", xlim=(-1, history.shape[1]))
-        whole_ticks(axes, history.shape[1])
+        if names and len(labels) <= NAMED_CHANNELS:
+            axes.set_xticks(range(len(labels)), labels, rotation=30, ha="right")
+        else:
+            whole_ticks(axes, len(labels))
 
 
 def _direction(direction: Array, axes: Axes) -> None:

@@ -9,8 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from ..engine.result import with_error
-from ..outputs.histograms import HistogramResult
+from ..outputs.measured import in_a_row, label_of, with_error
+from ..outputs.plottable import HistogramResult
+from ..outputs.samples import WeightedSamples
 from .contents import Contents, Table, printable
 
 WIDTH = 100
@@ -29,7 +30,7 @@ STATUSES = {
 }
 MEANINGS = {
     "chosen": "what auto settled on",
-    "race": "the error that each entrant was predicted to reach",
+    "race": "the error that each sampler was predicted to reach",
     "kernels": "the inner loops: compiled, or NumPy's, which are slower",
     "points": "random, or sobol: scrambled low-discrepancy points",
     "direction": "along which the integrand varies most",
@@ -51,6 +52,8 @@ MEANINGS = {
     "after_variance": "of the score, between the copies of one path",
     "tail_index": "of the weights; under 2, their variance is infinite",
     "roulette_below": "a path of less weight is ended or raised, at random",
+    "runs": "independent ones, weighted by their evaluations that count",
+    "channel_names": "in the order of their weights",
     "nan_count": "values that were not finite and counted as zero",
 }
 DRAWN_ONLY = ("log", "map", "weight_history", "centres")
@@ -58,15 +61,23 @@ DRAWN_ONLY = ("log", "map", "weight_history", "centres")
 
 def explanation(contents: Contents) -> str:
     result = contents.result
+    followed = f", for the component {contents.followed}" * bool(contents.followed)
     sections = {
-        f"{contents.path}: {_problem(contents)}": _origin(contents),
+        f"{contents.title}: {_problem(contents)}": _origin(contents),
         "Result": _result(contents),
         "Warnings": _wrapped(result.warnings) or ["none: no sign was seen that the error bar is too small"],
         f"Method: {result.method}": _details(result.details),
-        "Rounds" + f", for the component {contents.followed}" * bool(contents.followed): _rounds(contents),
-        "Ranks": _ranks(contents),
+        **(
+            {f"Runs{followed}": _runs(contents)}
+            if contents.is_merge
+            else {f"Rounds{followed}": _rounds(contents), "Ranks": _ranks(contents)}
+        ),
         **({"Cells": _cells(contents.cells)} if contents.cells and len(contents.cells["evals"]) > 1 else {}),
-        **{f"Histogram {number}": _histogram(found, contents.is_log) for number, found in enumerate(result.histograms)},
+        **({"Samples": _samples(result.samples)} if result.samples else {}),
+        **{
+            f"Histogram {number}" + f": {found.name}" * bool(found.name): _histogram(found, contents.is_log)
+            for number, found in enumerate(result.histograms)
+        },
     }
     return "\n\n".join(
         "\n".join(map(printable, [title, *(f"  {line}".rstrip() for line in lines)]))
@@ -79,9 +90,10 @@ def comparison(files: Sequence[Contents]) -> str:
     rows: list[Sequence[Any]] = [("file", "parameters", "value", "evaluations", "status", "warnings")]
     for contents in files:
         result = contents.result
-        value = with_error(np.ravel(result.value)[0], np.ravel(result.error)[0]) + ", ..." * (np.size(result.value) > 1)
+        values, errors = in_a_row(result.value), in_a_row(result.error)
+        value = with_error(values[0], errors[0]) + ", ..." * (len(values) > 1)
         rows.append(
-            (contents.path, _parameters(contents), value, f"{result.evals:,}", contents.status, len(result.warnings))
+            (contents.title, _parameters(contents), value, f"{result.evals:,}", contents.status, len(result.warnings))
         )
     return "\n".join(_table(rows))
 
@@ -125,28 +137,31 @@ def _origin(contents: Contents) -> list[str]:
 def _result(contents: Contents) -> list[str]:
     result = contents.result
     with np.errstate(invalid="ignore"):
-        values, errors, lows, highs = map(np.asarray, (result.value, result.error, *result.interval()))
+        values, errors, lows, highs = map(in_a_row, (result.value, result.error, *result.interval()))
     rows = [
         (
-            ("logarithm" if contents.is_log else "value") + (f" {list(index)}" if index else ""),
+            f"{'logarithm' if contents.is_log else 'value'} {label_of(result.value, index)}".rstrip(),
             with_error(values[index], errors[index]) + _reach(lows[index], highs[index], errors[index]),
         )
-        for index, _ in zip(np.ndindex(values.shape), range(SHOWN_ROWS), strict=False)
+        for index in range(min(len(values), SHOWN_ROWS))
     ]
     if values.size > SHOWN_ROWS:
-        rows.append(("...", f"{values.size:,} components of shape {values.shape}; --json has them all"))
+        rows.append(("...", f"{values.size:,} components; --json has them all"))
     goal = ", ".join(f"{name} {value:{',' if name == 'evals' else 'g'}}" for name, value in contents.goal.items())
+    status = STATUSES[contents.status]
+    if contents.is_merge:
+        status = "every run met its goal" if contents.status == "done" else "so ended at least one of the runs"
     rows += [
         ("error", "the number after +- is one standard error" + _relative(values, errors, contents.is_log)),
-        ("status", f"{contents.status}: {STATUSES[contents.status].format(writer=contents.writer)}"),
-        ("goal", goal or "the default number of evaluations"),
+        ("status", f"{contents.status}: {status.format(writer=contents.writer)}"),
+        *[("goal", goal or "the default number of evaluations")] * (not contents.is_merge),
         ("work", f"{result.evals:,} evaluations in {_duration(result.seconds)}, seed {result.seed}"),
     ]
     return _table(rows)
 
 
 def _reach(low: Any, high: Any, error: Any) -> str:
-    if np.iscomplexobj(error) or not 0 < error < math.inf:
+    if error.imag or low.imag or not 0 < error.real < math.inf:
         return ""
     low, high = (with_error(end, error).partition(" ")[0] for end in (low, high))
     return f"  (95% interval: {low} to {high})"
@@ -207,10 +222,18 @@ def _rounds(contents: Contents) -> Iterator[str]:
         yield f"{unfinished:,} further evaluations belong to an unfinished round, and are not in the answer."
 
 
+def _runs(contents: Contents) -> list[str]:
+    """Of a merge; the first few."""
+    columns = contents.ranks["host"], contents.rounds["evals"], contents.history("value"), contents.history("error")
+    rows = [(seed, f"{evals:,}", with_error(value, error)) for seed, evals, value, error in zip(*columns, strict=True)]
+    more = [f"... {len(rows):,} in all; --json has them all"] * (len(rows) > SHOWN_ROWS)
+    return _table([("run", "evaluations that count", "value"), *rows[:SHOWN_ROWS]]) + more
+
+
 def _ranks(contents: Contents) -> Iterator[str]:
     legs = int(contents.ranks["leg"].max()) + 1
     if legs > 1:
-        yield f"The run was resumed, and has {legs} legs."
+        yield f"The run was resumed {_counted(legs - 1, 'time')}; each start begins a leg."
     for number in range(max(legs - SHOWN_ROWS, 0), legs):
         yield f"leg {number}: " * (legs > 1) + _leg(contents.leg(number))
     last = contents.leg(-1)
@@ -245,12 +268,26 @@ def _cells(cells: Table) -> list[str]:
     ]
 
 
+def _samples(samples: WeightedSamples) -> list[str]:
+    lines = [f"The file has {samples!r}, under /samples."]
+    if not samples.effective_size:
+        return lines
+    x, shares = samples.x[:, :SHOWN_ROWS], samples.weights / np.abs(samples.weights).max()
+    if (shares < 0).any():
+        return [*lines, f"{(shares < 0).mean():.1%} of them have negative weights."]
+    with np.errstate(all="ignore"):
+        means = np.average(x, axis=0, weights=shares)
+        deviations = np.sqrt(np.average((x - means) ** 2, axis=0, weights=shares))
+    rows = [(f"x{axis}", f"{means[axis]:.5g}", f"{deviations[axis]:.3g}") for axis in range(x.shape[1])]
+    return lines + _table([("axis", "mean", "standard deviation"), *rows])
+
+
 def _histogram(histogram: HistogramResult, is_log: bool) -> list[str]:
     """Of several components, the first."""
-    bins = len(histogram.value)
-    values, errors = (np.reshape(part, (bins, -1))[:, 0] for part in (histogram.value, histogram.error))
+    table = in_a_row(histogram.value, 1)
+    bins, values, errors = len(table), table[:, 0], in_a_row(histogram.error, 1)[:, 0]
     what = "The logarithm of the integral" if is_log else "The integral"
-    which = ", for the first component" if histogram.value.size > bins else ""
+    which = ", for the first component" if table.size > bins else ""
     lines = [
         f"{what} in each of {_counted(bins, 'bin')} from {histogram.edges[0]:g} to {histogram.edges[-1]:g}{which}."
     ]

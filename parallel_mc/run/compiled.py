@@ -6,14 +6,13 @@ import ctypes
 import os
 from collections.abc import Callable
 
-import numpy as np
-
 from ..errors import InputError
+from ..problems.compiled import BatchFunction
 from ..records import Array
 
 
 def compiled_integrand(path: str, name: str) -> Callable[[Array], Array]:
-    """The library's function as an integrand. It finds coordinate j of point i at x[j*n + i]."""
+    """The library's function as an integrand."""
     try:
         library = ctypes.CDLL(os.path.abspath(path))
     except OSError as error:
@@ -28,12 +27,4 @@ def compiled_integrand(path: str, name: str) -> Callable[[Array], Array]:
             else 'it must not be static, and needs extern "C" in C++ or bind(c) in Fortran'
         )
         raise InputError(f"{path} has no function {name!r}: {remedy}") from None
-    function.argtypes, function.restype = [ctypes.c_int64] * 2 + [ctypes.c_void_p] * 2, None
-
-    def integrand(x: Array) -> Array:
-        x = np.asfortranarray(x, dtype=float)
-        out = np.full(len(x), np.nan)  # so that a value left unset is reported
-        function(*x.shape, x.ctypes.data, out.ctypes.data)
-        return out
-
-    return integrand
+    return BatchFunction(function)

@@ -6,21 +6,25 @@ import contextlib
 import io
 import json
 import os
+import re
 import shlex
 import shutil
 import sys
 from collections.abc import Iterator
 from dataclasses import asdict
 from typing import Any
+from urllib.parse import unquote
 
 import h5py
 import numpy as np
 
 from .. import __version__
+from ..engine.contribution import Contribution
 from ..engine.result import Result
 from ..engine.run import Run
 from ..errors import InputError
-from ..outputs.histograms import HistogramResult
+from ..outputs.plottable import HistogramResult
+from ..outputs.samples import WeightedSamples
 from .state import read_state, write_state
 
 FORMAT_VERSION = 2
@@ -44,7 +48,7 @@ def write(path: str, run: Run, result: Result, tables: dict[str, dict[str, Any]]
             goal=json.dumps(asdict(run.goal)),
             description=_text(description),
         )
-        _put(file, {"result": _result_group(result), **tables})
+        _put(file, {"result": _result_group(result), "samples": result.samples and vars(result.samples), **tables})
         write_state(file, run)
     _replace(os.path.realpath(path), image.getbuffer())
 
@@ -76,8 +80,8 @@ def _result_group(result: Result) -> dict[str, Any]:
         "warnings": result.warnings,
         "details": result.details,
         "histograms": {
-            str(number): {"edges": histogram.edges, "value": histogram.value, "error": histogram.error}
-            for number, histogram in enumerate(result.histograms)
+            str(number): {"name": each.name, "edges": each.edges, "value": each.value, "error": each.error}
+            for number, each in enumerate(result.histograms)
         },
     }
 
@@ -87,8 +91,14 @@ def _text(text: str) -> str:
     return text.encode(errors="backslashreplace").decode().replace("\0", "\\0")
 
 
+def _link_name(key: str) -> str:
+    """A slash would make a path of a user's name, and a dot alone means the group itself."""
+    return re.sub(r"[%/]|\A\.\Z", lambda found: f"%{ord(found[0]):02X}", key)
+
+
 def _put(group: h5py.Group, content: dict[str, Any]) -> None:
-    for name, item in content.items():
+    for key, item in content.items():
+        name = _link_name(key)
         if isinstance(item, dict):
             _put(group.create_group(name, track_order=True), item)
         elif isinstance(item, list) and all(isinstance(entry, str) for entry in item):
@@ -99,7 +109,7 @@ def _put(group: h5py.Group, content: dict[str, Any]) -> None:
 
 def _get(node: h5py.Group | h5py.Dataset) -> Any:
     if isinstance(node, h5py.Group):
-        return {name: _get(child) for name, child in node.items()}
+        return {unquote(name): _get(child) for name, child in node.items()}
     if h5py.check_string_dtype(node.dtype):
         return node.asstr()[()].tolist() if node.shape else node.asstr()[()]
     return node[()] if node.shape else node[()].item()
@@ -111,7 +121,8 @@ def _opened(path: str) -> Iterator[h5py.File]:
     if not os.path.isfile(path):
         raise InputError(f"{path} is not a file" if os.path.exists(path) else f"{path} does not exist")
     try:
-        with h5py.File(path, "r", locking=False) as file:
+        # Through a Python file, HDF5 takes no lock, and does not mind that this process has the file open otherwise.
+        with open(path, "rb") as stream, h5py.File(stream, "r") as file:
             if file.attrs.get("package") != "parallel_mc":
                 raise InputError(f"{path} is an HDF5 file, but not one that parallel_mc wrote")
             if (version := file.attrs["format_version"]) > FORMAT_VERSION:
@@ -129,17 +140,19 @@ def _opened(path: str) -> Iterator[h5py.File]:
 
 
 def _result(file: h5py.File) -> Result:
-    stored = _get(file["result"])
+    stored, run = _get(file["result"]), read_state(file, with_scratch=False)
     freedom = stored.pop("degrees_of_freedom")
     stored["histograms"] = [HistogramResult(**parts, _freedom=freedom) for parts in stored["histograms"].values()]
     return Result(
         covariance=stored.pop("covariance", None),
         **stored,
+        samples=WeightedSamples(**_get(file["samples"])) if "samples" in file else None,
         seed=int(file.attrs["seed"]),
         method=file.attrs["method"],
         status=file.attrs["status"],
         _freedom=freedom,
-        _trained=read_state(file, with_scratch=False).state,
+        _trained=run.state,
+        _contribution=Contribution.of(run),
     )
 
 

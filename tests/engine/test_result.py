@@ -10,7 +10,7 @@ from judging import bits, integrate
 from scipy import stats
 
 import parallel_mc as pmc
-from parallel_mc.engine.result import with_error
+from parallel_mc.outputs.measured import with_error
 
 
 def first(x):

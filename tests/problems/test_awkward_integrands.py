@@ -222,7 +222,7 @@ def test_a_wrong_shape_is_told_with_the_shapes_seen_and_expected(f, dimensions):
     ("f", "keywords", "cause"),
     [
         (lambda x: None, {}, "array of numbers, but returned None"),
-        (lambda x: {"a": x}, {}, "array of numbers"),
+        (lambda x: {"a": "b"}, {}, "array of numbers"),
         (lambda x: [x[:, 0], 1], {}, "array of numbers"),
         (lambda x: 10**400, {}, "too large for a float"),
         (lambda x: 1j * x, {"log": True}, "real logarithms"),

@@ -11,7 +11,7 @@ import pytest
 from launching import mpirun
 
 import parallel_mc as pmc
-from parallel_mc.engine.result import with_error
+from parallel_mc.outputs.measured import with_error
 from parallel_mc.report.command import main
 
 

@@ -1,0 +1,51 @@
+"""What a run contributes to a merge with others: little enough to travel with its result."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ..outputs.collector import Reading
+from ..points.sets import Random
+from ..problems.base import Form
+from ..records import Array
+from .estimate import Estimate
+from .run import Run
+
+
+@dataclass(frozen=True)
+class Contribution:
+    """`estimate` is as if from one cell of random points, whatever drew it, and weighs its counted evaluations."""
+
+    identity: dict[str, Any]
+    form: Form
+    seeds: tuple[int, ...]
+    estimate: Estimate
+
+    @staticmethod
+    def of(run: Run) -> Contribution:
+        estimate = run.estimate
+        assert estimate is not None
+        reading, parts = reading_of(run, estimate), estimate.collected
+        plain = replace(
+            estimate,
+            weight=float(sum(run.rounds[number].evals for number in run.counted)),
+            cell_samples=np.array([estimate.samples]),
+            parts=estimate.value[None, None],
+            scatter=estimate.variance[None],
+            products=estimate.covariance,
+            rare_chance=0.0,
+            points=Random(),
+            collected={c.name: c.pooled(parts[c.name], reading) for c in run.form.collectors if c.name in parts},
+        )
+        return Contribution(run.identity, run.form, run.merged_seeds or (run.seed,), plain)
+
+
+def reading_of(run: Run, estimate: Estimate) -> Reading:
+    def in_user_units(values: Array, variances: Array) -> tuple[Any, Any]:
+        value, error = run.in_user_units(values, variances, estimate.exponent)
+        return run.form.presented(value), run.form.presented(error)
+
+    return Reading(estimate.exponent, estimate.freedom, estimate.square / estimate.samples, in_user_units)

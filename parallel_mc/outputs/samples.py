@@ -9,10 +9,12 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from hashlib import blake2b
 from typing import Any
 
 import numpy as np
 
+from ..kernels import kernels
 from ..points.streams import stream
 from ..records import Array, Integers
 from ..scale import LN2
@@ -21,8 +23,9 @@ from .collector import Collector, Forecast, Part, Reading, Terms
 MAX_COORDINATES = 2**27  # samples times dimensions: a gigabyte, of which a run holds a few copies
 WANTED_SHARE = 0.9  # of the samples asked for, that the effective size must reach
 MARGIN = 6.0  # deviations by which a forecast errs on the safe side; a wider one lets more points travel
-COLUMNS = ("x", "signs", "sizes", "priorities")
-PRIORITIES = 0x5A  # ends the address of a block's stream of u, which sets it apart from that of its points
+MOST_PIECES = 64  # of a part's rows; joining them at every merge would copy each row once a level of the tree
+VALUE, PRIORITY, POINT = range(3)  # columns
+LARGEST_LOG = 709.0  # of a float
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -46,9 +49,10 @@ class WeightedSamples:
 
 @dataclass(frozen=True)
 class PrioritySampling(Collector, kind="samples"):
-    """A part has the (d, m) "x" and the (m,) "signs", "sizes" and "priorities" of the terms above its "threshold".
+    """A part has a row (value, priority, *point) for each term above its "threshold".
 
-    Sizes, priorities and thresholds are logarithms, so they need no units.
+    "rows" is a list of such (m, 2 + d) pieces. Their values and priorities are in units of exp("unit"), and the
+    threshold too is a logarithm.
     """
 
     size: int
@@ -82,84 +86,88 @@ class PrioritySampling(Collector, kind="samples"):
         return math.log(threshold * forecast.size / forecast.share) + float(forecast.exponent[0]) * LN2
 
     def block(self, terms: Terms) -> Part:
-        values, unit = terms.values[0], float(terms.exponent[0]) * LN2
+        values, x, unit = terms.values[0], np.ascontiguousarray(terms.observed), float(terms.exponent[0]) * LN2
         threshold = -math.inf if terms.advice is None else terms.advice
-        largest = max(values.max(), -values.min())
-        chance = math.exp(min(math.log(largest) + unit - threshold, 0)) if largest else 0.0
-        # No term passes unless its u is below this chance, so only those u are drawn.
-        rng = stream(*terms.address, PRIORITIES)
-        if chance < 1:
-            drawn = rng.choice(len(values), rng.binomial(len(values), chance), replace=False, shuffle=False)
-        else:
-            drawn = np.arange(len(values))
-        with np.errstate(divide="ignore"):
-            sizes = np.log(np.abs(values[drawn])) + unit
-        priorities = sizes - np.log(chance * (1 - rng.random(len(drawn))))
-        threshold = self._raised(threshold, priorities)
-        above = np.flatnonzero(priorities > threshold)
-        kept = drawn[above]
-        return {
-            "x": terms.observed.take(kept, axis=1),
-            "signs": np.sign(values[kept]).astype(np.int8),
-            "sizes": sizes[above],
-            "priorities": priorities[above],
-            "threshold": threshold,
-        }
+        key = np.frombuffer(blake2b(b"%d %d %d" % terms.address, digest_size=8).digest(), np.uint64)
+        rows, count = np.empty((len(values), POINT + len(x))), np.zeros(1, np.int64)
+        kernels.above_threshold(values, x, key, np.array([_exp(threshold - unit)]), rows, count)
+        return self._trimmed({"rows": [rows[: count[0]].copy()], "unit": unit, "threshold": threshold})
 
     def merge(self, earlier: Part, later: Part) -> Part:
-        threshold = max(earlier["threshold"], later["threshold"])
-        threshold = self._raised(threshold, earlier["priorities"], later["priorities"])
-        a, b = _above(earlier, threshold), _above(later, threshold)
-        return {name: np.concatenate([a[name], b[name]], axis=-1) for name in COLUMNS} | {"threshold": threshold}
+        unit, threshold = (max(earlier[name], later[name]) for name in ("unit", "threshold"))
+        rows = _converted(earlier, unit, threshold) + _converted(later, unit, threshold)
+        return self._trimmed({"rows": rows, "unit": unit, "threshold": threshold})
 
     def rescale(self, part: Part, factor: float, by: Integers) -> Part:
-        """`by` only ever changes the units."""
-        return part | {name: part[name] + math.log(factor) for name in ("sizes", "priorities", "threshold")}
+        """`by` only ever changes the engine's units."""
+        return part | {name: part[name] + math.log(factor) for name in ("unit", "threshold")}
 
     def result(self, part: Part, reading: Reading) -> dict[str, Any]:
-        weights, scale = _relative_weights(part)
-        weights *= part["signs"]
+        rows = _joined(part["rows"])
+        rows = rows.take(stream(0).permutation(len(rows)), axis=0)
+        weights = np.copysign(_sizes(part | {"rows": [rows]}), rows[:, VALUE])
         with np.errstate(all="ignore"):  # a value that overflows or is negative has a warning of its own
-            weights *= 1 / weights.sum() if self.normalised else np.exp(scale)
-        order = stream(0).permutation(len(weights))
-        return {"samples": WeightedSamples(part["x"].T[order], weights[order])}
+            if self.normalised:
+                weights /= weights.sum()
+            else:  # in two steps, since the unit itself may lie beyond a float's range
+                weights = weights * np.exp(part["unit"] / 2) * np.exp(part["unit"] / 2)
+        return {"samples": WeightedSamples(rows[:, POINT:].copy(), weights)}
 
     def combined(self, other: Any) -> PrioritySampling:
         return self if self.size >= other.size else other
 
     def suffices(self, part: Part) -> bool:
         """Zeros alone give no samples, however many there are."""
-        weights, _ = _relative_weights(part)
-        return not len(weights) or _effective_size(weights) >= WANTED_SHARE * self.size
+        return not 0 < _effective_size(_sizes(part)) < WANTED_SHARE * self.size
 
     def warnings(self, part: Part) -> list[str]:
         if self.suffices(part):
             return []
-        reached = _effective_size(_relative_weights(part)[0])
+        reached = _effective_size(_sizes(part))
         return [f"the samples have an effective size of {reached:,.0f}, not the {self.size:,} asked for: raise evals"]
 
-    def _raised(self, threshold: float, *priorities: Array) -> float:
-        """The threshold, or the least higher one that no more than `size` of the priorities exceed."""
-        surplus = sum(map(len, priorities)) - self.size
-        if surplus <= 0:
-            return threshold
-        joined = np.concatenate(priorities)
-        joined.partition(surplus - 1)
-        return max(threshold, float(joined[surplus - 1]))
+    def _trimmed(self, part: Part) -> Part:
+        """With the threshold raised until no more than `size` priorities exceed it."""
+        pieces = part["rows"]
+        if (surplus := sum(map(len, pieces)) - self.size) > 0:
+            priorities = _column(part, PRIORITY)
+            priorities.partition(surplus - 1)
+            cut = priorities[surplus - 1]
+            pieces = _above(pieces, cut)
+            part = part | {"rows": pieces, "threshold": part["unit"] + math.log(cut)}
+        return part | {"rows": [_joined(pieces)]} if len(pieces) > MOST_PIECES else part
 
 
-def _above(part: Part, threshold: float) -> Part:
-    if threshold == part["threshold"]:
-        return part
-    kept = np.flatnonzero(part["priorities"] > threshold)
-    return {name: part[name].take(kept, axis=-1) for name in COLUMNS}
+def _exp(log: float) -> float:
+    return math.inf if log > LARGEST_LOG else math.exp(log)
 
 
-def _relative_weights(part: Part) -> tuple[Array, float]:
-    """The sizes of the weights over the largest, and the logarithm of that."""
-    logs = np.maximum(part["sizes"], part["threshold"])
-    scale = logs.max(initial=-math.inf)
-    return np.exp(logs - scale), scale
+def _joined(pieces: list[Array]) -> Array:
+    return pieces[0] if len(pieces) == 1 else np.concatenate(pieces)
+
+
+def _column(part: Part, column: int) -> Array:
+    return np.concatenate([rows[:, column] for rows in part["rows"]])
+
+
+def _converted(part: Part, unit: float, threshold: float) -> list[Array]:
+    """The rows that lie above a threshold no lower than the part's, in a unit no smaller than its own."""
+    pieces = part["rows"]
+    if unit != part["unit"]:
+        rows = np.concatenate(pieces)
+        for column in (VALUE, PRIORITY):
+            rows[:, column] *= math.exp(part["unit"] - unit)
+        return _above([rows], _exp(threshold - unit))
+    return pieces if threshold == part["threshold"] else _above(pieces, _exp(threshold - unit))
+
+
+def _above(pieces: list[Array], cut: float) -> list[Array]:
+    return [rows.compress(rows[:, PRIORITY] > cut, axis=0) for rows in pieces]
+
+
+def _sizes(part: Part) -> Array:
+    """Of the weights, in the part's unit."""
+    return np.maximum(np.abs(_column(part, VALUE)), _exp(part["threshold"] - part["unit"]))
 
 
 def _effective_size(sizes: Array) -> float:

@@ -133,9 +133,9 @@ def test_anything_but_runs_is_refused(results, cause):
 
 def test_a_run_that_missed_a_peak_disagrees_and_longer_runs_agree():
     def f(x):
-        return x[:, 0] + stats.norm.pdf(x[:, 0], 0.3, 2e-5)
+        return x[:, 0] + 1e5 * (np.abs(x[:, 0] - 0.7) < 1e-5)
 
-    short, long = run(0, f, "crude", evals=200), [run(seed, f, "crude", evals=2**20) for seed in (1, 2, 3)]
+    short, long = run(0, f, "crude", evals=200), [run(seed, f, "crude", evals=2**21) for seed in (1, 2, 3)]
     assert not short.warnings and "the runs disagree: result 0" in pmc.merge([short, *long]).warnings[0]
     assert not any("disagree" in warning for warning in pmc.merge(long).warnings)
 
@@ -160,7 +160,7 @@ def test_a_run_that_ended_in_training_adds_nothing_until_it_is_resumed(tmp_path)
         assert total.value == whole.value and "ended during training and add nothing" in total.warnings[0]
     with pytest.raises(pmc.InputError, match="no samples count yet"):
         pmc.merge([early])
-    assert not pmc.merge([run(1, bump, **keywords), whole]).warnings
+    assert pmc.merge([run(1, bump, **keywords), whole]).error < whole.error
 
 
 def test_runs_over_an_empty_domain_merge_to_zero(tmp_path):

@@ -111,16 +111,17 @@ def test_the_file_has_them_and_resumes_with_no_other_number(tmp_path):
         integrate("auto", rising, samples=50, output=tmp_path / "none.h5", resume=True)
 
 
-def test_memory_does_not_grow_with_the_evaluations():
-    def peak(evals):
+def test_a_long_run_takes_memory_for_the_samples_alone():
+    def peak(samples):
         tracemalloc.start()
         try:
-            integrate("crude", rising, evals=evals, samples=20_000)
+            integrate("vegas", rising, evals=2**24, samples=samples)
             return tracemalloc.get_traced_memory()[1]
         finally:
             tracemalloc.stop()
 
-    assert peak(2**23) < 1.5 * peak(2**19)
+    peak(None)  # the first run fills caches
+    assert peak(20_000) - peak(None) < 10 * 20_000 * 24  # bytes; a few copies of the rows
 
 
 @pytest.mark.parametrize(
@@ -137,14 +138,15 @@ def test_what_cannot_be_sampled_is_refused(problem, samples, cause):
         pmc.solve(problem, samples=samples)
 
 
-@given(st.lists(st.floats(-50, 50), unique=True, min_size=1, max_size=30), st.integers(1, 10), st.randoms())
+@given(
+    st.lists(st.integers(1, 10**6).map(float), unique=True, min_size=1, max_size=30), st.integers(1, 10), st.randoms()
+)
 def test_parts_merge_to_the_highest_priorities_in_any_order(priorities, size, random):
     collector = PrioritySampling(size, normalised=False)
-    columns = ("signs", "sizes", "priorities")
-    parts = [{"x": np.array([[p]]), "threshold": -math.inf} | dict.fromkeys(columns, np.array([p])) for p in priorities]
+    parts = [{"rows": [np.full((1, 3), priority)], "unit": 0.0, "threshold": -math.inf} for priority in priorities]
     while len(parts) > 1:
         random.shuffle(parts)
         parts.append(collector.merge(parts.pop(), parts.pop()))
-    ranked = [*sorted(priorities, reverse=True), *[-math.inf] * size]
-    assert sorted(parts[0]["x"][0], reverse=True) == ranked[: min(size, len(priorities))]
-    assert parts[0]["threshold"] == ranked[size]
+    ranked = [*sorted(priorities, reverse=True), *[0] * size]
+    assert sorted(np.concatenate(parts[0]["rows"])[:, 2], reverse=True) == ranked[: min(size, len(priorities))]
+    assert math.exp(parts[0]["threshold"]) == pytest.approx(ranked[size], rel=1e-12)

@@ -123,7 +123,7 @@ def test_a_keyword_of_another_library_points_to_ours(theirs, ours):
         pmc.solve(pmc.Integral(first, (0, 1), **{theirs: 1} if ours == "peaks" else {}), **{theirs: 1})
 
 
-@pytest.mark.parametrize("keyword", ["alpha", "full_output", "weight"])
+@pytest.mark.parametrize("keyword", ["alpha", "nstrat", "weight"])
 def test_there_is_no_guess_when_nothing_is_near(keyword):
     with pytest.raises(pmc.InputError, match=f"unknown keyword '{keyword}'. The choices are"):
         pmc.integrate(first, (0, 1), **{keyword: 1})

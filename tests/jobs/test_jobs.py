@@ -64,7 +64,14 @@ def legs(path):
 
 
 def test_every_script_has_its_test():
-    assert {path.stem for path in JOBS.iterdir()} == {"single_node", "many_nodes", "requeue", "array", "scaling"}
+    assert {path.stem for path in JOBS.iterdir()} == {
+        "single_node",
+        "many_nodes",
+        "requeue",
+        "array",
+        "seeds",
+        "scaling",
+    }
 
 
 @pytest.mark.parametrize("script", ["single_node", "many_nodes"])
@@ -79,6 +86,13 @@ def test_the_array_solves_each_value(slurm):
     job, _ = complete(slurm, "--ntasks=2", JOBS / "array.sbatch")
     for task, width in enumerate([0.02, 0.05, 0.1, 0.2]):
         assert holds(pmc.load(f"scan-{job}-{task}.h5"), peak.exact(3, width, 0.3))
+
+
+def test_the_last_of_an_array_of_seeds_merges_them(slurm):
+    job, log = complete(slurm, "--ntasks=1", "--array=0-2", JOBS / "seeds.sbatch", "--expr", "2 * x", "--samples", "50")
+    total, runs = pmc.load(f"total-{job}.h5"), sorted(Path().glob(f"seed-{job}*"))
+    assert len(runs) == 3 and bits(total) == bits(pmc.merge(runs)) and holds(total, 1) and len(total.samples.x) == 50
+    assert log.count("Method: merge") == 1
 
 
 def test_the_scaling_study_gives_one_value_on_each_number_of_ranks(slurm):

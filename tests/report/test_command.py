@@ -120,3 +120,20 @@ def test_a_picture_is_written_and_may_be_drawn_again(stored, report, name, start
     report("run.h5", "--plot", name, "--overwrite")
     assert Path(name).read_bytes().startswith(start)
     assert "Result" in report("run.h5", "--plot", name)
+
+
+def test_merge_explains_draws_and_keeps_the_total_of_several_files(stored, capsys):
+    runs = [stored(lambda x: x[:, 0], [(0, 1)] * 2, f"{seed}.h5", seed=seed, samples=100).path for seed in (1, 2)]
+    assert main(["--merge", *runs, "--json"]) == 0 and not Path("total.h5").exists()
+    shown = json.loads(capsys.readouterr().out)
+    assert shown["value"] == pmc.merge(runs).value and shown["output"] is None and shown["samples"]["size"] == 100
+    assert main(["--merge", *runs, "-o", "total.h5", "--plot", "total.png"]) == 0
+    text = capsys.readouterr().out
+    assert pmc.load("total.h5").value == shown["value"] and "seed 2" in text and "100 samples" in text
+    for words, cause in [
+        (["--merge", *runs, "-o", "total.h5"], "exists"),
+        (["--merge", *runs, "total.h5"], "both have the seed 1"),
+        (["--merge", *runs, "absent.h5"], "does not exist"),
+        ([*runs, "-o", "other.h5"], "for --merge"),
+    ]:
+        assert main(words) == 2 and cause in capsys.readouterr().err

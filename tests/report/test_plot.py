@@ -93,3 +93,21 @@ def test_an_awkward_result_is_told_and_drawn_without_a_warning(stored, case):
     assert f"{contents.result.evals:,} evaluations" in explanation(contents)
     assert f'"evals": {contents.result.evals}' in contents_json(contents)
     figure(contents).draw_without_rendering()
+
+
+@pytest.mark.parametrize(
+    ("f", "domain", "titles"),
+    [
+        (lambda x: np.exp(-50 * (x[:, 1] - x[:, 3]) ** 2), [(0, 1)] * 4, ["x0", "x1", "x2", "x3", "x1 and x3"]),
+        (lambda x: x[:, 0] - 0.5, [(0, 1), (0, 1e200)], ["x0", "x1", "x0 and x1"]),
+        (lambda x: x[:, 0] == 2, [stats.poisson(2)], ["x0"]),
+        (lambda x: 0 * x[:, 0], [(0, 1)], []),
+    ],
+    ids=["ridge", "signed and vast", "one value", "none"],
+)
+def test_samples_are_drawn_as_marginals_and_the_most_dependent_pair(stored, f, domain, titles):
+    contents = stored(f, domain, method="crude", samples=500)
+    drawing = figure(contents)
+    drawing.draw_without_rendering()
+    shown = [axes.get_title() for axes in drawing.axes if axes.get_title().startswith("Samples")]
+    assert shown == [f"Samples along {title}" for title in titles] and "Samples" in explanation(contents)

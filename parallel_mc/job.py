@@ -65,7 +65,7 @@ class Job:
         self.resume, self.overwrite = switch("resume", self.resume), switch("overwrite", self.overwrite)
         self.progress = None if self.progress is None else switch("progress", self.progress)
         self.checkpoint_every = real_number("checkpoint_every", self.checkpoint_every)
-        self.output = None if self.output is None else _as_path("output", self.output)
+        self.output = None if self.output is None else as_path("output", self.output)
         if self.resume and (self.output is None or self.overwrite):
             raise InputError("resume needs the output file to carry on from, and cannot go with overwrite")
         if self.goal.cap < (least := self._method.least_evals(self.problem)):
@@ -150,7 +150,7 @@ class Job:
     def _trained(self) -> Any:
         source = self.start_from
         if not isinstance(source, Result):
-            source = load_result(_as_path("start_from", source))
+            source = load_result(as_path("start_from", source))
         return source._trained
 
 
@@ -169,10 +169,10 @@ def join_refused(comm: Any, problem: Problem, refusal: InputError) -> Result:
 def load_result(path: Any) -> Result:
     from .storage.archive import read_result
 
-    return read_result(_as_path("the file to load", path))
+    return read_result(as_path("the file to load", path))
 
 
-def _as_path(name: str, path: Any) -> str:
+def as_path(name: str, path: Any) -> str:
     if not isinstance(path, str | os.PathLike) or not os.fspath(path) or "\0" in os.fsdecode(path):
         raise InputError(f"{name} must be the name of a file, not {path!r:.80}")
     return os.path.abspath(os.path.expanduser(os.fsdecode(path)))  # the model may change the working folder

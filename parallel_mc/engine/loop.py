@@ -10,6 +10,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, Protocol
 
+from .advice import advised
 from .diagnostics import ZERO_INTEGRAL
 from .method import Budget, Probe, Solver
 from .plan import Task
@@ -68,7 +69,7 @@ class Loop:
 
     def open(self, probe: Probe, trained: Any) -> None:
         """Takes the probe as round 0 of a new run."""
-        run, tally = self.run, tally_block(probe.samples, probe.plan, probe.form)
+        run, tally = self.run, tally_block(probe.samples, probe.plan, probe.form, (self.run.seed, 0, 0))
         run.ranks.add_work(self._row, probe.plan.evals, 0.0)
         run.ranks.add_terms(self._row, tally.powers[:2], tally.exponent)
         run.close_round(probe.plan, tally, None, time.monotonic() - self.begun)
@@ -109,7 +110,7 @@ class Loop:
             if plan is None:
                 return "tolerance_missed" if goal.has_tolerance and budget.shortfall > 1 else "done"
             assert plan.evals <= budget.left
-            run.state, run.current = state, Round(len(run.rounds), plan)
+            run.state, run.current = state, Round(len(run.rounds), advised(plan, run))
             self._consistent = True
         if self._must_stop():
             timed_out = time.monotonic() >= self._time_up

@@ -53,6 +53,7 @@ class Run(Record, kind="run"):
     inherited: int = 0  # evaluations spent before the goal last changed
     status: str = "stopped"
     warnings: list[str] = field(default_factory=list)  # about the input and the ranks, not the estimate
+    merged_seeds: tuple[int, ...] = ()  # of the runs that `merge` made this one of
 
     @property
     def evals(self) -> int:

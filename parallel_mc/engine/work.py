@@ -94,7 +94,8 @@ class Runner:
         return report
 
     def _count(self, block: int, samples: Samples, report: Report) -> None:
-        report.tree.add((0, block), tally_block(samples, self.plan, self.task.form), self.plan, self.task.form)
+        tally = tally_block(samples, self.plan, self.task.form, (self.task.seed, self.round_, block))
+        report.tree.add((0, block), tally, self.plan, self.task.form)
 
     def _draw(self, plan: DivisiblePlan, block: int) -> Any:
         if self._drawn[0] != block:
@@ -157,7 +158,7 @@ class Round(Record, kind="round"):
         assert isinstance(plan, DivisiblePlan)
         raw = np.concatenate([part[2] for part in parts], axis=-1)
         samples = plan.score(task, plan.draw(task, self.number, block), raw)
-        tally = tally_block(samples, plan, task.form)
+        tally = tally_block(samples, plan, task.form, (task.seed, self.number, block))
         values, starts = in_units(samples, tally.exponent), [start - parts[0][0] for start, _, _ in parts]
         sums = np.add.reduceat([values, values * values], starts, axis=2)
         for at, (_, row, _) in enumerate(parts):

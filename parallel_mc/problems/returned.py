@@ -10,6 +10,7 @@ import numpy as np
 from ..errors import CallbackError
 from ..records import Array
 from .base import Form, numbers
+from .units import units_in
 
 
 def require_rows(name: str, array: np.ndarray, rows: tuple[int, ...], rest: tuple[int, ...] | None) -> None:
@@ -29,7 +30,7 @@ def form_of(name: str, returned: Any, rows: tuple[int, ...]) -> Form:
     """The form of the values that a callback returned in an array whose first axes are `rows`."""
     values = numbers(name, returned, allow_complex=True)
     require_rows(name, values, rows, None)
-    return Form(values.shape[len(rows) :], values.dtype == complex)
+    return Form(values.shape[len(rows) :], values.dtype == complex, units=tuple(units_in(returned)))
 
 
 def flat_values(name: str, returned: Any, rows: tuple[int, ...], form: Form) -> Array:

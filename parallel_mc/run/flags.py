@@ -76,6 +76,7 @@ def parser() -> Parser:
     add("--resume", action="store_true", help="carry on from FILE, or start afresh if it is not there yet")
     add("--overwrite", action="store_true", help="replace FILE if it exists")
     add("--checkpoint-every", metavar="TIME", help="seconds between checkpoints (default: 60)")
+    add("--samples", metavar="N", help="keep N events or posterior draws of nearly equal weight in the file")
     add("--json", action="store_true", help="put the result, alone, on standard output as JSON")
     add("--progress", action=BooleanOptionalAction, default=True, help="on standard error")
     return parser

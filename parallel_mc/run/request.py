@@ -13,6 +13,7 @@ from ..engine.method import Method
 from ..errors import InputError
 from ..job import DEFAULT_CHECKPOINT_SECONDS, Job
 from ..methods.catalogue import named_method
+from ..problems.integral import with_samples
 from .model import Model, build_model
 from .values import parse_count, parse_real, parse_seconds, parse_settings
 
@@ -36,6 +37,7 @@ def prepare(flags: Namespace) -> tuple[Model, Job]:
     parameters, options = read("param", parse_settings, {}), read("option", parse_settings, {})
     method = None if flags.method is None else named_method(flags.method, **options)
     seed, interval = read("seed", parse_count), read("checkpoint_every", parse_seconds, DEFAULT_CHECKPOINT_SECONDS)
+    samples = read("samples", parse_count)
     output, start_from, folder = read("output", _path), read("start_from", _path), os.getcwd()
 
     model = build_model(Namespace(**vars(flags) | {"dim": read("dim", parse_count)}), parameters)
@@ -43,8 +45,9 @@ def prepare(flags: Namespace) -> tuple[Model, Job]:
         output = _unused_name(folder, model.name)
     if goal == Goal() and not (flags.resume and os.path.exists(output)):  # a resumed run keeps the goal of its file
         goal = Goal.checked(*map(model.settings.get, GOAL))
+    problem = with_samples(model.problem, samples)
     return model, Job(
-        model.problem, method or _with_options(model.settings.get("method", "auto"), options), goal,
+        problem, method or _with_options(model.settings.get("method", "auto"), options), goal,
         seed=seed, output=output, resume=flags.resume, overwrite=flags.overwrite, start_from=start_from,
         progress=flags.progress, checkpoint_every=interval, parameters=parameters, description=model.description,
     )  # fmt: skip

@@ -41,6 +41,7 @@ def arguments(rng, d, n):
         "distances": (means, matrices, z, np.zeros((s, n))),
         "moments": (z + 1e6, offsets, np.zeros((s, d)), np.zeros((s, d)), np.zeros((3, d))),
         "extremes": (ties, offsets, means, np.zeros((d, int(rng.choice([5, 128]))))),
+        "above_threshold": (ties[0], u, first.view(np.uint64), 5 * rng.random(1), np.zeros((n, d + 2)), first.copy()),
         "bin_sums": (u, rng.random(n), np.zeros((d, 8, 2))),
         "half_sums": (u, rng.integers(-1, s, n), rng.random((s, d)), rng.random((n, 3)), np.zeros((s, d, 2, 3))),
         "scatter": (z, rng.random((s, n)), means, np.zeros((s, d, columns))),

@@ -42,6 +42,7 @@ INLINE uint64_t to_bits(double x) {
 }
 
 #include "points.h"
+#include "priorities.h"
 #include "normal.h"
 #include "sums.h"
 
@@ -73,7 +74,7 @@ static PyObject *call(void (*kernel)(const Arg *), const char *signature, PyObje
     return failed ? NULL : Py_NewRef(Py_None);
 }
 
-#define KERNELS(X) POINTS_KERNELS(X) NORMAL_KERNELS(X) SUMS_KERNELS(X)
+#define KERNELS(X) POINTS_KERNELS(X) PRIORITIES_KERNELS(X) NORMAL_KERNELS(X) SUMS_KERNELS(X)
 
 #define BIND(name, signature)                                                                \
     static PyObject *call_##name(PyObject *module, PyObject *const *given, Py_ssize_t count) { \

@@ -6,4 +6,5 @@ into segments, from 0 to n. Results go into the last arguments.
 
 from .normal import *  # noqa: F403
 from .points import *  # noqa: F403
+from .priorities import *  # noqa: F403
 from .sums import *  # noqa: F403

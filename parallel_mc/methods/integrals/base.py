@@ -94,7 +94,9 @@ class IntegralMethod(Solver):
         return LEAST_PROBE + (4 * _least_replicates(problem, open_ended=True) if self.sobol else 4)
 
     def probe(self, problem: Any, seed: int, cap: int) -> Probe:
-        return probe_integral(problem, seed, cap, counts=self.counts_probe and not self.sobol)
+        return probe_integral(
+            problem, seed, cap - self.least_evals(problem), counts=self.counts_probe and not self.sobol
+        )
 
     def start(self, task: Task, budget: Budget, trained: Any) -> IntegralState:
         dimensions = task.problem.domain.dimensions
@@ -178,7 +180,10 @@ class IntegralMethod(Solver):
         if restart and budget.left < cells * (replicates if self.sobol else 2) and cells > 1:
             return self.counted_round(task, replace(state, sampler=Cube()), budget)
         if not self.sobol:
-            size = random_round(budget, state.done, 2 * cells, max(FIRST_ROUND, 16 * cells, state.horizon // 16))
+            first = state.horizon // 16
+            if task.form.collectors:  # their advice needs a small round before a large one
+                first = min(first, 16 * max(state.done, FIRST_ROUND))
+            size = random_round(budget, state.done, 2 * cells, max(FIRST_ROUND, 16 * cells, first))
             if not size:
                 return state, None
             sizes = exact_counts(self.shares(state, None if restart else budget.estimate), size, 2)

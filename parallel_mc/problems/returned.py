@@ -25,6 +25,24 @@ def require_rows(name: str, array: np.ndarray, rows: tuple[int, ...], rest: tupl
     raise CallbackError(f"{name} returned shape {array.shape}; expected {expected}{hint}")
 
 
+def require_pair(name: str, returned: Any, meaning: str) -> Any:
+    if not isinstance(returned, (tuple, list)) or len(returned) != 2:
+        raise CallbackError(f"{name} must return a pair ({meaning}), but returned {returned!r:.80}")
+    return returned
+
+
+def finite_reals(name: str, returned: Any, shape: tuple[int, ...], states: Any) -> Array | None:
+    """A short cut for what most callbacks return, since a long path makes many small calls.
+
+    Gives a real array of just this shape as finite floats, in C order; None for anything else.
+    """
+    if type(returned) is not np.ndarray or returned.shape != shape or (kind := returned.dtype.kind) not in "biuf":
+        return None
+    if kind == "f":
+        require_finite(name, returned, states)
+    return np.ascontiguousarray(returned, float)
+
+
 def form_of(name: str, returned: Any, rows: tuple[int, ...]) -> Form:
     """The form of the values that a callback returned in an array whose first axes are `rows`."""
     values = numbers(name, returned, allow_complex=True)
@@ -51,7 +69,7 @@ def require_finite(name: str, values: np.ndarray, states: Any) -> None:
     finite = np.isfinite(values)
     if np.count_nonzero(finite) < finite.size:
         where = np.unravel_index(finite.argmin(), finite.shape)
-        raise CallbackError(f"{name} returned {values[where]} for the state {_shown(states[int(where[0])])}")
+        raise CallbackError(f"{name} returned {values[where]} for the state {shown(states[int(where[0])])}")
 
 
 def require_no_nan(name: str, states: np.ndarray) -> None:
@@ -59,7 +77,7 @@ def require_no_nan(name: str, states: np.ndarray) -> None:
     if states.dtype.kind == "f":
         if states.size and math.isnan(np.minimum.reduce(states, None)):
             row = np.isnan(states).reshape(len(states), -1).any(axis=1).argmax()
-            raise CallbackError(f"{name} returned a state that holds nan: {_shown(states[row])}")
+            raise CallbackError(f"{name} returned a state that holds nan: {shown(states[row])}")
     elif states.dtype.kind == "c":
         require_no_nan(name, np.abs(states))
     else:
@@ -80,5 +98,5 @@ def digest(states: Any) -> float:
     return float(np.log1p(sizes[np.isfinite(sizes)]).sum())
 
 
-def _shown(state: Any) -> str:
+def shown(state: Any) -> str:
     return f"{state.tolist() if isinstance(state, np.ndarray | np.generic) and state.size <= 64 else state!r:.300}"

@@ -4,17 +4,19 @@ from __future__ import annotations
 
 import copy
 from abc import abstractmethod
-from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Any, ClassVar
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from ..checks import whole_number
 from ..errors import CallbackError
+from ..outputs.meshes import Meshes
 from ..records import Array, Integers
 from .base import Form, Problem, call, numbers, require_callable
-from .returned import flat_values, form_of, require_finite, require_no_nan, require_rows
+from .mesh import Mesh, as_meshes
+from .returned import finite_reals, flat_values, form_of, require_finite, require_no_nan, require_pair, require_rows
 
 MAX_STEPS = 200_000  # of a path, by default: one that never ends is then reported within seconds
 MAX_BLOCK = 2**15  # paths, by default: enough to hide the cost of a call, few enough for the cache
@@ -22,18 +24,28 @@ MAX_BLOCK = 2**15  # paths, by default: enough to hide the cost of a call, few e
 
 @dataclass(frozen=True)
 class Origin:
-    """Where n paths begin. A path's (components,) answer is offset + gain * the sum of its weighted scores."""
+    """The first particles of so many paths. Each has a column of *totals*: the sums of its tree's weighted scores.
+
+    Here a path has one such particle, whose totals are its answer. A subclass may say otherwise.
+    """
 
     states: np.ndarray
-    weights: Array  # (n,)
-    offset: Array | float = 0.0  # (components, 1)
-    gain: Array | None = None  # (components, n); None for no offset and a gain of 1
+    weights: Array
+    paths: int
+
+    def answers(self, totals: Array) -> Array:
+        """The (components, paths) samples, from (scores, particles) totals."""
+        return self.linear(totals)
+
+    def linear(self, totals: Array) -> Array:
+        """The part of the answers that is linear in the totals, which may have further axes in the middle."""
+        return totals
 
 
 class Walk(Problem):
     """A problem that is solved by following paths. All arrays have the paths on their first axis."""
 
-    steps_in_origin: ClassVar[int] = 0  # transitions that `begin` has already made
+    steps_in_origin: int = 0  # transitions that `begin` has already made
     steered: bool = False  # whether it has `importances`
 
     def __init__(self, max_steps: int, max_block: int) -> None:
@@ -46,16 +58,25 @@ class Walk(Problem):
     def form(self, states: np.ndarray) -> Form:
         """The form of the answer."""
 
-    @abstractmethod
-    def advance(self, rng: np.random.Generator, states: np.ndarray) -> tuple[np.ndarray, Array, Integers | None]:
-        """One step, which may change `states`.
+    def score_width(self, form: Form) -> int:
+        """The k of `scores`."""
+        return form.components
 
-        Returns the new states and finite factors of the paths that go on, and their rows; None if all go on.
-        """
+    @abstractmethod
+    def advance(self, rng: np.random.Generator, states: np.ndarray) -> tuple[np.ndarray, Array]:
+        """One step, which may change `states`. Returns the new states, and finite factors in C order."""
+
+    def survivors(self, states: np.ndarray, rows: Integers | None) -> np.ndarray:
+        """These rows of the states that `advance` gave, or all for None: those whose factor is not 0."""
+        return states if rows is None else rows_of(states, rows)
 
     @abstractmethod
     def scores(self, states: np.ndarray, form: Form) -> Array:
-        """Finite (n, k) scores."""
+        """Finite (n, k) scores, in C order."""
+
+    def deposits(self, states: np.ndarray) -> Iterator[tuple[Integers, Array]]:
+        """For each mesh, (n, m) cells and values."""
+        return iter(())
 
     def importances(self, states: np.ndarray) -> Array:
         return np.ones(len(states))
@@ -71,7 +92,8 @@ class RandomWalk(Walk):
     score: `score(states)` returns (n,) or (n, ...) values.
     importance: `importance(states)` returns (n,) positive values, roughly what a path will yet score from there.
     max_steps: a path that takes more raises `DivergenceError`.
-    max_block: the most paths that a rank follows at once. Lower it if that many take minutes.
+    max_block: the most paths that a rank follows at once. Lower it if that many take minutes, or leave ranks idle.
+    meshes: a list of `Mesh`, for tallies over many cells. They are in the result's `meshes`.
     """
 
     remedy = (
@@ -87,6 +109,7 @@ class RandomWalk(Walk):
         importance: Callable[[Any], Any] | None = None,
         max_steps: int = MAX_STEPS,
         max_block: int = MAX_BLOCK,
+        meshes: Sequence[Mesh] = (),
     ) -> None:
         self.steered = importance is not None
         for name, function in (("start", start), ("step", step), ("score", score)):
@@ -94,6 +117,10 @@ class RandomWalk(Walk):
         if self.steered:
             require_callable("importance", importance)
         self.start, self.step, self.score, self.importance = start, step, score, importance
+        self.meshes = as_meshes(meshes)
+        if self.meshes:
+            shapes, names = zip(*((mesh.shape, mesh.name) for mesh in self.meshes), strict=True)
+            self.collectors = (Meshes(shapes, names),)
         super().__init__(max_steps, max_block)
 
     def identity(self) -> dict[str, Any]:
@@ -103,29 +130,41 @@ class RandomWalk(Walk):
         states = _as_states("start", call("start", self.start, rng, count))
         require_rows("start", states, (count,), None)
         require_no_nan("start", states)
-        return Origin(_own(states), np.ones(count))  # `start` may hand out an array that it keeps
+        return Origin(_own(states), np.ones(count), count)  # `start` may hand out an array that it keeps
 
     def form(self, states: np.ndarray) -> Form:
-        return form_of("score", call("score", self.score, _own(states)), states.shape[:1])
+        form = form_of("score", call("score", self.score, _own(states)), states.shape[:1])
+        return replace(form, collectors=self.collectors)
 
-    def advance(self, rng: np.random.Generator, states: np.ndarray) -> tuple[np.ndarray, Array, Integers | None]:
+    def advance(self, rng: np.random.Generator, states: np.ndarray) -> tuple[np.ndarray, Array]:
         shape = states.shape
-        returned = call("step", self.step, rng, states)
-        if not isinstance(returned, tuple | list) or len(returned) != 2:
-            raise CallbackError(f"step must return a pair (next states, factors), but returned {returned!r:.80}")
-        states, factors = _as_states("step", returned[0]), numbers("step, for its factors,", returned[1])
-        if states.shape != shape or factors.shape != shape[:1]:
+        reached, returned = require_pair("step", call("step", self.step, rng, states), "next states, factors")
+        states = _as_states("step", reached)
+        if states.shape != shape:
             require_rows("step, for its states,", states, shape[:1], shape[1:])
+        if (factors := finite_reals("step, as a factor,", returned, shape[:1], states)) is None:
+            factors = numbers("step, for its factors,", returned)
             require_rows("step, for its factors,", factors, shape[:1], ())
-        require_finite("step, as a factor,", factors, states)
-        states, factors, rows = going_on(states, factors)
+            require_finite("step, as a factor,", factors, states)
+            factors = np.ascontiguousarray(factors)
+        return states, factors
+
+    def survivors(self, states: np.ndarray, rows: Integers | None) -> np.ndarray:
+        states = _own(states) if rows is None else rows_of(states, rows)  # `step` may keep the array that it returned
         require_no_nan("step", states)
-        return _own(states) if rows is None else states, factors, rows  # `step` may keep the array that it returned
+        return states
 
     def scores(self, states: np.ndarray, form: Form) -> Array:
-        values = flat_values("score", call("score", self.score, _own(states)), states.shape[:1], form)
-        require_finite("score", values, states)
-        return values
+        returned, count = call("score", self.score, _own(states)), len(states)
+        values = None if form.is_complex else finite_reals("score", returned, (count, *form.shape), states)
+        if values is None:
+            values = np.ascontiguousarray(flat_values("score", returned, (count,), form))
+            require_finite("score", values, states)
+        return values.reshape(count, -1)
+
+    def deposits(self, states: np.ndarray) -> Iterator[tuple[Integers, Array]]:
+        for number, mesh in enumerate(self.meshes):
+            yield mesh.deposits(f"deposit of mesh {repr(mesh.name) if mesh.name else number}", _own(states))
 
     def importances(self, states: np.ndarray) -> Array:
         assert self.importance
@@ -137,14 +176,6 @@ class RandomWalk(Walk):
                 f"importance returned {least}, but must be positive: give states that do not matter a small value"
             )
         return values
-
-
-def going_on(states: np.ndarray, factors: Array) -> tuple[np.ndarray, Array, Integers | None]:
-    """The states, factors and rows of the paths whose factor is not 0; None for the rows if that is all of them."""
-    rows = (factors != 0).nonzero()[0]
-    if len(rows) == len(factors):
-        return states, factors, None
-    return rows_of(states, rows), factors.take(rows), rows
 
 
 def rows_of(states: np.ndarray, rows: Integers) -> np.ndarray:

@@ -21,7 +21,7 @@ from ...engine.tally import Tally
 from ...records import Array, Record
 from ...scale import shifted
 from ..integrals.production import with_remainder
-from .pacing import BLOCK_BYTES, CREW, ROUND_GROWTH, Load, next_round, samples_ahead
+from .pacing import BLOCK_BYTES, ROUND_GROWTH, WORKERS, Load, next_round, samples_ahead
 from .tradeoff import Costs, Stage, Variances, best_members, gain, next_weight
 from .walking import refuse_trained
 
@@ -127,7 +127,7 @@ class Grouping(Solver):
     def _tuned_round(self, task: Task, state: Groups, budget: Budget) -> GroupPlan | None:
         stages = state.stages
         if not stages:  # too small a budget for a pilot
-            size = with_remainder(min(budget.left, CREW), budget)
+            size = with_remainder(min(budget.left, WORKERS), budget)
             return self.design(size=size, block=1, members=1) if size else None
         if budget.left < self.evals_of_group(stages[-1].members) and stages[-1].weight:
             return None
@@ -135,12 +135,12 @@ class Grouping(Solver):
         members = self._members(task, state, budget, costs, share)
         each, weight = self.evals_of_group(members), next_weight(stages, share, members)
         done = sum(stage.groups * stage.weight for stage in stages) / weight  # in groups of the new size
-        largest = max(CREW, math.ceil(ROUND_GROWTH * max(done, stages[-1].groups / 2) / CREW) * CREW)
+        largest = max(WORKERS, math.ceil(ROUND_GROWTH * max(done, stages[-1].groups / 2) / WORKERS) * WORKERS)
         size = with_remainder(min(samples_ahead(budget, done, each), largest), budget, each)
         if not size:
             return None
         more = max(members / stages[-1].members, 1)
-        load = replace(state.load, footprint=state.load.footprint * more, steps=state.load.steps * more)
+        load = state.load.times(more)
         by_time = _block_seconds(load) / costs.of_group(members)
         block = max(min(int(by_time), load.largest_block(task.problem.max_block)), 1)
         return self.design(size=size, block=math.ceil(size / math.ceil(size / block)), members=members, weight=weight)

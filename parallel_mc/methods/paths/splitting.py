@@ -15,9 +15,12 @@ from ...engine.plan import Plan, Samples, Task
 from ...engine.tally import Tally
 from ...points.streams import stream
 from ...problems.walk import Walk
+from ...records import Array
+from .deposits import Deposits
 from .grouping import Grouping, GroupPlan, Groups, squares_about
+from .pacing import Load
 from .survey import floor_for
-from .walker import Walker, answers
+from .walker import Particles, Walker
 from .walking import PROBE_PATHS, WalkPlan, probe_walk, refuse_trained
 from .windowed import Steered
 from .windows import Window
@@ -41,21 +44,28 @@ class SplitPlan(GroupPlan, kind="split_plan"):
     def run(self, task: Task, round_: int, block: int) -> Samples:
         (start, stop), walk = self.span(block), task.problem
         rng, begun, paths = stream(task.seed, round_, block), time.perf_counter(), stop - start
-        origin, walker = walk.begin(rng, paths), Walker(walk, task.form, rng, self.window)
+        origin, deposits = walk.begin(rng, paths), Deposits(walk, paths)
+        walker = Walker(walk, task.form, rng, self.window, [deposits] if deposits else [])
         particles, heads = walker.set_out(origin)
         particles = walker.follow(particles, heads, until=self.at - walk.steps_in_origin)
-        clock, alive = (begun, time.perf_counter()), len(particles.roots)
+        clock, alive, roots = (begun, time.perf_counter()), len(particles.roots), heads.shape[1]
+
+        def deposit_shares(copies: Particles, scores: Array) -> None:
+            deposits(Particles(copies.states, copies.weights / self.members, copies.roots % roots), scores)
+
         # Each copy is a path of its own with the whole weight, and their mean gives each the weight 1 / copies.
         copies = particles.copied(np.tile(np.arange(alive), self.members))
-        copies.roots[:] += np.arange(self.members).repeat(alive) * paths
-        totals = np.zeros((len(heads), self.members * paths))
+        copies.roots[:] += np.arange(self.members).repeat(alive) * roots
+        totals = np.zeros((len(heads), self.members * roots))
+        walker.observers = [deposit_shares] if deposits else []
         walker.follow(copies, totals)
-        tails = totals.reshape(-1, self.members, paths).transpose(0, 2, 1)
-        if origin.gain is not None:
-            tails = tails * origin.gain[:, :, None]
+        tails = origin.linear(totals.reshape(-1, self.members, roots)).transpose(0, 2, 1)
         means = tails.mean(axis=2)
         walker.counts["bytes"] += tails.nbytes
-        return self.samples(block, answers(origin, heads) + means, squares_about(tails, means), clock, **walker.counts)
+        observed, counts = deposits.finish(walker.depth)
+        within = squares_about(tails, means)
+        samples = self.samples(block, origin.answers(heads) + means, within, clock, **walker.counts, **counts)
+        return replace(samples, observed=observed)
 
 
 @dataclass(frozen=True)
@@ -103,9 +113,12 @@ class Splitting(Grouping):
         refuse_trained(self.name, trained)
         return Copies()
 
+    def after_probe(self, task: Task, state: Any, probe: Probe) -> Copies:
+        return replace(state, load=Load.of_probe(probe).times(self.pinned or 1))
+
     def plan(self, task: Task, state: Any, budget: Budget) -> tuple[Groups, Plan | None]:
         if state.window is None and (size := min(SURVEYED, budget.left // 16)) >= SURVEY_BLOCKS:
-            block = min(size // SURVEY_BLOCKS, task.problem.max_block)
+            block = min(size // min(SURVEY_BLOCKS, state.load.affordable_blocks), task.problem.max_block)
             return state, WalkPlan(size=size, block=block, counts=False, window=SURVEYING, survey=True)
         state = replace(state, window=state.window or SURVEYING)
         plan: Any = super().plan(task, state, budget)[1]

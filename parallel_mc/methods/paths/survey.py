@@ -14,18 +14,34 @@ from .windows import FLOOR
 
 OCTAVES = 256  # of weight under 1; lighter ones count as the last
 EXPOSED_SHARE = 0.1  # of any component's scores may lie under the floor
+BATCH = 2**12  # particles that are counted together, since the last steps of long paths hold few
 
 
 class Survey:
-    """Observes a walker. `scored` is (watched components, OCTAVES): |weight * score| by the octave of the weight."""
+    """Observes a walker, for the weights at which it scores."""
 
     def __init__(self, components: int) -> None:
         self._columns = watched(components)
-        self.scored = np.zeros((len(self._columns), OCTAVES))
+        self._scored = np.zeros((len(self._columns), OCTAVES))
+        self._waiting: list[tuple[Array, Array]] = []
+        self._rows = 0
 
     def __call__(self, particles: Particles, scores: Array) -> None:
-        octaves = np.minimum(np.maximum(-np.frexp(particles.weights)[1], 0), OCTAVES - 1)
-        np.add.at(self.scored.T, octaves, np.abs(particles.weights[:, None] * scores[:, self._columns]))
+        if np.count_nonzero(scores):
+            self._waiting.append((particles.weights.copy(), scores.take(self._columns, axis=1)))
+            self._rows += len(scores)
+            if self._rows >= BATCH:
+                self.scored()
+
+    def scored(self) -> Array:
+        """(watched components, OCTAVES) sums of |weight * score|, by the octave of the weight."""
+        if self._waiting:
+            weights, scores = map(np.concatenate, zip(*self._waiting, strict=True))
+            self._waiting, self._rows = [], 0
+            octaves = np.clip(-np.frexp(weights)[1], 0, OCTAVES - 1)
+            for row, column in zip(self._scored, scores.T, strict=True):
+                row += np.bincount(octaves, np.abs(weights * column), OCTAVES)
+        return self._scored
 
 
 def floor_for(scored: Array) -> float:

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ...kernels import kernels
 from ...problems.base import Form
 from ...problems.walk import Origin, Walk, rows_of
 from ...records import Array, Integers
@@ -18,7 +19,6 @@ from .windows import FLOOR, STEERED_FLOOR, STEERED_START, TINY, Window
 CROWD = 8  # particles a path, on average, beyond which the level rises: this bounds memory and the time of a step
 LEAST_CROWD = 1024  # particles that any block may hold
 GRACE = 100  # steps without roulette, while it is not known how light a particle may be and still matter
-FEW_COLUMNS = 8  # of scores are added one by one
 
 
 class Particles(NamedTuple):
@@ -30,7 +30,7 @@ class Particles(NamedTuple):
         return Particles(rows_of(self.states, rows), self.weights.take(rows), self.roots.take(rows))
 
 
-Observer = Callable[[Particles, Array], None]  # sees particles with their (n, k) scores
+Observer = Callable[[Particles, Array], None]  # sees particles with their (n, k) scores, which both change later
 
 
 @dataclass
@@ -49,13 +49,13 @@ class Walker:
         self._floor, self._unit = self.window.floor or TINY, 1.0
 
     def set_out(self, origin: Origin) -> tuple[Particles, Array]:
-        """The first particles, and the (k, paths) totals with their scores."""
-        paths = len(origin.weights)
-        particles = Particles(origin.states, origin.weights, np.arange(paths))
-        totals = np.zeros((self.form.components if origin.gain is None else 1, paths))
-        if origin.gain is not None:
+        """The first particles, and the (k, particles) totals with their scores."""
+        count = len(origin.weights)
+        particles = Particles(origin.states, origin.weights, np.arange(count))
+        totals = np.zeros((self.walk.score_width(self.form), count))
+        if not origin.weights.all():
             particles = particles.copied(origin.weights.nonzero()[0])
-        self.counts["bytes"] = origin.states.nbytes + 8 * paths * self.form.components
+        self.counts["bytes"] = origin.states.nbytes + 8 * origin.paths * self.form.components
         if len(particles.roots):
             self._score(particles, totals)
             if self.window.steered:
@@ -64,40 +64,44 @@ class Walker:
 
     def follow(self, particles: Particles, totals: Array, until: float = math.inf) -> Particles:
         """Moves scored particles on to the depth `until`, and returns those that get there, scored."""
-        walk, paths = self.walk, totals.shape[1]
-        growth, crowd, most = Growth(paths, walk.max_steps), max(CROWD * paths, LEAST_CROWD), 0
-        while len(particles.roots) and self.depth < until:
-            states, weights, roots = particles = self._levelled(particles, crowd)
-            if not len(roots):
-                break
-            most = max(most, len(roots))
-            self.counts["calls"] += 1
-            self.counts["steps"] += len(roots)
-            states, factors, rows = walk.advance(self.rng, states)
-            if rows is not None:
-                weights, roots = weights.take(rows), roots.take(rows)
-            particles = Particles(states, weights * factors, roots)
+        walk, paths, first_depth = self.walk, totals.shape[1], self.depth
+        growth, crowd = Growth(paths, walk.max_steps), max(CROWD * paths, LEAST_CROWD)
+        ceiling, found = min(self.window.ceiling, OVERFLOW / 2), np.empty(3)
+        count, most, steps, is_level = len(particles.roots), 0, 0, False
+        while count and self.depth < until:
+            if not is_level or self.window.steered or self.depth == GRACE or count > 2 * crowd:
+                particles = self._levelled(particles, crowd)
+                if not (count := len(particles.roots)):
+                    break
+                most = max(most, count)
+            states, weights, roots = particles
+            states, factors = walk.advance(self.rng, states)
+            rows = np.empty(count, np.int64)
+            kernels.carry_weights(factors, weights, roots, rows, found)
+            kept, lightest, heaviest = found.tolist()
+            is_level = self._floor <= lightest and heaviest <= ceiling
+            steps += count
             self.depth += 1
-            if len(roots):
+            if kept == count:
+                particles = Particles(walk.survivors(states, None), weights, roots)
+            else:
+                count = int(kept)
+                particles = Particles(walk.survivors(states, rows[:count]), weights[:count], roots[:count])
+            if count:
                 if self.depth % INTERVAL == 0 or self.depth > walk.max_steps:
-                    growth.check(self.depth, particles.weights, roots)
+                    growth.check(self.depth, particles.weights, particles.roots)
                 self._score(particles, totals)
         if not np.isfinite(totals).all():
             raise overflow(self.depth)
         row_bytes = particles.states.itemsize * math.prod(particles.states.shape[1:]) + 8 * (2 + len(totals))
         self.counts["bytes"] = max(self.counts["bytes"], most * row_bytes, totals.nbytes)
+        self.counts["calls"] += self.depth - first_depth
+        self.counts["steps"] += steps
         return particles
 
     def _score(self, particles: Particles, totals: Array) -> None:
-        states, weights, roots = particles
-        scores = self.walk.scores(states, self.form)
-        if len(totals) <= FEW_COLUMNS:
-            for column in range(len(totals)):
-                np.add.at(totals[column], roots, weights * scores[:, column])
-        else:  # wide scores are often histograms, with one entry a row
-            rows, columns = np.divmod((scores != 0).ravel().nonzero()[0], len(totals))
-            terms = weights.take(rows) * scores[rows, columns]
-            np.add.at(totals.reshape(-1), columns * totals.shape[1] + roots.take(rows), terms)
+        scores = self.walk.scores(particles.states, self.form)
+        kernels.add_scores(scores, particles.weights, particles.roots, totals)
         for observe in self.observers:
             observe(particles, scores)
 
@@ -121,8 +125,3 @@ class Walker:
             return particles
         self.counts["splits"] += int(heaviest > window.ceiling)
         return particles.copied(window.apply(self.rng, particles.weights, sizes, floor))
-
-
-def answers(origin: Origin, totals: Array) -> Array:
-    """The (components, paths) samples that these totals give."""
-    return totals if origin.gain is None else origin.gain * totals + origin.offset

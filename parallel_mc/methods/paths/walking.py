@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import time
 from abc import abstractmethod
 from dataclasses import dataclass, field, replace
@@ -15,16 +16,19 @@ from ...engine.plan import Plan, Samples, Task
 from ...engine.tally import Tally
 from ...errors import InputError
 from ...points.streams import stream
+from ...problems.base import Form
 from ...problems.returned import digest
-from ...problems.walk import Walk
+from ...problems.walk import Origin, Walk
 from ...records import Array, Record
+from .deposits import Deposits
 from .pacing import Load, next_round
 from .survey import Survey, floor_for
 from .tails import Peaks
-from .walker import Observer, Particles, Walker, answers
+from .walker import Observer, Particles, Walker
 from .windows import Window
 
 PROBE_PATHS = 32  # enough for a changed model to show when a run is resumed; the master follows them alone
+TRACED_STEPS = 1000  # of those paths go into the fingerprint
 SURVEY_PATHS = 2**12  # in a round, at most,
 SURVEY_SHARE = 1 / 16  # and at most this share of the budget, since a survey makes steps dearer
 SURVEY_DEPTH = 1 / 16  # of the floor so far: a survey looks this far under it
@@ -38,15 +42,20 @@ class WalkPlan(Plan, kind="walk_plan"):
     def run(self, task: Task, round_: int, block: int) -> Samples:
         start, stop = self.span(block)
         rng = stream(task.seed, round_, block)
-        origin = task.problem.begin(rng, stop - start)
-        walker = Walker(task.problem, task.form, rng, self.window)
-        survey = Survey(task.form.components if origin.gain is None else 1) if self.survey else None
-        peaks = Peaks(stop - start) if self.window.ceiling == np.inf else None
-        walker.observers = [observer for observer in (survey, peaks) if observer]
+        return self.samples(task.problem, task.form, rng, task.problem.begin(rng, stop - start))
+
+    def samples(self, walk: Walk, form: Form, rng: np.random.Generator, origin: Origin, *further: Observer) -> Samples:
+        survey = Survey(walk.score_width(form)) if self.survey else None
+        peaks = Peaks(len(origin.weights)) if self.window.ceiling == np.inf else None
+        deposits = Deposits(walk, origin.paths)
+        observers = [observer for observer in (survey, peaks, deposits) if observer]
+        walker = Walker(walk, form, rng, self.window, [*observers, *further])
         particles, totals = walker.set_out(origin)
         walker.follow(particles, totals)
-        sums = walker.counts | ({"scored": survey.scored} if survey else {})
-        return Samples(answers(origin, totals), sums=sums | ({"peaks": peaks.histogram()} if peaks else {}))
+        observed, counts = deposits.finish(walker.depth)
+        sums = walker.counts | counts | ({"scored": survey.scored()} if survey else {})
+        sums |= {"peaks": peaks.histogram()} if peaks else {}
+        return Samples(origin.answers(totals), observed=observed, sums=sums)
 
 
 @dataclass(frozen=True)
@@ -61,21 +70,19 @@ class WalkState(Record, kind="walk_state"):
 
 def probe_walk(problem: Walk, seed: int, window: Window, counts: bool) -> Probe:
     """Follows a few paths to their ends. All that they meet goes into the fingerprint."""
-    begun, rng, trace = time.perf_counter(), stream(seed, 0, 0), np.zeros(3)
+    begun, rng, trace, seen = time.perf_counter(), stream(seed, 0, 0), np.zeros(3), itertools.count()
 
     def observe(particles: Particles, scores: Array) -> None:
-        if walker.depth < 1000:
+        if next(seen) < TRACED_STEPS:
             trace[:] += digest(particles.states), digest(particles.weights), digest(scores)
 
     origin = problem.begin(rng, PROBE_PATHS)
-    observers: list[Observer] = [observe]
-    walker = Walker(problem, problem.form(origin.states), rng, window, observers)
-    particles, totals = walker.set_out(origin)
-    walker.follow(particles, totals)
-    values = answers(origin, totals)
-    plan = WalkPlan(size=PROBE_PATHS, block=PROBE_PATHS, counts=counts, window=window)
-    fingerprint = np.concatenate([trace, [walker.counts["steps"]], np.abs(values).sum(axis=1)])
-    return Probe(walker.form, plan, Samples(values), fingerprint, (time.perf_counter() - begun) / PROBE_PATHS)
+    form = problem.form(origin.states)
+    plan = WalkPlan(size=PROBE_PATHS, block=PROBE_PATHS, counts=counts, window=window, survey=not window.floor)
+    samples = plan.samples(problem, form, rng, origin, observe)
+    deposited = [digest(array) for arrays in samples.observed.values() for array in arrays]
+    fingerprint = np.concatenate([trace, [samples.sums["steps"]], np.abs(samples.values).sum(axis=1), deposited])
+    return Probe(form, plan, samples, fingerprint, (time.perf_counter() - begun) / PROBE_PATHS)
 
 
 def refuse_trained(name: str, trained: Any) -> None:
@@ -101,6 +108,12 @@ class Walking(Solver):
     def start(self, task: Task, budget: Budget, trained: Any) -> WalkState:
         refuse_trained(self.name, trained)
         return WalkState(self.window(task.problem))
+
+    def after_probe(self, task: Task, state: Any, probe: Probe) -> WalkState:
+        sums, load = probe.samples.sums, Load.of_probe(probe)
+        if "scored" not in sums:
+            return replace(state, load=load)
+        return WalkState(replace(state.window, floor=floor_for(sums["scored"])), load, 0, {"scored": sums["scored"]})
 
     def plan(self, task: Task, state: Any, budget: Budget) -> tuple[WalkState, WalkPlan | None]:
         size, block = next_round(budget, state.paths + PROBE_PATHS, 1, state.load, task.problem.max_block)

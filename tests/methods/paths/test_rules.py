@@ -28,8 +28,8 @@ def rounds(evals, each=1, calls=40, footprint=50):
     found, done, load = [], 0, Load()
     while True:
         left = evals - done * each
-        outlook = Budget(done * each, left, left, False, math.inf, 0, None)
-        size, block = next_round(outlook, done, each, load, 2**15)
+        budget = Budget(done * each, left, left, False, math.inf, 0, None)
+        size, block = next_round(budget, done, each, load, 2**15)
         if not size:
             return found
         found.append((size, block))

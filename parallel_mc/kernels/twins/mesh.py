@@ -1,0 +1,56 @@
+"""Mesh tallies. A log has one entry for each deposit: its path, its cell and its amount, in three arrays."""
+
+from __future__ import annotations
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...records import Array, Integers
+
+Indices = NDArray[np.int32]
+
+
+def log_deposits(
+    cells: Integers, values: Array, weights: Array, roots: Integers, place: Integers,
+    out_paths: Indices, out_cells: Indices, out_amounts: Array,
+) -> None:  # fmt: skip
+    """Appends weight times value to the log, for those of the (n, m) deposits that have a cell and are not 0.
+
+    `place` holds the number to add to each cell, and the length of the log, which is updated. An entry of zeros
+    follows the last, so the log needs room for n * m + 1 more.
+    """
+    first, filled = place
+    with np.errstate(over="ignore", invalid="ignore"):
+        amounts = weights[:, None] * values
+    kept = (cells >= 0) & (amounts != 0)
+    place[1] = end = filled + np.count_nonzero(kept)
+    out_paths[filled:end], out_cells[filled:end] = roots[kept.nonzero()[0]], first + cells[kept]
+    out_amounts[filled:end] = amounts[kept]
+    out_paths[end] = out_cells[end] = out_amounts[end] = 0
+
+
+def sort_by_path(
+    paths: Indices, cells: Indices, amounts: Array, ends: Integers, out_cells: Indices, out_amounts: Array
+) -> None:
+    """Sorts a log by path, stably, and replaces the zeros in `ends` by where each path's entries end."""
+    order = np.argsort(paths, kind="stable")
+    ends[:] = np.bincount(paths, minlength=len(ends)).cumsum()
+    out_cells[:], out_amounts[:] = cells[order], amounts[order]
+
+
+def sum_repeats(ends: Integers, cells: Indices, amounts: Array, table: Integers) -> None:
+    """In a sorted log, adds a path's later entries in a cell to its first, closes the gaps and updates `ends`.
+
+    `table` is room to work in: zeros, whose number is a power of two above any path's number of entries.
+    """
+    paths = np.repeat(np.arange(len(ends)), np.diff(ends, prepend=0))
+    _, firsts, group = np.unique(paths << 32 | cells, return_index=True, return_inverse=True)
+    order = firsts.argsort()
+    ends[:] = np.bincount(paths[firsts], minlength=len(ends)).cumsum()
+    cells[: len(order)], amounts[: len(order)] = cells[firsts[order]], np.bincount(group, amounts)[order]
+
+
+def add_to_cells(cells: Indices, totals: Array, sums: Array) -> None:
+    """Adds each total, and its square, to its cell's row of the (cells, 2) sums."""
+    np.add.at(sums[:, 0], cells, totals)
+    np.add.at(sums[:, 1], cells, totals * totals)

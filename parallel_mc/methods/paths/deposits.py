@@ -1,0 +1,77 @@
+"""Gathers what a block's particles deposit in the meshes, path by path.
+
+The error of a cell comes from whole paths, so all that a path and its copies leave in it is added up before it is
+squared.
+"""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from ...kernels import kernels
+from ...outputs.meshes import Meshes
+from ...problems.walk import Walk
+from ...records import Array, Integers
+from .growth import overflow
+from .walker import Particles
+
+FIRST_ROOM = 8  # entries a path in a new log
+LONG_LOG = 2**20  # entries from which a full log has its repeats added up before it may grow
+
+
+class Deposits:
+    """Observes a walker of so many paths. The log has the path, the cell and the amount of each deposit."""
+
+    def __init__(self, walk: Walk, paths: int) -> None:
+        self._walk, self._paths = walk, paths
+        self._meshes = next((each for each in walk.collectors if isinstance(each, Meshes)), None)
+        self._firsts = [0, *self._meshes.ends[:-1]] if self._meshes else []
+        self._log = _empty_log(FIRST_ROOM * paths if self._meshes else 0)
+        self._filled = 0
+
+    def __bool__(self) -> bool:
+        """Whether the walk has meshes."""
+        return self._meshes is not None
+
+    def __call__(self, particles: Particles, scores: Array) -> None:
+        for first, (cells, values) in zip(self._firsts, self._walk.deposits(particles.states), strict=True):
+            if self._filled + cells.size >= len(self._log[0]):
+                self._make_room(cells.size)
+            place = np.array([first, self._filled])
+            kernels.log_deposits(cells, values, particles.weights, particles.roots, place, *self._log)
+            self._filled = int(place[1])
+
+    def finish(self, steps: int) -> tuple[dict[str, Any], dict[str, int]]:
+        """What the collector observes, which is each path's total in each cell that it touched; and counts of those."""
+        if self._meshes is None:
+            return {}, {}
+        _, cells, totals = self._totals()
+        if not np.isfinite(totals).all():
+            raise overflow(steps)
+        counts = {"deposits": len(cells), "part_bytes": self._meshes.part_bytes(len(cells))}
+        return {self._meshes.name: (cells, totals)}, counts
+
+    def _make_room(self, more: int) -> None:
+        entries = [column[: self._filled] for column in self._log]
+        if self._filled >= LONG_LOG:
+            ends, *summed = self._totals()
+            entries = [np.repeat(np.arange(self._paths, dtype=np.int32), np.diff(ends, prepend=0)), *summed]
+        self._filled = len(entries[0])
+        self._log = _empty_log(2 * (self._filled + more) + 1)
+        for column, old in zip(self._log, entries, strict=True):
+            column[: self._filled] = old
+
+    def _totals(self) -> tuple[Integers, Any, Array]:
+        """Where each path's entries end, and the cells and amounts of a sorted log without repeats."""
+        ends, cells, amounts = np.zeros(self._paths, np.int64), np.empty(self._filled, np.int32), np.empty(self._filled)
+        paths, logged_cells, logged_amounts = (column[: self._filled] for column in self._log)
+        kernels.sort_by_path(paths, logged_cells, logged_amounts, ends, cells, amounts)
+        longest = int(np.diff(ends, prepend=0).max())
+        kernels.sum_repeats(ends, cells, amounts, np.zeros(8 << longest.bit_length(), np.int64))
+        return ends, cells[: ends[-1]], amounts[: ends[-1]]
+
+
+def _empty_log(room: int) -> tuple[Any, Any, Any]:
+    return np.empty(room, np.int32), np.empty(room, np.int32), np.empty(room)

@@ -1,0 +1,117 @@
+"""Meshes: what the paths of a walk deposit in each of many cells."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..kernels import kernels
+from ..records import Array, Integers
+from ..scale import ROUNDING, STEP, exponent_for
+from .collector import Collector, Part, Reading, Terms
+from .measured import Measured
+
+ENTRY_BYTES, CELL_BYTES = 12, 16  # in a sparse part and in a dense one
+UNIT_RANGE = 3 * STEP  # of a unit's binary exponent, so that it stays a float however it is rescaled
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class MeshResult(Measured):
+    """What a path deposits in each cell, on average; `value` and `error` have the mesh's shape."""
+
+    name: str
+
+
+@dataclass(frozen=True)
+class Meshes(Collector, kind="meshes"):
+    """The cells of all meshes lie in a row. A *total* is all that one path and its copies leave in one cell.
+
+    A part is sparse, with a list of "totals" and their "cells", until it takes less memory dense, with the (cells, 2)
+    "sums" of the totals and of their squares. So a block costs what its deposits do, however large the mesh.
+    A term is a total times the part's "unit". "concentration" is the sum of the squares of the paths' shares in the
+    answer: 1 / n for n paths that count alike.
+    """
+
+    shapes: tuple[tuple[int, ...], ...]
+    names: tuple[str, ...]
+
+    name = "meshes"
+
+    @property
+    def ends(self) -> list[int]:
+        """Where each mesh ends in the row."""
+        return np.cumsum([math.prod(shape) for shape in self.shapes]).tolist()
+
+    def part_bytes(self, totals: int) -> int:
+        return min(ENTRY_BYTES * totals, CELL_BYTES * self.ends[-1])
+
+    def block(self, terms: Terms) -> Part:
+        cells, totals = terms.observed
+        largest = max(totals.max(initial=0), -totals.min(initial=0), 2.0**-UNIT_RANGE)
+        unit = 2.0 ** min(int(exponent_for(np.log2(largest))), UNIT_RANGE)
+        part = {"unit": unit, "cells": cells, "totals": totals if unit == 1 else totals / unit}
+        return self._joined([part]) | {"concentration": float(terms.values.shape[1])}
+
+    def merge(self, earlier: Part, later: Part) -> Part:
+        return self._joined([earlier, later]) | {"concentration": earlier["concentration"] + later["concentration"]}
+
+    def rescale(self, part: Part, factor: float, by: Integers) -> Part:
+        """Deposits have a scale of their own, so `by`, which concerns the scores, leaves them alone."""
+        return part | {"unit": part["unit"] * factor, "concentration": part["concentration"] * factor**2}
+
+    def result(self, part: Part, reading: Reading) -> dict[str, Any]:
+        unit, concentration = part["unit"], part["concentration"]
+        sums, squares = (part["sums"] if "sums" in part else self._dense([part], unit)).T
+        # In place, since each array may take hundreds of megabytes.
+        errors = np.square(sums)
+        errors *= -concentration
+        errors += squares
+        np.maximum(errors, ROUNDING * squares, out=errors)  # below this, the difference is rounding
+        np.sqrt(errors, out=errors)
+        errors *= unit / math.sqrt(1 - concentration)
+        by_mesh = (np.split(row, self.ends[:-1]) for row in (sums * unit, errors))
+        return {
+            "meshes": [
+                MeshResult(name=name, value=value.reshape(shape), error=error.reshape(shape), _freedom=reading.freedom)
+                for name, shape, value, error in zip(self.names, self.shapes, *by_mesh, strict=True)
+            ]
+        }
+
+    def same_as(self, other: Collector) -> bool:
+        return self == other
+
+    def _joined(self, parts: list[Part]) -> Part:
+        unit = max(part["unit"] for part in parts)
+        listed = sum(len(part.get("cells", ())) for part in parts)
+        if any("sums" in part for part in parts) or ENTRY_BYTES * listed > CELL_BYTES * self.ends[-1]:
+            return {"unit": unit, "sums": self._dense(parts, unit)}
+        if len(parts) == 1:
+            return parts[0]
+        cells = np.concatenate([part["cells"] for part in parts])
+        return {"unit": unit, "cells": cells, "totals": np.concatenate([_totals(part, unit) for part in parts])}
+
+    def _dense(self, parts: list[Part], unit: float) -> Array:
+        """The sums of one or two parts, in a new array."""
+        dense = [_sums(part, unit) for part in parts if "sums" in part]
+        if len(dense) == 2:
+            return dense[0] + dense[1]
+        sums = dense[0].copy() if dense else np.zeros((self.ends[-1], 2))
+        for part in parts:
+            if "cells" in part:
+                kernels.add_to_cells(part["cells"], _totals(part, unit), sums)
+        return sums
+
+
+def _totals(part: Part, unit: float) -> Array:
+    return part["totals"] if part["unit"] == unit else part["totals"] * (part["unit"] / unit)
+
+
+def _sums(part: Part, unit: float) -> Array:
+    if (ratio := part["unit"] / unit) == 1:
+        return part["sums"]
+    sums = part["sums"] * ratio
+    sums[:, 1] *= ratio
+    return sums

@@ -24,4 +24,4 @@ class Auto(Method):
     def for_problem(self, problem: Any) -> Solver:
         if isinstance(problem, Walk):
             return Windowed()
-        return AutoNested() if isinstance(problem, Nested) else Racing()
+        return AutoNested().for_problem(problem) if isinstance(problem, Nested) else Racing()

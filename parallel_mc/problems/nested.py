@@ -9,8 +9,9 @@ import numpy as np
 
 from ..checks import whole_number
 from ..errors import CallbackError
-from .base import Problem, call, require_callable
-from .returned import require_no_nan
+from ..records import Array
+from .base import Form, Problem, call, require_callable
+from .returned import flat_values, form_of, require_finite, require_no_nan, shown
 
 MAX_BLOCK = 2**13  # states, by default: `outer` may make far larger arrays than those that it returns
 
@@ -22,6 +23,8 @@ class Nested(Problem):
     inner: `inner(rng, states, m)` returns (n, m) or (n, m, ...) values: m independent ones for each state.
         It sees each state once, and may change it.
     max_block: the most states that a rank draws at once. Lower it if that many take minutes, or too much memory.
+    then: makes the answer the mean over X of then(the mean of w given X). `then(means)` takes (n,) or (n, ...) means,
+        and returns (n,) or (n, ...) values. The error includes the bias that a finite number of inner values leaves.
     """
 
     remedy = "draw the rare states or values more often, and weight them by the ratio of the densities"
@@ -31,14 +34,17 @@ class Nested(Problem):
         outer: Callable[[np.random.Generator, int], Any],
         inner: Callable[[np.random.Generator, Any, int], Any],
         max_block: int = MAX_BLOCK,
+        then: Callable[[Any], Any] | None = None,
     ) -> None:
         require_callable("outer", outer)
         require_callable("inner", inner)
-        self.outer, self.inner = outer, inner
+        if then is not None:
+            require_callable("then", then)
+        self.outer, self.inner, self.then = outer, inner, then
         self.max_block = whole_number("max_block", max_block)
 
     def identity(self) -> dict[str, Any]:
-        return {}
+        return {} if self.then is None else {"then": True}
 
     def states(self, rng: np.random.Generator, count: int) -> Any:
         states = call("outer", self.outer, rng, count)
@@ -57,3 +63,28 @@ class Nested(Problem):
         if isinstance(states, list) and isinstance(states[0], float):
             require_no_nan("outer", np.array([state for state in states if isinstance(state, float)]))
         return states
+
+    def inner_form(self, returned: Any, count: int, members: int) -> Form:
+        """The form of one value, from what `inner` returned for so many states and values of each."""
+        return form_of("inner", returned, (count,) if members == 1 and np.ndim(returned) == 1 else (count, members))
+
+    def inner_values(self, returned: Any, states: Any, members: int, form: Form, parts: int = 1) -> tuple[Array, Array]:
+        """What `inner` returned, as finite (n, members, k) values; and the (n, parts, k) means of equal parts."""
+        values = flat_values("inner", returned, (len(states), members), form)
+        means = np.einsum("npmk->npk", values.reshape(len(values), parts, members // parts, -1)) / (members // parts)
+        if not np.isfinite(means).all():
+            require_finite("inner", values, states)
+        return values, means
+
+    def then_values(self, means: Array, members: int, inner_form: Form, form: Form) -> Array:
+        """Finite (components, n) values of `then`, at (n, k) means of so many inner values."""
+        assert self.then
+        values = flat_values("then", call("then", self.then, inner_form.unflatten(means.copy())), (len(means),), form)
+        if not np.isfinite(values).all():
+            row, column = np.argwhere(~np.isfinite(values))[0]
+            raise CallbackError(
+                f"then returned {values[row, column]} for {shown(inner_form.unflatten(means[row]))}, a mean of "
+                f"{members:,} inner values. If only their noise leads there, keep then finite, as in "
+                "np.log(np.maximum(v, 1e-6)), or start with more of them, as in MultipleSampling(inner=256)"
+            )
+        return values.T.copy()  # `then` may keep the array that it returned

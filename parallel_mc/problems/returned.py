@@ -11,6 +11,8 @@ from ..errors import CallbackError
 from ..records import Array
 from .base import Form, numbers
 
+OBJECT_BYTES = 32
+
 
 def require_rows(name: str, array: np.ndarray, rows: tuple[int, ...], rest: tuple[int, ...] | None) -> None:
     """`array` must have the shape `rows` followed by `rest`, or by anything if that is None."""
@@ -100,3 +102,16 @@ def digest(states: Any) -> float:
 
 def shown(state: Any) -> str:
     return f"{state.tolist() if isinstance(state, np.ndarray | np.generic) and state.size <= 64 else state!r:.300}"
+
+
+def state_bytes(item: Any, depth: int = 4) -> int:
+    """About the memory that states hold, judging a list by its first entry. It must not vary from run to run."""
+    if isinstance(item, np.ndarray) and item.dtype != object:
+        return item.nbytes
+    if isinstance(item, str | bytes):
+        return len(item)
+    if depth and isinstance(item, list | np.ndarray) and getattr(item, "ndim", 1) and len(item):
+        return len(item) * state_bytes(item[0], depth - 1)
+    fields = item if isinstance(item, dict) else getattr(item, "__dict__", {})
+    parts = item if isinstance(item, tuple) else fields.values()
+    return OBJECT_BYTES + (sum(state_bytes(part, depth - 1) for part in parts) if depth else 0)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import time
 from typing import Any
 
@@ -61,3 +62,75 @@ def sleeping_slab(seconds: float) -> pmc.RandomWalk:
         return walk.start(rng, n)
 
     return pmc.RandomWalk(start, walk.step, walk.score)
+
+
+def nested_functions() -> dict[str, tuple[pmc.Nested, float]]:
+    """A smooth function of the inner mean, a kink and a step, each with its exact value."""
+
+    def likelihood(rng: Generator, x: np.ndarray, m: int) -> np.ndarray:
+        return math.sqrt(2 / math.pi) * np.exp(-2 * (x[:, None] - rng.standard_normal((len(x), m))) ** 2)
+
+    smooth = pmc.Nested(lambda rng, n: rng.uniform(-1, 1, n), likelihood, then=np.log)
+    return {
+        "logarithm": (smooth, math.log(2 / (5 * math.pi)) / 2 - 2 / 15),
+        "kink": (noisy_normal(1, lambda v: np.maximum(v, 0)), 1 / math.sqrt(2 * math.pi)),
+        "step": (noisy_normal(5, lambda v: v > 2.326), math.erfc(2.326 / math.sqrt(2)) / 2),
+    }
+
+
+def noisy_normal(noise: float, then: Any) -> pmc.Nested:
+    """The inner mean is a standard normal, and its values have this deviation."""
+    return pmc.Nested(
+        lambda rng, n: rng.standard_normal(n),
+        lambda rng, x, m: x[:, None] + noise * rng.standard_normal((len(x), m)),
+        then=then,
+    )
+
+
+def fair_walk() -> pmc.RandomWalk:
+    """Mean 1/2: whether a fair walk from 50 reaches 100 before 0. That takes 2,500 steps on average."""
+
+    def step(rng: Generator, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        return x + 2 * rng.integers(0, 2, len(x)) - 1, (x > 0) & (x < 100)
+
+    return pmc.RandomWalk(lambda rng, n: np.full(n, 50), step, lambda x: x == 100)
+
+
+def love(gap: float, cauchy_steps: bool) -> pmc.IntegralEquation:
+    """Love's equation for two charged discs, at the centre: 1.919032 for a gap of 1, and 101.52 for 0.01."""
+
+    def kernel(x: np.ndarray, y: np.ndarray) -> np.ndarray:
+        return gap / (math.pi * (gap**2 + (x[:, 0] - y[:, 0]) ** 2))
+
+    def step(rng: Generator, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        y = x + gap * rng.standard_cauchy(x.shape)
+        return y, kernel(x, y)
+
+    return pmc.IntegralEquation(kernel, lambda x: np.ones(len(x)), (-1, 1), 0.0, step=step if cauchy_steps else None)
+
+
+def long_inner_loop(steps: int = 500, noise: float = 3.0, outer_work: int = 1) -> pmc.Nested:
+    """Mean 0. `inner` follows paths of so many steps in a loop, so each of its calls has a large cost as such."""
+
+    def outer(rng: Generator, n: int) -> np.ndarray:
+        return rng.standard_normal((n, outer_work)).sum(axis=1) / math.sqrt(outer_work)
+
+    def inner(rng: Generator, x: np.ndarray, m: int) -> np.ndarray:
+        paths = np.repeat(x[:, None], m, axis=1)
+        for _ in range(steps):
+            paths += rng.uniform(-1, 1, paths.shape) * (noise * math.sqrt(3 / steps))
+        return paths
+
+    return pmc.Nested(outer, inner)
+
+
+def meshed_slab(cells: int) -> pmc.RandomWalk:
+    """The slab, with what it absorbs in so many layers. A particle arrives with 0.9 of its weight, and leaves 0.1."""
+    walk = slab.problem(0.9, 4.0)
+
+    def absorb(states: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        depth = states[:, 0]
+        layers = np.where((depth > 0) & (depth < 4), (depth * (cells / 4)).astype(int), -1)
+        return layers, np.full(len(depth), 0.1 / 0.9)
+
+    return pmc.RandomWalk(walk.start, walk.step, walk.score, meshes=[pmc.Mesh(absorb, cells, "absorbed")])

@@ -21,18 +21,25 @@ from walk_models import (
     BRANCHING_VARIANCES,
     RANDOM_MEDIUM,
     THREE_LAYERS,
+    fair_walk,
     late_variance,
+    long_inner_loop,
+    love,
+    meshed_slab,
+    nested_functions,
     outer_variance_only,
     sleeping_slab,
     three_layers,
 )
 
 import parallel_mc as pmc
-from parallel_mc.examples import fredholm, random_medium, shield, slab, sphere
+from parallel_mc.examples import fredholm, random_medium, shield, slab, sphere, tissue
 
 REPEATS = 5
 SEEDS = 200
 SLEEP = 0.005  # seconds a path, for the costly model
+MESH_PATHS = 2**22
+MESHED = {"slab": lambda side: meshed_slab(side**2), "tissue": lambda side: tissue.problem(depths=side, rings=side)}
 
 Case = tuple[str, Any, Any, Any, int]  # name, problem, method, exact value, evals
 
@@ -156,7 +163,7 @@ def memory() -> None:
 
 def plain_loop(walk: pmc.RandomWalk, paths: int, batch: int) -> tuple[np.ndarray, np.ndarray]:
     """The value and error as one would find them without the library."""
-    rng, sums = np.random.default_rng(1), np.zeros((2, 2))
+    rng, sums = np.random.default_rng(1), 0
     for _ in range(paths // batch):
         states, weights, rows = walk.start(rng, batch), np.ones(batch), np.arange(batch)
         totals = 1.0 * walk.score(states)
@@ -164,10 +171,19 @@ def plain_loop(walk: pmc.RandomWalk, paths: int, batch: int) -> tuple[np.ndarray
             states, factors = walk.step(rng, states)
             alive = factors != 0
             states, weights, rows = states[alive], (weights * factors)[alive], rows[alive]
-            totals[rows] += weights[:, None] * walk.score(states)
-        sums += totals.sum(axis=0), (totals**2).sum(axis=0)
-    mean, square = sums / paths
+            totals[rows] += (weights * walk.score(states).T).T
+        sums += np.array([totals.sum(axis=0), (totals**2).sum(axis=0)])
+    mean, square = np.divide(sums, paths)
     return mean, np.sqrt((square - mean**2) / paths)
+
+
+def median_seconds(runs: list[Callable[[], Any]], repeats: int = REPEATS) -> np.ndarray:
+    seconds = np.zeros((repeats, len(runs)))
+    for at in np.ndindex(seconds.shape):
+        begun = time.perf_counter()
+        runs[at[1]]()
+        seconds[at] = time.perf_counter() - begun
+    return np.median(seconds, axis=0)
 
 
 def overhead() -> None:
@@ -176,14 +192,107 @@ def overhead() -> None:
     for paths in (2**18, 2**20, 2**21):
         runs: list[Callable[[], Any]] = [partial(plain_loop, walk, paths, batch) for batch in (2**14, 2**16)]
         runs += [partial(pmc.solve, walk, method, evals=paths, seed=1) for method in ("weighted", "branching")]
-        seconds = np.zeros((REPEATS, len(runs)))
-        for at in np.ndindex(seconds.shape):
-            begun = time.perf_counter()
-            runs[at[1]]()
-            seconds[at] = time.perf_counter() - begun
-        small, large, weighted, branching = np.median(seconds, axis=0)
+        small, large, weighted, branching = median_seconds(runs)
         plain = min(small, large)
         print(f"{paths:9,}: plain {plain:.2f} s; weighted {weighted / plain:.2f}, branching {branching / plain:.2f}")
+
+
+def long_paths() -> None:
+    """The plain loop follows all its paths at once."""
+    walk = fair_walk()
+    for paths in (1000, 10_000):
+        plain, ours = median_seconds([partial(plain_loop, walk, paths, paths), partial(pmc.solve, walk, evals=paths)])
+        print(f"fair walk, {paths:6,} paths: plain {plain:.2f} s; solve takes {ours / plain:.2f} times that")
+
+
+def mesh_speed() -> None:
+    """Each size runs in a process of its own, for its peak of memory."""
+    for model in MESHED:
+        rates = {}
+        for side in (0, 316, 1000):
+            command = [sys.executable, __file__, "--with-mesh", model, str(side)]
+            seconds, megabytes, total = map(float, subprocess.check_output(command).split())
+            rates[side] = MESH_PATHS / seconds
+            print(
+                f"{model}, {side**2:9,} cells: {rates[side]:9,.0f} paths/s, {rates[side] / rates[0]:.2f} of the speed "
+                f"with none; {megabytes:.0f} MB" + f"; all shares add up to {total:.5f}" * bool(side),
+                flush=True,
+            )
+
+
+def with_mesh(model: str, side: str) -> None:
+    walk = MESHED[model](int(side) or 1)
+    result = pmc.solve(
+        walk if int(side) else pmc.RandomWalk(walk.start, walk.step, walk.score), evals=MESH_PATHS, seed=1
+    )
+    print(result.seconds, peak_megabytes(), result.value.sum() + sum(mesh.value.sum() for mesh in result.meshes))
+
+
+def numba_loop() -> None:
+    """The slab as one would write it for numba, one particle at a time, with no error for the cells."""
+    import numba
+
+    @numba.njit
+    def follow(rng: np.random.Generator, paths: int, absorbed: np.ndarray) -> None:
+        for _ in range(paths):
+            depth, weight = rng.standard_exponential(), 1.0
+            while 0 <= depth < 4 and weight:
+                absorbed[int(depth / 4 * len(absorbed))] += 0.1 * weight
+                weight *= 0.9
+                if weight < 0.25:
+                    weight = 0.5 * (rng.random() < 2 * weight)
+                depth += (2 * rng.random() - 1) * rng.standard_exponential()
+
+    follow(np.random.default_rng(1), 1, np.zeros(1))
+    for cells in (1, 316**2, 1000**2):
+        (seconds,) = median_seconds([partial(follow, np.random.default_rng(1), MESH_PATHS, np.zeros(cells))], 1)
+        print(f"slab by numba, {cells:9,} cells: {MESH_PATHS / seconds:10,.0f} paths/s")
+
+
+def mesh_coverage() -> None:
+    """In the cells that 100 paths reach in effect, by Kish's number in the long run."""
+    walk, paths = tissue.problem(depths=25, rings=40), 2**16
+    (long_run,) = pmc.solve(walk, evals=2**24, seed=SEEDS).meshes
+    reached = paths * long_run.value**2 / (long_run.value**2 + 2**24 * long_run.error**2) >= 100
+    held = []
+    for seed in range(SEEDS):
+        low, high = pmc.solve(walk, evals=paths, seed=seed).meshes[0].interval()
+        held.append(((low <= long_run.value) & (long_run.value <= high))[reached])
+    worst = np.mean(held, axis=0).min()
+    print(f"{np.mean(held):.1%} of the intervals hold in {reached.sum()} cells of 1,000; {worst:.1%} in the worst")
+
+
+def functions() -> None:
+    for name, (problem, known) in nested_functions().items():
+        report(name, pmc.solve(problem, evals=2**26, seed=1), known)
+        results = [pmc.solve(problem, evals=2**18, seed=seed) for seed in range(150)]
+        held = np.array([low <= known <= high for low, high in (result.interval() for result in results)])
+        warned = np.array([bool(result.warnings) for result in results])
+        print(f"    of 150 runs {held.mean():.1%} hold, {warned.mean():.1%} warn, {(held | warned).mean():.1%} either")
+    problem, _ = nested_functions()["logarithm"]
+    for rtol in (1e-2, 3e-3):
+        loose, tight = (
+            np.mean([pmc.solve(problem, rtol=r, seed=s).evals for s in range(3)]) for r in (rtol, rtol / 10)
+        )
+        print(
+            f"logarithm: rtol={rtol} takes {loose:,.0f} evaluations, and a tenth of it {tight / loose:.0f} times that"
+        )
+
+
+def narrow_kernel() -> None:
+    report("Love's equation, Cauchy steps", pmc.solve(love(0.01, True), rtol=2e-3, seed=1), 101.52)
+    for evals in (2**12, 2**16, 2**20):
+        results = [pmc.solve(love(0.01, False), evals=evals, seed=seed) for seed in range(REPEATS)]
+        print(
+            f"uniform steps, {evals:,} paths:",
+            *(f"{r.value:.0f}+-{r.error:.0f}" + " (warns)" * bool(r.warnings) for r in results),
+        )
+
+
+def costly_calls() -> None:
+    evals: dict[Any, int] = dict.fromkeys(("auto", 1, 4, 16), 2**18)
+    scan("a loop in inner", long_inner_loop(), pmc.MultipleSampling, "inner", evals)
+    scan("the same, with a costly outer", long_inner_loop(outer_work=500), pmc.MultipleSampling, "inner", evals)
 
 
 def on_ranks(ranks: int, model: str, evals: int) -> tuple[float, str]:
@@ -218,18 +327,25 @@ def costly() -> None:
 
 
 PARTS = {
-    part.__name__: part for part in (memory, exact, multiple, splitting, divergence, coverage, overhead, ranks, costly)
-}
+    part.__name__: part
+    for part in (
+        memory, exact, multiple, costly_calls, functions, splitting, divergence, coverage, narrow_kernel, overhead,
+        long_paths, mesh_speed, numba_loop, mesh_coverage, ranks, costly,
+    )
+}  # fmt: skip
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", metavar="PART", help=f"any of {', '.join(PARTS)}; all by default")
     parser.add_argument("--as-rank", nargs=2, help=argparse.SUPPRESS)
+    parser.add_argument("--with-mesh", nargs=2, help=argparse.SUPPRESS)
     arguments = parser.parse_args()
     if unknown := set(arguments.parts) - set(PARTS):
         parser.error(f"unknown part {unknown.pop()!r}")
     if arguments.as_rank:
         as_rank(*arguments.as_rank)
+    elif arguments.with_mesh:
+        with_mesh(*arguments.with_mesh)
     else:
         for part_name in arguments.parts or PARTS:
             print(f"== {part_name}", flush=True)

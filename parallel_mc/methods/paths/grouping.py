@@ -21,11 +21,12 @@ from ...engine.tally import Tally
 from ...records import Array, Record
 from ...scale import shifted
 from ..integrals.production import with_remainder
-from .pacing import BLOCK_BYTES, ROUND_GROWTH, WORKERS, Load, next_round, samples_ahead
-from .tradeoff import Costs, Stage, Variances, best_members, gain, next_weight
+from .pacing import BLOCK_BYTES, ROUND_GROWTH, WORKERS, Load, blocks_of_a_run, next_round, samples_ahead
+from .tradeoff import Costs, Stage, Variances, best_members, next_weight, run_variance, total_weight
 from .walking import refuse_trained
 
 PILOT_BLOCKS = 5  # for a median time
+PILOT_GROWTH = (3, 16)  # of a block of pairs, at least: at first, when each may be costly, and after that
 PILOT_GROUPS = 16  # at least, in the pilot that shows the variances
 PILOT_MEMBERS = (8, 1024)  # the range of its groups' size
 PILOT_SECONDS = 0.02  # that one of them may take, or a few times its shared part
@@ -35,7 +36,8 @@ MEMBER_GROWTH = 8  # of the groups' size from round to round, since costs are kn
 LEARNING_SHARE = 1 / 32  # of a run keeps two members, so that a rare variance within groups can still show
 OPEN_HORIZON = 2**16  # the evaluations that a run of unknown length is taken to have, for that share
 BLOCK_SECONDS = 0.004  # where sizes follow the clock anyway, blocks do too: they take this long,
-CALL_SECONDS = 0.001  # and this much more for each step of a walk, so that calls as such cost little
+CALL_SHARE = 1 / 20  # or as much longer as leaves the calls as such this share of the time
+CHEAP_CALLS = 1e-4  # seconds of a block's calls that are lost in the engine's own cost, and so in no predicted gain
 TIMED_BLOCKS = 256  # of a round
 
 
@@ -56,6 +58,7 @@ class Groups(Record, kind="groups"):
 
     stages: tuple[Stage, ...] = ()
     load: Load = field(default_factory=Load)
+    open_ended: bool = field(default=False, kw_only=True)  # as the last budget was
 
 
 @dataclass(frozen=True)
@@ -95,6 +98,7 @@ class Grouping(Solver):
         return Groups()
 
     def plan(self, task: Task, state: Any, budget: Budget) -> tuple[Groups, Plan | None]:
+        state = replace(state, open_ended=budget.open_ended)
         if self.pinned is None:
             return state, self._pilot(task, state, budget) or self._tuned_round(task, state, budget)
         done, each = budget.estimate.samples if budget.estimate else 0, self.evals_of_group(self.pinned)
@@ -102,7 +106,7 @@ class Grouping(Solver):
         return state, self.design(size=size, block=block, members=self.pinned) if size else None
 
     def _pilot(self, task: Task, state: Groups, budget: Budget) -> GroupPlan | None:
-        """Times a lone pair, many pairs in one block, and large groups: that tells the three costs apart.
+        """Times a lone pair, many pairs in one block, and large groups: that tells calls, groups and members apart.
 
         Pilots do not count, since their groups may be of a size that would spoil the answer.
         """
@@ -111,14 +115,17 @@ class Grouping(Solver):
             return None
         if not stages:
             return self.design(size=PILOT_BLOCKS, block=1, members=2, counts=False)
-        shared, pair = np.maximum(stages[0].seconds, 1e-6)
-        block = min(_block_seconds(state.load) / (shared + pair), state.load.largest_block(task.problem.max_block))
-        block = int(min(block, allowed / PILOT_BLOCKS / self.evals_of_group(2)))
-        if len(stages) == 1 and block > 2:
-            return self.design(size=PILOT_BLOCKS * block, block=block, members=2, counts=False)
+        last, (shared, pair) = stages[-1], np.maximum(stages[0].seconds, 1e-6)
+        if last.seconds.sum() < 2 * (shared + pair):  # so far the time may be that of the calls as such
+            block = max(BLOCK_SECONDS / (shared + pair), PILOT_GROWTH[len(stages) > 1] * last.block)
+            most = allowed / PILOT_BLOCKS / self.evals_of_group(2)
+            block = int(min(block, most, state.load.largest_block(task.problem.max_block)))
+            if block >= 2 * last.block:
+                return self.design(size=PILOT_BLOCKS * block, block=block, members=2, counts=False)
         members = int(np.clip(2 * max(4 * shared, PILOT_SECONDS) / pair, *PILOT_MEMBERS))
         members = max(min(members, self.affordable_members(task, state)), 3)
-        block = max(min(block, PILOT_GROUPS // 2, int(2 * BLOCK_BYTES / state.load.footprint / members)), 1)
+        block = min(last.block, max(PILOT_GROUPS // 2, 4 * last.block // members))
+        block = max(min(block, int(2 * BLOCK_BYTES / state.load.footprint / members)), 1)
         size = max(PILOT_BLOCKS * block, PILOT_GROUPS)
         while size * self.evals_of_group(members) > allowed:
             size, members = (size, members // 2) if members > 7 else (size - 1, members)
@@ -134,14 +141,13 @@ class Grouping(Solver):
         costs, share = Costs.of(stages, self.sets_up), _outer_share(stages)
         members = self._members(task, state, budget, costs, share)
         each, weight = self.evals_of_group(members), next_weight(stages, share, members)
-        done = sum(stage.groups * stage.weight for stage in stages) / weight  # in groups of the new size
+        done = total_weight(stages) / weight  # in groups of the new size
         largest = max(WORKERS, math.ceil(ROUND_GROWTH * max(done, stages[-1].groups / 2) / WORKERS) * WORKERS)
         size = with_remainder(min(samples_ahead(budget, done, each), largest), budget, each)
         if not size:
             return None
-        more = max(members / stages[-1].members, 1)
-        load = state.load.times(more)
-        by_time = _block_seconds(load) / costs.of_group(members)
+        load = state.load.times(max(members / stages[-1].members, 1))
+        by_time = max(BLOCK_SECONDS, costs.block / CALL_SHARE) / costs.of_group(members)
         block = max(min(int(by_time), load.largest_block(task.problem.max_block)), 1)
         return self.design(size=size, block=math.ceil(size / math.ceil(size / block)), members=members, weight=weight)
 
@@ -155,6 +161,7 @@ class Grouping(Solver):
                 most = min(most, budget.left // (LEAST_GROUPS - counted))
         horizon = OPEN_HORIZON if budget.open_ended else budget.spent + budget.left
         learning = most > 1 and ROUND_GROWTH * budget.spent < LEARNING_SHARE * horizon
+        costs = replace(costs, outer=costs.outer + costs.block / task.problem.max_block)  # no block spreads it further
         return max(best_members(share, costs, most), 1 + learning)
 
     def learn(self, task: Task, state: Any, plan: Any, tally: Tally, estimate: Estimate) -> Groups:
@@ -183,11 +190,20 @@ class Grouping(Solver):
             for name, flat in ((outer, variances.outer), (inner, variances.inner)):
                 shaped = task.form.unflatten(flat)
                 found[f"{name}_variance"] = shaped if shaped.ndim else shaped.item()
-        return found | {"predicted_gain": gain(_outer_share(state.stages), costs, members)}
+        return found | {"predicted_gain": self._gain(task, state, costs)}
 
-
-def _block_seconds(load: Load) -> float:
-    return BLOCK_SECONDS + CALL_SECONDS * load.calls
+    def _gain(self, task: Task, state: Groups, costs: Costs) -> float:
+        """The efficiency of this run, pilots included, over that of a like run with groups of one."""
+        stages, costs = state.stages, replace(costs, block=max(costs.block - CHEAP_CALLS, 0))
+        if self.pinned == 1 or not total_weight(stages):
+            return 1.0
+        variance = run_variance(stages, _outer_share(stages))
+        seconds = sum(stage.groups * costs.of_group(stage.members, stage.block) for stage in stages)
+        evals = sum(stage.groups * self.evals_of_group(stage.members) for stage in stages)
+        singles = math.ceil(1 / variance) if state.open_ended else evals  # for the same error, or the same budget
+        load = state.load.times(1 / stages[-1].members)
+        blocks = blocks_of_a_run(singles, state.open_ended, load, task.problem.max_block)
+        return costs.of_group(1, singles / blocks) / (variance * seconds)
 
 
 def _outer_share(stages: tuple[Stage, ...]) -> float:

@@ -8,19 +8,20 @@ from typing import Any
 
 import numpy as np
 
-from ...engine.method import Probe
+from ...engine.method import Probe, Solver
 from ...engine.plan import Samples, Task
 from ...points.streams import stream
-from ...problems.base import Form, call
+from ...problems.base import call
 from ...problems.nested import Nested
-from ...problems.returned import digest, flat_values, form_of, require_finite
+from ...problems.returned import digest, state_bytes
+from ...records import Array
 from .grouping import Grouping, GroupPlan, squares_about
+from .multilevel import Multilevel
 
 PROBE_VALUES = 64  # about this many show a changed model when a run is resumed,
 PROBE_STATES = (3, 16)  # from this range of states, which the master draws alone
 PROBE_INNER = 20  # unless the number is pinned
 VALUE_BYTES = 16  # of a value, with the arrays that `inner` makes on the way to it
-OBJECT_BYTES = 32
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -33,22 +34,17 @@ class NestedPlan(GroupPlan, kind="nested_plan"):
         start, stop = self.span(block)
         rng, begun = stream(task.seed, round_, block), time.perf_counter()
         states = task.problem.states(rng, stop - start)
-        state_bytes, clock = _bytes(states), (begun, time.perf_counter())
+        footprint, clock = state_bytes(states), (begun, time.perf_counter())
         returned = call("inner", task.problem.inner, rng, states, self.members)
-        return self.grouped(block, returned, task.form, states, state_bytes, clock)
-
-    def grouped(
-        self, block: int, returned: Any, form: Form, states: Any, state_bytes: int, clock: tuple[float, float]
-    ) -> Samples:
-        start, stop = self.span(block)
-        values = flat_values("inner", returned, (stop - start, self.members), form)
-        means = np.einsum("nmk->kn", values) / self.members
-        if not np.isfinite(means).all():
-            require_finite("inner", values, states)
-        within = squares_about(values.transpose(2, 0, 1), means)
-        return self.samples(
-            block, means, within, clock, calls=1, steps=0, bytes=state_bytes + VALUE_BYTES * values.size
+        return self.grouped(
+            block, task.problem.inner_values(returned, states, self.members, task.form), footprint, clock
         )
+
+    def grouped(self, block: int, drawn: tuple[Array, Array], footprint: int, clock: tuple[float, float]) -> Samples:
+        """From what `Nested.inner_values` gives, and the bytes of the states."""
+        values, means = drawn[0].transpose(2, 0, 1), drawn[1][:, 0].T
+        footprint += VALUE_BYTES * values.size
+        return self.samples(block, means, squares_about(values, means), clock, calls=1, steps=0, bytes=footprint)
 
 
 @dataclass(frozen=True)
@@ -56,6 +52,8 @@ class MultipleSampling(Grouping):
     """`inner` values for each outer state: a number, or "auto" for the most efficient by measured variances and costs.
 
     "auto" depends on timings, so pin the number from the result's details to get the same bits again.
+
+    With the problem's `then`, the number is that of the first level, and no choice depends on timings.
     """
 
     inner: int | str = "auto"
@@ -65,6 +63,9 @@ class MultipleSampling(Grouping):
     most_members = 2**22
     sets_up = True  # as when a state is a seed, from which `inner` builds the medium
     parts = ("outer", "inner")
+
+    def for_problem(self, problem: Any) -> Solver:
+        return self if problem.then is None else Multilevel(self.pinned)
 
     def evals_of_group(self, members: int) -> int:
         return members
@@ -87,9 +88,8 @@ class MultipleSampling(Grouping):
         states = problem.states(rng, plan.size)
         trace, clock = digest(states), (begun, time.perf_counter())
         returned = call("inner", problem.inner, rng, states, plan.members)
-        rows = (plan.size,) if plan.members == 1 and np.ndim(returned) == 1 else (plan.size, plan.members)
-        form = form_of("inner", returned, rows)
-        samples = plan.grouped(0, returned, form, states, 0, clock)
+        form = problem.inner_form(returned, plan.size, plan.members)
+        samples = plan.grouped(0, problem.inner_values(returned, states, plan.members, form), 0, clock)
         fingerprint = np.append(samples.values, trace)
         return Probe(form, plan, samples, fingerprint, (time.perf_counter() - begun) / plan.evals)
 
@@ -102,16 +102,3 @@ class AutoNested(MultipleSampling):
 
     def details(self, task: Task, state: Any) -> dict[str, Any]:
         return super().details(task, state) | {"chosen": MultipleSampling.name}
-
-
-def _bytes(item: Any, depth: int = 4) -> int:
-    """About the memory that states hold, judging a list by its first entry. It must not vary from run to run."""
-    if isinstance(item, np.ndarray) and item.dtype != object:
-        return item.nbytes
-    if isinstance(item, str | bytes):
-        return len(item)
-    if depth and isinstance(item, list | np.ndarray) and getattr(item, "ndim", 1) and len(item):
-        return len(item) * _bytes(item[0], depth - 1)
-    fields = item if isinstance(item, dict) else getattr(item, "__dict__", {})
-    parts = item if isinstance(item, tuple) else fields.values()
-    return OBJECT_BYTES + (sum(_bytes(part, depth - 1) for part in parts) if depth else 0)

@@ -12,6 +12,7 @@ import math
 from dataclasses import dataclass, replace
 from typing import Any
 
+from ...engine.goal import UNLIMITED
 from ...engine.method import Budget, Probe
 from ...records import Record
 from ..integrals.production import OVERSHOOT, with_remainder
@@ -119,6 +120,18 @@ def next_round(budget: Budget, done: int, each: int, load: Load, limit: int) -> 
     needed = math.ceil(size / largest)
     blocks = max(blocks, needed if needed < WORKERS else WORKERS * math.ceil(needed / WORKERS))
     return size, math.ceil(size / blocks)
+
+
+def blocks_of_a_run(samples: int, open_ended: bool, load: Load, limit: int) -> int:
+    """The blocks that `next_round` would cut a run into that ends after so many samples."""
+    done, blocks, load = 0, 0, replace(load, block=0)
+    while done < samples:
+        left, shortfall = (UNLIMITED, math.sqrt(samples / max(done, 1))) if open_ended else (samples - done, math.inf)
+        size, block = next_round(Budget(done, left, left, open_ended, shortfall, 0, None), done, 1, load, limit)
+        if not size:
+            break
+        done, blocks, load = done + size, blocks + math.ceil(size / block), replace(load, block=max(load.block, block))
+    return max(blocks, 1)
 
 
 def _blocks_for(samples: int, load: Load, largest: int) -> int:

@@ -120,8 +120,8 @@ class Splitting(Grouping):
         if state.window is None and (size := min(SURVEYED, budget.left // 16)) >= SURVEY_BLOCKS:
             block = min(size // min(SURVEY_BLOCKS, state.load.affordable_blocks), task.problem.max_block)
             return state, WalkPlan(size=size, block=block, counts=False, window=SURVEYING, survey=True)
-        state = replace(state, window=state.window or SURVEYING)
-        plan: Any = super().plan(task, state, budget)[1]
+        plan: Any
+        state, plan = super().plan(task, replace(state, window=state.window or SURVEYING), budget)
         return state, plan and replace(plan, window=state.window)
 
     def learn(self, task: Task, state: Any, plan: Any, tally: Tally, estimate: Estimate) -> Groups:

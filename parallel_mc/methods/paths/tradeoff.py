@@ -73,10 +73,11 @@ class Variances:
 
 @dataclass(frozen=True)
 class Costs:
-    """Seconds for a group's shared sample (c_X) and for a member (c_Y), without what a call costs as such."""
+    """Seconds for a group's shared sample (c_X), for a member (c_Y), and for a block's calls as such."""
 
     outer: float
     inner: float
+    block: float = 0.0
 
     @staticmethod
     def of(stages: Sequence[Stage], set_up: bool) -> Costs:
@@ -87,10 +88,13 @@ class Costs:
         shared = _fit(np.column_stack([np.ones(len(stages)), counts[:, 1]]), seconds[:, 0], trust)
         members = _fit(counts * [1, set_up, 1], seconds[:, 1], trust)
         outer, inner = np.maximum(LEAST_SHARE * (seconds / counts[:, 1:]).min(axis=0), LEAST_SECONDS).tolist()
-        return Costs(max(shared[1] + members[1], outer), max(members[2], inner))
+        return Costs(
+            max(shared[1] + members[1], outer), max(members[2], inner), shared[0] + members[0] * stages[-1].calls
+        )
 
-    def of_group(self, members: float) -> float:
-        return self.outer + members * self.inner
+    def of_group(self, members: float, groups: float = math.inf) -> float:
+        """Its share of the time of a block of so many groups."""
+        return self.outer + members * self.inner + self.block / groups
 
 
 def _fit(counts: Array, seconds: Array, trust: Array) -> list[float]:
@@ -124,8 +128,17 @@ def best_members(outer_share: float, costs: Costs, most: int) -> int:
     return 1 if best < LEAST_GAIN else int(next(s for s, g in zip(sizes, gains, strict=True) if g >= NEARLY * best))
 
 
+def run_variance(stages: Sequence[Stage], outer_share: float) -> float:
+    """Of the answer from these rounds, in units of V_X + V_Y."""
+    spread = sum(stage.groups * stage.weight**2 * group_variance(outer_share, stage.members) for stage in stages)
+    return spread / total_weight(stages) ** 2
+
+
+def total_weight(stages: Sequence[Stage]) -> float:
+    return sum(stage.groups * stage.weight for stage in stages)
+
+
 def next_weight(stages: Sequence[Stage], outer_share: float, members: int) -> float:
     """The weight for new groups that gives them and the earlier ones together the least variance."""
-    total = sum(stage.groups * stage.weight for stage in stages)
-    spread = sum(stage.groups * stage.weight**2 * group_variance(outer_share, stage.members) for stage in stages)
-    return spread / total / group_variance(outer_share, members) if total else 1.0
+    total = total_weight(stages)
+    return total * run_variance(stages, outer_share) / group_variance(outer_share, members) if total else 1.0

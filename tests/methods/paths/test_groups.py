@@ -67,6 +67,19 @@ def test_the_number_of_inner_values_follows_variances_and_costs(costs, clock):
     assert (details["outer_seconds"], details["inner_seconds"]) == pytest.approx((1e-6, 1e-8), rel=0.01)
 
 
+@pytest.mark.parametrize("goal", [{"evals": 2**15}, {"evals": 2**20}, {"rtol": 0.01}], ids=str)
+@pytest.mark.parametrize("outer", [1e-8, 1e-4])
+def test_a_large_cost_of_each_call_is_spread_over_large_blocks_and_the_gain_is_as_predicted(outer, goal, clock):
+    def run(inner):
+        begun = clock.now
+        problem = priced(clock, three_layers(), outer, 2e-6, call=5e-3)
+        result = pmc.solve(problem, pmc.MultipleSampling(inner), seed=1, **goal)
+        return 1 / (result.error**2 * (clock.now - begun)), result.details["predicted_gain"]
+
+    (auto, predicted), fixed = run("auto"), [run(inner)[0] for inner in (1, 4, 25)]
+    assert auto > 0.8 * max(fixed) and 1 / 1.5 < predicted / (auto / fixed[0]) < 1.5
+
+
 def test_one_inner_value_is_chosen_where_more_cannot_help(clock):
     result = pmc.solve(priced(clock, outer_variance_only(), 1e-7, 1e-8), evals=2**20, seed=1)
     assert result.details["inner"] == 1 and holds(result, 0)
@@ -82,7 +95,7 @@ def test_enough_groups_remain_where_the_outer_state_hardly_matters(clock):
 
     problem = pmc.Nested(outer, lambda rng, x, m: rng.random((len(x), m)))
     result = pmc.solve(priced(clock, problem, 1.0, 1e-8), evals=2**18, seed=1)
-    assert holds(result, 0.5) and 200 <= sum(drawn) < 500 and set(drawn[1:]) == {1}
+    assert holds(result, 0.5) and 200 <= sum(drawn) < 500 and set(drawn[-200:]) == {1}
 
 
 def test_a_rare_outer_state_that_the_pilot_missed_still_counts(clock):

@@ -1,0 +1,222 @@
+"""Multilevel Monte Carlo, for a function of the inner mean.
+
+A sample is a small multilevel estimate of its own, with a few states on each level. So the samples of a round are
+alike and independent, and their spread gives the error as it does for any other method. Costs are counts of inner
+values, never times, so the bits depend on the seed alone.
+"""
+
+from __future__ import annotations
+
+import math
+import time
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ...engine.estimate import Estimate
+from ...engine.method import Budget, Probe, Solver
+from ...engine.plan import Plan, Samples, Task
+from ...engine.tally import Tally
+from ...errors import InputError
+from ...points.streams import stream
+from ...problems.base import Form, call
+from ...problems.nested import Nested
+from ...problems.returned import digest, form_of, state_bytes
+from ...records import Array, Record
+from ...scale import shifted
+from .levels import DIFFERENCE, FINE, LEVELS, Levels
+from .pacing import BLOCK_BYTES, ROUND_GROWTH, WORKERS, samples_ahead
+from .walking import refuse_trained
+
+LEAST_INNER = 8  # values in a mean that `then` sees: fewer save little, and stray to where it is not defined
+MOST_VALUES = 2**22  # of one state, times their components, since `inner` returns them in one array
+MOST_COMPONENTS = 10_000  # of `then`, each of which has sums for every level
+PROBE_STATES = 5
+FIRST_EVALS = 2**13  # of the first round, which knows nothing of the levels,
+FIRST_SHARE = 1 / 16  # and at most this share of the budget
+CHECKED_LEVELS = 2  # above the first, at least, so that the bias can be seen to fall
+NEW_LEVELS = 3  # in one round, at most, since their variances are guesses
+BIAS_SHARE = 1 / 4  # of the standard error that the bias may have; a lower one spends more on high levels
+DOUBTFUL_BIAS = 0.8  # of the error, above which that rests on the bias, which is known far less well
+ROUND_SAMPLES = 4 * WORKERS  # wanted in a round: enough for an error bar, and for 64 ranks
+FEWEST_SAMPLES = (32, 128)  # that the last level must leave room for: in a fixed budget, and for a tolerance to be met
+FIXED_GROWTH = 8  # of the rounds of a fixed budget: steep, since the last can afford the most levels
+BLOCK_EVALS = 2**20  # in a block, unless one sample has more
+
+
+@dataclass(frozen=True, kw_only=True)
+class LevelPlan(Plan, kind="level_plan"):
+    first: int  # level
+    states: tuple[int, ...]  # of a sample, on each level from the first
+    known: Levels
+    inner_form: Form
+    state_bytes: int
+
+    @property
+    def last(self) -> int:
+        return self.first + len(self.states) - 1
+
+    @property
+    def evals(self) -> int:
+        return self.size * sum(count * self.known.least << level for level, count in enumerate(self.states, self.first))
+
+    def bias(self, sums: dict[str, Any]) -> Array:
+        return self.known.plus(sums["levels"]).biases[self.last] * self.known.unit
+
+    def run(self, task: Task, round_: int, block: int) -> Samples:
+        (start, stop), rng = self.span(block), stream(task.seed, round_, block)
+        values, sums = np.zeros((task.form.components, stop - start)), np.zeros_like(self.known.sums)
+        for level, each in enumerate(self.states, self.first):
+            count, at_once = each * (stop - start), self._states_at_once(task, level)
+            for begun in range(0, count, at_once):
+                size = min(at_once, count - begun)
+                terms = self._terms(task, rng, level, size, sums)
+                samples = np.arange(begun // each, (begun + size - 1) // each + 1)
+                values[:, samples] += np.add.reduceat(terms, np.maximum(samples * each - begun, 0), axis=1) / each
+        return Samples(values, sums={"levels": sums})
+
+    def _states_at_once(self, task: Task, level: int) -> int:
+        numbers = self.inner_form.components * (self.known.least << level) + 3 * task.form.components
+        return max(min(task.problem.max_block, BLOCK_BYTES // (self.state_bytes + 8 * numbers)), 1)
+
+    def _terms(self, task: Task, rng: np.random.Generator, level: int, count: int, sums: Array) -> Array:
+        """The (k, count) terms of new states on a level. Adds to the `sums` of the levels."""
+        problem: Nested = task.problem
+        members, parts = self.known.least << level, 2 if level else 1
+        states = problem.states(rng, count)
+        returned = call("inner", problem.inner, rng, states, members)
+        means = problem.inner_values(returned, states, members, self.inner_form, parts)[1]
+        fine = problem.then_values(means.mean(axis=1), members, self.inner_form, task.form)
+        sums[FINE, :, level] += self.known.fine_sums(fine)
+        if not level:
+            return fine
+        halves = problem.then_values(means.reshape(2 * count, -1), members // 2, self.inner_form, task.form)
+        differences = fine - (halves[:, ::2] / 2 + halves[:, 1::2] / 2)
+        sums[DIFFERENCE, :, level] += self.known.difference_sums(differences)
+        return fine if level == self.first else differences
+
+
+@dataclass(frozen=True)
+class LevelState(Record, kind="level_state"):
+    plan: LevelPlan  # of the last round, with all that is known since
+
+
+@dataclass(frozen=True)
+class Multilevel(Solver):
+    """What `auto` and `MultipleSampling` do for a problem with `then`. `inner` pins the first level's values."""
+
+    inner: int | None = None
+    name = "multilevel"
+    solves = (Nested,)
+
+    @property
+    def _least(self) -> int:
+        return self.inner or LEAST_INNER
+
+    @property
+    def _probe_states(self) -> int:
+        return PROBE_STATES + (self._least == PROBE_STATES)  # or transposed values would pass
+
+    def least_evals(self, problem: Any) -> int:
+        return self._least * (self._probe_states + 2 * (2 ** (CHECKED_LEVELS + 1) - 1))
+
+    def probe(self, problem: Any, seed: int, cap: int) -> Probe:
+        rng, begun, count, members = stream(seed, 0, 0), time.perf_counter(), self._probe_states, self._least
+        states = problem.states(rng, count)
+        trace, footprint = digest(states), state_bytes(states) // count
+        returned = call("inner", problem.inner, rng, states, members)
+        inner_form = problem.inner_form(returned, count, members)
+        means = problem.inner_values(returned, states, members, inner_form)[1][:, 0]
+        form = form_of("then", call("then", problem.then, inner_form.unflatten(means.copy())), (count,))
+        if form.components > MOST_COMPONENTS:
+            raise InputError(f"then may return {MOST_COMPONENTS:,} real numbers for a mean, not {form.components:,}")
+        values = problem.then_values(means, members, inner_form, form)
+        plan = LevelPlan(
+            size=count, block=count, counts=False, first=0, states=(1,), known=Levels.about(members, values),
+            inner_form=inner_form, state_bytes=footprint,
+        )  # fmt: skip
+        samples = Samples(values, sums={"levels": plan.known.sums})
+        fingerprint = np.concatenate([values.ravel(), means.ravel(), [trace]])
+        return Probe(form, plan, samples, fingerprint, (time.perf_counter() - begun) / plan.evals)
+
+    def start(self, task: Task, budget: Budget, trained: Any) -> None:
+        refuse_trained(self.name, trained)
+
+    def after_probe(self, task: Task, state: Any, probe: Probe) -> LevelState:
+        assert isinstance(probe.plan, LevelPlan)
+        return LevelState(probe.plan)
+
+    def plan(self, task: Task, state: Any, budget: Budget) -> tuple[LevelState, LevelPlan | None]:
+        before, evals = state.plan, self._round_evals(budget)
+        known, horizon = before.known, budget.spent + (evals if budget.open_ended else budget.left)
+        room = max(evals, budget.spent) / FEWEST_SAMPLES[budget.open_ended]
+        first, last = self._levels(before, room, horizon)
+        costs = known.costs[first : last + 1]
+        states = _states_of_a_sample(known.shares(first, last), costs, evals)
+        each = int(states @ costs)
+        size = min(max(round(evals / each), 2), budget.left // each)
+        if size < 2:
+            return state, None
+        block = max(min(size // WORKERS, BLOCK_EVALS // each, task.problem.max_block), 1)
+        plan = replace(before, size=size, block=block, counts=True, weight=float(each), first=first)
+        plan = replace(plan, states=tuple(states.tolist()))
+        return state, replace(plan, restart=_spoiled(budget.estimate, plan))
+
+    def _round_evals(self, budget: Budget) -> int:
+        if budget.estimate is None:
+            return min(FIRST_EVALS, int(FIRST_SHARE * budget.left))
+        done = max(budget.spent, FIRST_EVALS)
+        if budget.open_ended:
+            return min(samples_ahead(budget, budget.estimate.weight), ROUND_GROWTH * done)
+        return budget.left if budget.left < 2 * FIXED_GROWTH * done else FIXED_GROWTH * done
+
+    def _levels(self, before: LevelPlan, room: float, horizon: int) -> tuple[int, int]:
+        """The first and last level for samples of up to `room` evaluations, in a run of `horizon`."""
+        known = before.known
+        most_values = min(room / 4, MOST_VALUES / before.inner_form.components)
+        affordable = min(int(math.log2(max(most_values / known.least, 1))), known.deepest + NEW_LEVELS, LEVELS - 1)
+        for last in range(CHECKED_LEVELS, max(affordable, CHECKED_LEVELS) + 1):
+            first = 0 if self.inner else known.best_first(last - CHECKED_LEVELS, last)
+            errors = known.spreads(first, last).sum(axis=0) / math.sqrt(horizon)
+            if errors.any() and (known.biases[last] <= BIAS_SHARE * errors).all():
+                break
+        return first, last
+
+    def learn(self, task: Task, state: Any, plan: Any, tally: Tally, estimate: Estimate) -> LevelState:
+        return LevelState(replace(plan, known=plan.known.plus(tally.sums["levels"])))
+
+    def details(self, task: Task, state: Any) -> dict[str, Any]:
+        plan = state.plan
+        inner = plan.known.costs[plan.first : plan.last + 1].astype(np.int64)
+        return {"chosen": self.name, "inner": inner, "states": plan.size * np.array(plan.states)}
+
+    def warnings(self, task: Task, state: Any, estimate: Estimate) -> list[str]:
+        if estimate.bias is None or (estimate.bias <= DOUBTFUL_BIAS * estimate.error).all():
+            return []
+        most = state.plan.known.least << state.plan.last
+        return [
+            f"with up to {most:,} inner values a state, their noise still biases `then`; that bias makes up most of "
+            "the error, and is known only roughly: raise evals or tighten the tolerance, or lower the variance of inner"
+        ]
+
+
+def _states_of_a_sample(shares: Array, costs: Array, evals: int) -> np.ndarray:
+    """The states on each level, for a round of so many evaluations.
+
+    Every level needs a state, so the smaller a sample is, the more of it goes to the high levels against their shares.
+    """
+    faithful = (costs / np.maximum(shares, 1e-300)).max()  # the least evaluations that keep every share
+    wanted = min(faithful, max(min(evals / ROUND_SAMPLES, BLOCK_EVALS), 2 * costs.sum()), evals / 2)
+    return np.maximum(np.rint(wanted * shares / costs), 1).astype(np.int64)
+
+
+def _spoiled(earlier: Estimate | None, plan: LevelPlan) -> bool:
+    """Whether the earlier rounds, with their fewer levels, would add more in bias than they take off in variance."""
+    if earlier is None or earlier.bias is None:
+        return False
+    known, share = plan.known, earlier.weight / (earlier.weight + plan.evals)
+    old_bias, new_bias = shifted(earlier.bias, earlier.exponent) / known.unit, known.biases[plan.last]
+    variance = known.spreads(plan.first, plan.last).sum(axis=0) ** 2 / plan.evals
+    kept = (1 - share) * variance + (share * old_bias + (1 - share) * new_bias) ** 2
+    return bool(share < 1 / 2 and (kept > variance + new_bias**2).any())

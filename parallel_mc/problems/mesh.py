@@ -41,7 +41,7 @@ class Mesh:
         _require_few_enough(self.cells)
 
     def deposits(self, label: str, states: np.ndarray) -> tuple[Integers, Array]:
-        """Checked (n, m) cells and values, from states that `deposit` may change. `label` names it in errors."""
+        """(n, m) cells and values, from states that `deposit` may change. `label` names it in errors."""
         returned = require_pair(label, call(label, self.deposit, states), "cells, values")
         cells = _as_cells(label, returned[0])
         values = numbers(f"{label}, for its values,", returned[1])
@@ -50,15 +50,17 @@ class Mesh:
             require_rows(f"{label}, for its values,", values, cells.shape, ())
         if cells.ndim == 1:
             cells, values = cells[:, None], values[:, None]
-        if cells.size and not (cells.min() >= -1 and cells.max() < self.cells):
-            row, column = np.argwhere((cells < -1) | (cells >= self.cells))[0]
+        return np.ascontiguousarray(cells, np.int64), np.ascontiguousarray(values)
+
+    def require_sound(self, label: str, states: np.ndarray, cells: Integers, values: Array) -> None:
+        """Raises an error that shows the first cell out of range, or value that is not finite."""
+        if (outside := (cells < -1) | (cells >= self.cells)).any():
+            row, column = np.argwhere(outside)[0]
             raise CallbackError(
                 f"{label} returned the cell {cells[row, column]}, which is out of range, for the state "
                 f"{shown(states[row])}: shape {self.shape} has cells 0 to {self.cells - 1}, and -1 stands for none"
             )
-        if not np.isfinite(values).all():  # where there is no cell, the value does not matter
-            require_finite(label, np.where(cells >= 0, values, 0), states)
-        return np.ascontiguousarray(cells, np.int64), np.ascontiguousarray(values)
+        require_finite(label, np.where(cells >= 0, values, 0), states)  # with no cell, the value does not matter
 
 
 def as_meshes(given: Any) -> tuple[Mesh, ...]:

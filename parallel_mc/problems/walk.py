@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import copy
 from abc import abstractmethod
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -46,6 +46,7 @@ class Walk(Problem):
     """A problem that is solved by following paths. All arrays have the paths on their first axis."""
 
     steps_in_origin: int = 0  # transitions that `begin` has already made
+    meshes: tuple[Mesh, ...] = ()
     steered: bool = False  # whether it has `importances`
 
     def __init__(self, max_steps: int, max_block: int) -> None:
@@ -73,10 +74,6 @@ class Walk(Problem):
     @abstractmethod
     def scores(self, states: np.ndarray, form: Form) -> Array:
         """Finite (n, k) scores, in C order."""
-
-    def deposits(self, states: np.ndarray) -> Iterator[tuple[Integers, Array]]:
-        """For each mesh, (n, m) cells and values."""
-        return iter(())
 
     def importances(self, states: np.ndarray) -> Array:
         return np.ones(len(states))
@@ -130,10 +127,10 @@ class RandomWalk(Walk):
         states = _as_states("start", call("start", self.start, rng, count))
         require_rows("start", states, (count,), None)
         require_no_nan("start", states)
-        return Origin(_own(states), np.ones(count), count)  # `start` may hand out an array that it keeps
+        return Origin(own_copy(states), np.ones(count), count)  # `start` may hand out an array that it keeps
 
     def form(self, states: np.ndarray) -> Form:
-        form = form_of("score", call("score", self.score, _own(states)), states.shape[:1])
+        form = form_of("score", call("score", self.score, own_copy(states)), states.shape[:1])
         return replace(form, collectors=self.collectors)
 
     def advance(self, rng: np.random.Generator, states: np.ndarray) -> tuple[np.ndarray, Array]:
@@ -150,25 +147,23 @@ class RandomWalk(Walk):
         return states, factors
 
     def survivors(self, states: np.ndarray, rows: Integers | None) -> np.ndarray:
-        states = _own(states) if rows is None else rows_of(states, rows)  # `step` may keep the array that it returned
+        states = (
+            own_copy(states) if rows is None else rows_of(states, rows)
+        )  # `step` may keep the array that it returned
         require_no_nan("step", states)
         return states
 
     def scores(self, states: np.ndarray, form: Form) -> Array:
-        returned, count = call("score", self.score, _own(states)), len(states)
+        returned, count = call("score", self.score, own_copy(states)), len(states)
         values = None if form.is_complex else finite_reals("score", returned, (count, *form.shape), states)
         if values is None:
             values = np.ascontiguousarray(flat_values("score", returned, (count,), form))
             require_finite("score", values, states)
         return values.reshape(count, -1)
 
-    def deposits(self, states: np.ndarray) -> Iterator[tuple[Integers, Array]]:
-        for number, mesh in enumerate(self.meshes):
-            yield mesh.deposits(f"deposit of mesh {repr(mesh.name) if mesh.name else number}", _own(states))
-
     def importances(self, states: np.ndarray) -> Array:
         assert self.importance
-        values = numbers("importance", call("importance", self.importance, _own(states)))
+        values = numbers("importance", call("importance", self.importance, own_copy(states)))
         require_rows("importance", values, states.shape[:1], ())
         require_finite("importance", values, states)
         if (least := values.min()) <= 0:
@@ -185,7 +180,7 @@ def rows_of(states: np.ndarray, rows: Integers) -> np.ndarray:
     return _unshared(states.take(rows, axis=0))
 
 
-def _own(states: np.ndarray) -> np.ndarray:
+def own_copy(states: np.ndarray) -> np.ndarray:
     return _unshared(states.copy("K"))
 
 

@@ -6,7 +6,6 @@ Efficiency is 1 / (variance * time of `solve`), pilots included. Timed figures a
 from __future__ import annotations
 
 import argparse
-import resource
 import shutil
 import subprocess
 import sys
@@ -39,6 +38,7 @@ REPEATS = 5
 SEEDS = 200
 SLEEP = 0.005  # seconds a path, for the costly model
 MESH_PATHS = 2**22
+MESH_SIDES = (0, 316, 1000)
 MESHED = {"slab": lambda side: meshed_slab(side**2), "tissue": lambda side: tissue.problem(depths=side, rings=side)}
 
 Case = tuple[str, Any, Any, Any, int]  # name, problem, method, exact value, evals
@@ -149,7 +149,8 @@ def coverage() -> None:
 
 
 def peak_megabytes() -> float:
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+    """Of this process alone: ru_maxrss would start from its parent's."""
+    return int(Path("/proc/self/status").read_text().partition("VmHWM:")[2].split()[0]) / 1024
 
 
 def memory() -> None:
@@ -206,26 +207,25 @@ def long_paths() -> None:
 
 
 def mesh_speed() -> None:
-    """Each size runs in a process of its own, for its peak of memory."""
+    """Speeds come from alternating runs. Each peak of memory comes from a process of its own."""
     for model in MESHED:
-        rates = {}
-        for side in (0, 316, 1000):
-            command = [sys.executable, __file__, "--with-mesh", model, str(side)]
-            seconds, megabytes, total = map(float, subprocess.check_output(command).split())
-            rates[side] = MESH_PATHS / seconds
-            print(
-                f"{model}, {side**2:9,} cells: {rates[side]:9,.0f} paths/s, {rates[side] / rates[0]:.2f} of the speed "
-                f"with none; {megabytes:.0f} MB" + f"; all shares add up to {total:.5f}" * bool(side),
-                flush=True,
-            )
+        runs = [partial(pmc.solve, meshed(model, side), evals=MESH_PATHS, seed=1) for side in MESH_SIDES]
+        rates = MESH_PATHS / median_seconds(runs, 3)
+        for side, rate in zip(MESH_SIDES, rates, strict=True):
+            peak = subprocess.check_output([sys.executable, __file__, "--with-mesh", model, str(side)], text=True)
+            print(f"{model}, {side**2:9,} cells: {rate:9,.0f} paths/s, {rate / rates[0]:.2f} of none; {peak}", end="")
+
+
+def meshed(model: str, side: int) -> pmc.RandomWalk:
+    """With side^2 cells, or no mesh for 0."""
+    walk = MESHED[model](side or 1)
+    return walk if side else pmc.RandomWalk(walk.start, walk.step, walk.score)
 
 
 def with_mesh(model: str, side: str) -> None:
-    walk = MESHED[model](int(side) or 1)
-    result = pmc.solve(
-        walk if int(side) else pmc.RandomWalk(walk.start, walk.step, walk.score), evals=MESH_PATHS, seed=1
-    )
-    print(result.seconds, peak_megabytes(), result.value.sum() + sum(mesh.value.sum() for mesh in result.meshes))
+    result = pmc.solve(meshed(model, int(side)), evals=MESH_PATHS, seed=1)
+    total = result.value.sum() + sum(mesh.value.sum() for mesh in result.meshes)
+    print(f"{peak_megabytes():.0f} MB; the shares add up to {total:.5f}")
 
 
 def numba_loop() -> None:

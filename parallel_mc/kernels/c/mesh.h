@@ -3,18 +3,21 @@
 KERNEL log_deposits(const Arg *arg) {
     const int64_t n = arg[0].shape[0], m = arg[0].shape[1], *cells = arg[0].data, *roots = arg[3].data;
     const double *values = arg[1].data, *weights = arg[2].data;
-    int64_t *place = arg[4].data, first = place[0], filled = place[1];
+    int64_t *place = arg[4].data, first = place[0], count = place[1], filled = place[2], faults = 0;
     int32_t *out_paths = arg[5].data, *out_cells = arg[6].data;
     double *out_amounts = arg[7].data;
-    for (int64_t i = 0; i < n; i++)
-        for (int64_t at = i * m; at < (i + 1) * m; at++) {
-            const double amount = weights[i] * values[at];
-            out_paths[filled] = (int32_t)roots[i], out_cells[filled] = (int32_t)(first + cells[at]);
+    for (int64_t at = 0; at < n * m; at++) /* a loop of its own is vectorised */
+        faults += (cells[at] < -1) | (cells[at] >= count) | ((cells[at] >= 0) & !(fabs(values[at]) < HUGE_VAL));
+    for (int64_t j = 0; j < m; j++)
+        for (int64_t i = 0; i < n; i++) {
+            const int64_t cell = cells[i * m + j];
+            const double amount = weights[i] * values[i * m + j];
+            out_paths[filled] = (int32_t)roots[i], out_cells[filled] = (int32_t)((uint64_t)first + cell);
             out_amounts[filled] = amount;
-            filled += (cells[at] >= 0) & (amount != 0);
+            filled += (cell >= 0) & (amount != 0);
         }
     out_paths[filled] = out_cells[filled] = 0, out_amounts[filled] = 0; /* written above, to save a branch */
-    place[1] = filled;
+    place[2] = filled, place[3] = faults;
 }
 
 /* A stable counting sort by path. Afterwards ends[p] is where path p ends. */
@@ -60,11 +63,14 @@ KERNEL sum_repeats(const Arg *arg) {
     memset(table, 0, arg[3].size * sizeof *table);
 }
 
+#define CELLS_AHEAD 64 /* a large mesh lies outside the cache, so its cells are fetched this long before their turn */
+
 KERNEL add_to_cells(const Arg *arg) {
     const int32_t *cells = arg[0].data;
     const double *totals = arg[1].data;
     double *sums = arg[2].data;
     for (int64_t i = 0, n = arg[0].size; i < n; i++) {
+        if (i + CELLS_AHEAD < n) __builtin_prefetch(sums + 2 * (int64_t)cells[i + CELLS_AHEAD], 1);
         double *cell = sums + 2 * (int64_t)cells[i];
         cell[0] += totals[i], cell[1] += totals[i] * totals[i];
     }

@@ -14,17 +14,19 @@ def log_deposits(
     cells: Integers, values: Array, weights: Array, roots: Integers, place: Integers,
     out_paths: Indices, out_cells: Indices, out_amounts: Array,
 ) -> None:  # fmt: skip
-    """Appends weight times value to the log, for those of the (n, m) deposits that have a cell and are not 0.
+    """Appends weight times value to the log, for those of the (n, m) deposits that have a cell and are not 0, by columns.
 
-    `place` holds the number to add to each cell, and the length of the log, which is updated. An entry of zeros
-    follows the last, so the log needs room for n * m + 1 more.
+    `place` holds the number to add to each cell, the number of cells, the length of the log, and a count of faults:
+    cells out of range, and their values if not finite. The last two are updated. An entry of zeros follows the last,
+    so the log needs room for n * m + 1 more.
     """
-    first, filled = place
+    first, count, filled, _ = place
+    place[3] = np.count_nonzero((cells < -1) | (cells >= count) | ((cells >= 0) & ~np.isfinite(values)))
     with np.errstate(over="ignore", invalid="ignore"):
-        amounts = weights[:, None] * values
+        cells, amounts = cells.T, weights * values.T
     kept = (cells >= 0) & (amounts != 0)
-    place[1] = end = filled + np.count_nonzero(kept)
-    out_paths[filled:end], out_cells[filled:end] = roots[kept.nonzero()[0]], first + cells[kept]
+    place[2] = end = filled + np.count_nonzero(kept)
+    out_paths[filled:end], out_cells[filled:end] = roots[kept.nonzero()[1]], first + cells[kept]
     out_amounts[filled:end] = amounts[kept]
     out_paths[end] = out_cells[end] = out_amounts[end] = 0
 

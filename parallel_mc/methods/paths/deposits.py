@@ -12,12 +12,12 @@ import numpy as np
 
 from ...kernels import kernels
 from ...outputs.meshes import Meshes
-from ...problems.walk import Walk
+from ...problems.walk import Walk, own_copy
 from ...records import Array, Integers
 from .growth import overflow
 from .walker import Particles
 
-FIRST_ROOM = 8  # entries a path in a new log
+FIRST_ROOM = 16  # entries a path in a new log
 LONG_LOG = 2**20  # entries from which a full log has its repeats added up before it may grow
 
 
@@ -26,32 +26,37 @@ class Deposits:
 
     def __init__(self, walk: Walk, paths: int) -> None:
         self._walk, self._paths = walk, paths
-        self._meshes = next((each for each in walk.collectors if isinstance(each, Meshes)), None)
-        self._firsts = [0, *self._meshes.ends[:-1]] if self._meshes else []
-        self._log = _empty_log(FIRST_ROOM * paths if self._meshes else 0)
+        self._collector = next((each for each in walk.collectors if isinstance(each, Meshes)), None)
+        self._log = _empty_log(FIRST_ROOM * paths if walk.meshes else 0)
         self._filled = 0
 
     def __bool__(self) -> bool:
         """Whether the walk has meshes."""
-        return self._meshes is not None
+        return bool(self._walk.meshes)
 
     def __call__(self, particles: Particles, scores: Array) -> None:
-        for first, (cells, values) in zip(self._firsts, self._walk.deposits(particles.states), strict=True):
+        first = 0  # of a mesh's cells in the row of all
+        for number, mesh in enumerate(self._walk.meshes):
+            label = f"deposit of mesh {repr(mesh.name) if mesh.name else number}"
+            cells, values = mesh.deposits(label, own_copy(particles.states))
             if self._filled + cells.size >= len(self._log[0]):
                 self._make_room(cells.size)
-            place = np.array([first, self._filled])
+            place = np.array([first, mesh.cells, self._filled, 0])
             kernels.log_deposits(cells, values, particles.weights, particles.roots, place, *self._log)
-            self._filled = int(place[1])
+            self._filled, faults = place[2:].tolist()
+            if faults:
+                mesh.require_sound(label, particles.states, cells, values)
+            first += mesh.cells
 
     def finish(self, steps: int) -> tuple[dict[str, Any], dict[str, int]]:
         """What the collector observes, which is each path's total in each cell that it touched; and counts of those."""
-        if self._meshes is None:
+        if self._collector is None:
             return {}, {}
         _, cells, totals = self._totals()
         if not np.isfinite(totals).all():
             raise overflow(steps)
-        counts = {"deposits": len(cells), "part_bytes": self._meshes.part_bytes(len(cells))}
-        return {self._meshes.name: (cells, totals)}, counts
+        counts = {"deposits": len(cells), "part_bytes": self._collector.part_bytes(len(cells))}
+        return {self._collector.name: (cells, totals)}, counts
 
     def _make_room(self, more: int) -> None:
         entries = [column[: self._filled] for column in self._log]

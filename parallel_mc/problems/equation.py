@@ -153,7 +153,8 @@ class IntegralEquation(Walk):
         returned = require_pair("step", call("step", self.step, rng, x.copy()), "next points, their density")
         y, density = _points_and_density(returned, x)
         finite = np.isfinite(y).all(axis=1)
-        unit, _, measure = self.domain.recover(np.where(finite, y.T, 0))
+        with np.errstate(divide="ignore"):  # an axis may have no width
+            unit, _, measure = self.domain.recover(np.where(finite, y.T, 0))
         inside = (finite & (unit.min(axis=0) > 0) & (unit.max(axis=0) < 1) & (measure != 0)).nonzero()[0]
         x, reached, density = (array.take(inside, axis=0) for array in (x, y, density))
         factors = np.zeros(len(y), complex if self._is_complex else float)

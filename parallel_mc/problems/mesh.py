@@ -50,6 +50,8 @@ class Mesh:
             require_rows(f"{label}, for its values,", values, cells.shape, ())
         if cells.ndim == 1:
             cells, values = cells[:, None], values[:, None]
+        if cells.dtype == np.uint64:  # or its largest number would become -1
+            cells = np.minimum(cells, np.iinfo(np.int64).max)
         return np.ascontiguousarray(cells, np.int64), np.ascontiguousarray(values)
 
     def require_sound(self, label: str, states: np.ndarray, cells: Integers, values: Array) -> None:

@@ -281,7 +281,7 @@ def functions() -> None:
 
 def narrow_kernel() -> None:
     report("Love's equation, Cauchy steps", pmc.solve(love(0.01, True), rtol=2e-3, seed=1), 101.52)
-    for evals in (2**12, 2**16, 2**20):
+    for evals in (2**12, 2**16):
         results = [pmc.solve(love(0.01, False), evals=evals, seed=seed) for seed in range(REPEATS)]
         print(
             f"uniform steps, {evals:,} paths:",

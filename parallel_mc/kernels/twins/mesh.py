@@ -14,7 +14,7 @@ def log_deposits(
     cells: Integers, values: Array, weights: Array, roots: Integers, place: Integers,
     out_paths: Indices, out_cells: Indices, out_amounts: Array,
 ) -> None:  # fmt: skip
-    """Appends weight times value to the log, for those of the (n, m) deposits that have a cell and are not 0, by columns.
+    """Logs weight times value, column by column, for those of the (n, m) deposits that have a cell and are not 0.
 
     `place` holds the number to add to each cell, the number of cells, the length of the log, and a count of faults:
     cells out of range, and their values if not finite. The last two are updated. An entry of zeros follows the last,

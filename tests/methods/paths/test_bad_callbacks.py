@@ -25,6 +25,14 @@ def equation(**changed):
     return pmc.IntegralEquation(**sound | changed)
 
 
+def meshed(deposit):
+    return walk(meshes=[pmc.Mesh(deposit, (2, 5))])
+
+
+def cells(x):
+    return (10 * x[:, 0]).astype(int)
+
+
 def rarely(bad, values):
     """So seldom that the first calls are sound."""
     return np.where(values < 1e-3, bad, values)
@@ -52,6 +60,19 @@ BAD = [
     (walk, "importance", lambda x: x, "shape"),
     (walk, "importance", lambda x: rarely(0, x[:, 0]), "positive"),
     (walk, "importance", lambda x: rarely(np.nan, x[:, 0]), "nan"),
+    (meshed, "deposit", lambda x: cells(x), "pair"),
+    (meshed, "deposit", lambda x: (x[:, 0], cells(x)), "integers"),
+    (meshed, "deposit", lambda x: (cells(x)[1:], x[1:, 0]), "cells.*shape"),
+    (meshed, "deposit", lambda x: (cells(x), x), "values.*shape"),
+    (meshed, "deposit", lambda x: (cells(x), 1j * x[:, 0]), "complex"),
+    (meshed, "deposit", lambda x: (rarely(10, x[:, 0]).astype(int), x[:, 0]), "cell 10, which is out of range"),
+    (meshed, "deposit", lambda x: (rarely(-2, x[:, 0]).astype(int), x[:, 0]), "cell -2, which is out of range"),
+    (meshed, "deposit", lambda x: (np.full(len(x), 2**64 - 1, np.uint64), x[:, 0]), "out of range"),
+    (meshed, "deposit", lambda x: (cells(x), rarely(np.nan, x[:, 1])), "nan"),
+    (meshed, "deposit", lambda x: 1 / 0, "ZeroDivisionError"),
+    (nested, "then", lambda v: v.sum(), "shape"),
+    (nested, "then", lambda v: v[:, 0], "IndexError"),
+    (nested, "then", lambda v: np.where(v < 0.3, np.nan, v), "nan.*a mean of"),
     (nested, "outer", lambda rng, n: rng.random(n + 1), "shape"),
     (nested, "outer", lambda rng, n: rng.random(), "array or a list"),
     (nested, "outer", lambda rng, n: [float("nan")] * n, "nan"),
@@ -63,6 +84,13 @@ BAD = [
     (equation, "kernel", lambda x, y: x[:, 0] * y, "shape"),
     (equation, "kernel", lambda x, y: rarely(np.nan, y), "nan"),
     (equation, "kernel", lambda x, y: rarely(np.inf, y), "inf"),
+    (equation, "step", lambda rng, x: x, "pair"),
+    (equation, "step", lambda rng, x: (np.hstack([x, x]), np.ones(len(x))), "points.*shape"),
+    (equation, "step", lambda rng, x: (rng.random(x.shape), np.ones((len(x), 2))), "density.*shape"),
+    (equation, "step", lambda rng, x: (rarely(np.nan, rng.random(x.shape)), np.ones(len(x))), "nan"),
+    (equation, "step", lambda rng, x: (rng.random(x.shape), rarely(0, x[:, 0]).round()), "density 0.*positive"),
+    (equation, "step", lambda rng, x: (rng.random(x.shape), -np.ones(len(x))), "density -1.*positive"),
+    (equation, "step", lambda rng, x: (rng.random(x.shape), np.full(len(x), np.nan)), "density nan"),
     (equation, "source", lambda x: np.ones(len(x) + 1), "shape"),
     (equation, "source", lambda x: rarely(np.nan, x), "nan"),
 ]
@@ -84,6 +112,10 @@ def test_the_state_of_a_path_that_has_ended_may_be_anything():
     [
         (lambda: walk(step=3), "step must be a function"),
         (lambda: walk(max_steps=0), "max_steps"),
+        (lambda: walk(meshes=[cells]), "list of Mesh"),
+        (lambda: pmc.Mesh(cells, (3, 0)), "shape of a mesh"),
+        (lambda: pmc.Mesh(cells, (10**4, 10**4)), "20,000,000 cells"),
+        (lambda: nested(then="log"), "then must be a function"),
         (lambda: nested(max_block=0.5), "max_block"),
         (lambda: equation(at=[]), "at must be"),
         (lambda: equation(at=[np.nan]), "at must be"),

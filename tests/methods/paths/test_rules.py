@@ -1,14 +1,17 @@
 """The pure rules behind the methods: windows, and the sizes of rounds and blocks."""
 
 import math
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from parallel_mc.engine.idling import Idling
 from parallel_mc.engine.method import Budget
 from parallel_mc.methods.paths.pacing import Load, next_round
+from parallel_mc.methods.paths.walking import WalkPlan
 from parallel_mc.methods.paths.windows import Window
 
 DRAWS = 20_000
@@ -48,3 +51,14 @@ def test_rounds_use_the_whole_budget_in_blocks_that_start_small_and_fit_in_memor
 def test_blocks_of_equal_cost_keep_63_workers_busy(evals):
     waves = sum(math.ceil(math.ceil(size / block) / 63) * block for size, block in rounds(evals))
     assert evals / 63 / waves > 0.9
+
+
+@pytest.mark.parametrize(
+    ("ranks", "block", "calls", "advice"),
+    [(8, 1000, 100, "max_block to 250 or"), (8, 250, 100, None), (1, 2000, 100, None), (8, 1000, 400_000, None)],
+    ids=["few blocks", "enough blocks", "one rank", "the calls take the time"],
+)
+def test_ranks_left_idle_by_large_blocks_bring_the_advice_to_lower_max_block(ranks, block, calls, advice):
+    idling = Idling(ranks)
+    idling.add(WalkPlan(size=2000, block=block, window=Window()), SimpleNamespace(sums={"calls": calls}), 10.0)
+    assert [advice in warning for warning in idling.warnings()] == [True] * bool(advice)

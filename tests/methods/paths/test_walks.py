@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from judging import bits, holds
-from walk_models import BRANCHING_VARIANCES
+from walk_models import BRANCHING_VARIANCES, fair_walk
 
 import parallel_mc as pmc
 from parallel_mc.examples import shield, slab, sphere
@@ -184,3 +184,23 @@ def test_a_changed_walk_cannot_resume(changed, tmp_path):
     pmc.solve(slab.problem(), evals=100, seed=1, output=tmp_path / "run.h5")
     with pytest.raises(pmc.InputError, match="another problem"):
         pmc.solve(slab.problem(**changed), evals=200, output=tmp_path / "run.h5", resume=True)
+
+
+def test_an_end_that_the_first_paths_never_reach_is_searched_for():
+    def step(rng, x):
+        return x + np.where(rng.random(len(x)) < 0.3, 1, -1), (x > 0) & (x < 8)
+
+    walk = pmc.RandomWalk(lambda rng, n: np.ones(n), step, lambda x: np.column_stack([x == 0, x == 8]))
+    result = pmc.solve(walk, rtol=0.1, seed=1)
+    assert holds(result, [1 - 1.519214e-3, 1.519214e-3]) and 0 < result.error[1] <= 0.1 * result.value[1]
+
+
+def test_long_paths_share_the_calls_of_step():
+    walk, sizes = fair_walk(), []
+
+    def step(rng, x):
+        sizes.append(len(x))
+        return walk.step(rng, x)
+
+    assert holds(pmc.solve(pmc.RandomWalk(walk.start, step, walk.score), evals=1000, seed=1), 0.5)
+    assert len(sizes) < 60_000  # for the probe and one block; a path outlasts 30,000 steps with a chance of 5e-7

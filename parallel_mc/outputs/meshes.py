@@ -15,6 +15,7 @@ from .collector import Collector, Part, Reading, Terms
 from .measured import Measured
 
 ENTRY_BYTES, CELL_BYTES = 12, 16  # in a sparse part and in a dense one
+SHORT_LIST = 2**16  # entries up to which lists are joined into one; longer ones are not worth copying
 UNIT_RANGE = 3 * STEP  # of a unit's binary exponent, so that it stays a float however it is rescaled
 
 
@@ -29,7 +30,7 @@ class MeshResult(Measured):
 class Meshes(Collector, kind="meshes"):
     """The cells of all meshes lie in a row. A *total* is all that one path and its copies leave in one cell.
 
-    A part is sparse, with a list of "totals" and their "cells", until it takes less memory dense, with the (cells, 2)
+    A part is sparse, with "lists" of cells and their totals, until it takes less memory dense, with the (cells, 2)
     "sums" of the totals and of their squares. So a block costs what its deposits do, however large the mesh.
     A term is a total times the part's "unit". "concentration" is the sum of the squares of the paths' shares in the
     answer: 1 / n for n paths that count alike.
@@ -52,7 +53,7 @@ class Meshes(Collector, kind="meshes"):
         cells, totals = terms.observed
         largest = max(totals.max(initial=0), -totals.min(initial=0), 2.0**-UNIT_RANGE)
         unit = 2.0 ** min(int(exponent_for(np.log2(largest))), UNIT_RANGE)
-        part = {"unit": unit, "cells": cells, "totals": totals if unit == 1 else totals / unit}
+        part = {"unit": unit, "lists": [(cells, totals if unit == 1 else totals / unit)]}
         return self._joined([part]) | {"concentration": float(terms.values.shape[1])}
 
     def merge(self, earlier: Part, later: Part) -> Part:
@@ -85,13 +86,13 @@ class Meshes(Collector, kind="meshes"):
 
     def _joined(self, parts: list[Part]) -> Part:
         unit = max(part["unit"] for part in parts)
-        listed = sum(len(part.get("cells", ())) for part in parts)
+        listed = sum(len(cells) for part in parts for cells, _ in part.get("lists", ()))
         if any("sums" in part for part in parts) or ENTRY_BYTES * listed > CELL_BYTES * self.ends[-1]:
             return {"unit": unit, "sums": self._dense(parts, unit)}
-        if len(parts) == 1:
-            return parts[0]
-        cells = np.concatenate([part["cells"] for part in parts])
-        return {"unit": unit, "cells": cells, "totals": np.concatenate([_totals(part, unit) for part in parts])}
+        lists = [pair for part in parts for pair in _lists(part, unit)]
+        if listed < SHORT_LIST:
+            lists = [tuple(map(np.concatenate, zip(*lists, strict=True)))]
+        return {"unit": unit, "lists": lists}
 
     def _dense(self, parts: list[Part], unit: float) -> Array:
         """The sums of one or two parts, in a new array."""
@@ -100,13 +101,14 @@ class Meshes(Collector, kind="meshes"):
             return dense[0] + dense[1]
         sums = dense[0].copy() if dense else np.zeros((self.ends[-1], 2))
         for part in parts:
-            if "cells" in part:
-                kernels.add_to_cells(part["cells"], _totals(part, unit), sums)
+            for cells, totals in _lists(part, unit):
+                kernels.add_to_cells(cells, totals, sums)
         return sums
 
 
-def _totals(part: Part, unit: float) -> Array:
-    return part["totals"] if part["unit"] == unit else part["totals"] * (part["unit"] / unit)
+def _lists(part: Part, unit: float) -> list[tuple[Any, ...]]:
+    ratio = part["unit"] / unit
+    return [(cells, totals if ratio == 1 else totals * ratio) for cells, totals in part.get("lists", ())]
 
 
 def _sums(part: Part, unit: float) -> Array:

@@ -75,7 +75,9 @@ class Deposits:
         kernels.sort_by_path(paths, logged_cells, logged_amounts, ends, cells, amounts)
         longest = int(np.diff(ends, prepend=0).max())
         kernels.sum_repeats(ends, cells, amounts, np.zeros(8 << longest.bit_length(), np.int64))
-        return ends, cells[: ends[-1]], amounts[: ends[-1]]
+        cells.resize(ends[-1], refcheck=False)  # in place, since a slice would keep the whole log alive
+        amounts.resize(ends[-1], refcheck=False)
+        return ends, cells, amounts
 
 
 def _empty_log(room: int) -> tuple[Any, Any, Any]:

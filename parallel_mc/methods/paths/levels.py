@@ -57,9 +57,14 @@ class Levels(Record, kind="levels"):
         return self.least * 2.0 ** np.arange(LEVELS)
 
     @property
+    def states(self) -> Array:
+        """(LEVELS,) how many have been drawn."""
+        return self.sums[FINE, 0, :, 0]
+
+    @property
     def deepest(self) -> int:
         """The highest level that has been drawn."""
-        return int(self.sums[FINE, 0, :, 0].nonzero()[0].max(initial=0))
+        return int(self.states.nonzero()[0].max(initial=0))
 
     @cached_property
     def variances(self) -> Array:

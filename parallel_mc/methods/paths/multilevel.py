@@ -187,9 +187,9 @@ class Multilevel(Solver):
         return LevelState(replace(plan, known=plan.known.plus(tally.sums["levels"])))
 
     def details(self, task: Task, state: Any) -> dict[str, Any]:
-        plan = state.plan
-        inner = plan.known.costs[plan.first : plan.last + 1].astype(np.int64)
-        return {"chosen": self.name, "inner": inner, "states": plan.size * np.array(plan.states)}
+        known, used = state.plan.known, slice(state.plan.first, state.plan.last + 1)
+        inner, states = (row[used].astype(np.int64) for row in (known.costs, known.states))
+        return {"chosen": self.name, "inner": inner, "states": states}
 
     def warnings(self, task: Task, state: Any, estimate: Estimate) -> list[str]:
         if estimate.bias is None or (estimate.bias <= DOUBTFUL_BIAS * estimate.error).all():

@@ -45,7 +45,7 @@ Case = tuple[str, Any, Any, Any, int]  # name, problem, method, exact value, eva
 
 
 def report(name: str, result: pmc.Result, exact: Any) -> None:
-    off, relative = np.abs(result.value - np.array(exact)) / result.error, result.error / np.array(exact)
+    off, relative = np.abs(result.value - np.array(exact)) / result.error, result.error / np.abs(exact)
     print(f"{name:44} {off.max():4.1f} errors off, error {relative.max():.2%}, {len(result.warnings)} warnings")
 
 
@@ -250,10 +250,10 @@ def numba_loop() -> None:
 
 
 def mesh_coverage() -> None:
-    """In the cells that 100 paths reach in effect, by Kish's number in the long run."""
+    """In the cells that 50 paths reach in effect (Kish's number), which takes in all that 100 paths reach."""
     walk, paths = tissue.problem(depths=25, rings=40), 2**16
     (long_run,) = pmc.solve(walk, evals=2**24, seed=SEEDS).meshes
-    reached = paths * long_run.value**2 / (long_run.value**2 + 2**24 * long_run.error**2) >= 100
+    reached = paths * long_run.value**2 / (long_run.value**2 + 2**24 * long_run.error**2) >= 50
     held = []
     for seed in range(SEEDS):
         low, high = pmc.solve(walk, evals=paths, seed=seed).meshes[0].interval()

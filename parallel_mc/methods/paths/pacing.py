@@ -30,9 +30,8 @@ RAMP_BLOCKS = 8  # in a round of the ramp, and as many more for each LONG_RUN ah
 ROUND_GROWTH = 3  # a round of full blocks is at most this many times the samples so far, so that answers come early
 BLOCK_BYTES = 2**21  # of states and values: about a core's cache
 BLOCK_STEPS = 2**21  # bounds a block's time where paths are long, though not by leaving its calls half empty
-BLOCK_DEPOSITS = 3 * 2**16  # pairs of a path and a cell of a mesh: fewer cost speed, more the master its memory
-MOST_DEPOSITS = 2**21  # of those, where long paths need them to fill their calls; the log then takes under 100 MB
-ROUND_BYTES = 2**27  # of all blocks' meshes, a good part of which may wait on the master for their neighbours
+BLOCK_DEPOSITS = 2**21  # pairs of a path and a cell of a mesh; their log takes under 100 MB
+ROUND_BYTES = 2**28  # of all blocks' meshes, a good part of which may wait on the master for their neighbours
 FIRST_SAMPLES = 128  # of a run whose length is not known
 
 
@@ -80,9 +79,8 @@ class Load(Record, kind="load"):
 
     def largest_block(self, limit: int) -> int:
         by_time = max(BLOCK_STEPS / max(self.steps, 1), 2 * self.full_block)
-        deposits = min(max(BLOCK_DEPOSITS, self.full_block * self.deposits), MOST_DEPOSITS)
-        by_meshes = deposits / self.deposits if self.deposits else math.inf
-        return max(int(min(limit, BLOCK_BYTES / self.footprint, by_time, by_meshes)), 1)
+        by_memory = min(BLOCK_BYTES / self.footprint, BLOCK_DEPOSITS / max(self.deposits, 1))
+        return max(int(min(limit, by_memory, by_time)), 1)
 
     def largest_round(self, block: int) -> int:
         """Samples, in blocks of this size."""

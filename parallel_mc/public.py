@@ -19,6 +19,7 @@ from .methods.paths.weighted import Weighted
 from .problems.channels import Channel
 from .problems.equation import IntegralEquation
 from .problems.integral import Histogram, Integral
+from .problems.mesh import Mesh
 from .problems.nested import Nested
 from .problems.walk import RandomWalk
 
@@ -35,6 +36,7 @@ __all__ = [
     "Integral",
     "IntegralEquation",
     "IntegrandError",
+    "Mesh",
     "Mixture",
     "MultiChannel",
     "MultipleSampling",

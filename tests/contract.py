@@ -51,6 +51,16 @@ def walk(importance=None):
     return lambda watch: pmc.RandomWalk(watch(lambda rng, n: rng.random(n)), step, lambda states: states, importance)
 
 
+def nested_square(watch):
+    plain = nested(watch)
+    return pmc.Nested(plain.outer, plain.inner, then=np.square)
+
+
+def meshed_walk(watch):
+    plain, mesh = walk()(watch), pmc.Mesh(lambda states: ((5000 * states).astype(int), states), (50, 100))
+    return pmc.RandomWalk(plain.start, plain.step, plain.score, meshes=[mesh])
+
+
 WALK = 0.5 / (1 - 0.55)
 
 
@@ -85,6 +95,8 @@ ROWS = {
     "splitting": Row(pmc.Splitting(copies=3), walk(), WALK),
     "splitting by importance": Row("splitting", walk(lambda states: 0.3 + states), WALK),
     "auto for a walk": Row("auto", walk(), WALK),
+    "auto with then": Row("auto", nested_square, 47 / 60),
+    "auto with a mesh": Row("auto", meshed_walk, WALK),
 }
 
 

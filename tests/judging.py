@@ -40,7 +40,7 @@ def assert_right(result, exact, scale=None):
 
 def bits(result):
     """All of a result that must not depend on the ranks, or on stopping and resuming."""
-    measured = [result, *getattr(result, "histograms", [])]
+    measured = [result, *getattr(result, "histograms", []), *getattr(result, "meshes", [])]
     arrays = [array for each in measured for array in (each.value, each.error)]
     if result.covariance is not None:
         arrays.append(result.covariance)

@@ -15,9 +15,10 @@ SIGNATURES = {
     "Integral": "f, domain, vectorized=True, log=False, channels=(), peaks=(), histograms=(), nan='raise'",
     "Channel": "sample, density",
     "Histogram": "observable, edges",
-    "Nested": "outer, inner, max_block=8192",
-    "RandomWalk": "start, step, score, importance=None, max_steps=200000, max_block=32768",
-    "IntegralEquation": "kernel, source, domain, at, max_steps=200000, max_block=32768",
+    "Nested": "outer, inner, max_block=8192, then=None",
+    "RandomWalk": "start, step, score, importance=None, max_steps=200000, max_block=32768, meshes=()",
+    "IntegralEquation": "kernel, source, domain, at, max_steps=200000, max_block=32768, step=None",
+    "Mesh": "deposit, shape, name=''",
     "Auto": "",
     "Crude": "points='random'",
     "Stratified": "edges=None, allocation='optimal', points='random'",
@@ -57,5 +58,5 @@ def test_a_result_has_these_attributes():
     names = {field.name for field in dataclasses.fields(pmc.Result)} | set(dir(pmc.Result))
     assert {name for name in names if not name.startswith("_")} == {
         "value", "error", "interval", "covariance", "histograms", "evals", "seconds", "seed", "method", "details",
-        "warnings", "status",
+        "warnings", "status", "meshes",
     }  # fmt: skip

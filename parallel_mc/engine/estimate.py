@@ -12,7 +12,7 @@ from ..points.replicates import Spread, continued, first_expectation
 from ..points.sets import PointSet
 from ..problems.base import Form
 from ..records import Array, Integers, Record
-from ..scale import ROUNDING, shifted
+from ..scale import ROUNDING, exponent_for, shifted
 from .plan import Plan
 from .tally import MAX_COVARIANCE, Tally, largest, merged_parts, rescaled_parts, watched
 
@@ -39,9 +39,13 @@ class Estimate(Record, kind="estimate"):
     rare_chance: float  # as in `Plan`
     points: PointSet
     collected: dict[str, Part]  # by the collectors' names
+    bias: Array | None = None  # (k,) the size of a bias that the terms share; the variance includes its square
 
     @staticmethod
     def of_round(tally: Tally, plan: Plan, form: Form) -> Estimate:
+        if (bias := plan.bias(tally.sums)) is not None:  # which may be far above every value
+            with np.errstate(divide="ignore"):
+                tally = tally.rescaled(np.maximum(tally.exponent, exponent_for(np.log2(bias))), form)
         size, replicates, components = float(plan.size), plan.points.replicates, len(tally.exponent)
         by_cell = (-1, replicates, components)
         scatter = tally.spreads * (plan.points.bessel(plan.slot_sizes) / size**2)[:, None]
@@ -61,6 +65,7 @@ class Estimate(Record, kind="estimate"):
             rare_chance=plan.rare_chance,
             points=plan.points,
             collected=rescaled_parts(tally.collected, form, 1 / size, np.zeros(components, np.int64)),
+            bias=None if bias is None else shifted(bias, -tally.exponent),
         )
 
     @property
@@ -77,7 +82,7 @@ class Estimate(Record, kind="estimate"):
 
     @cached_property
     def variance(self) -> Array:
-        return np.maximum(self.points.variance(self._spread), self.floor)
+        return np.maximum(self.points.variance(self._spread), self.floor) + self._squared_bias
 
     @cached_property
     def _spread(self) -> Spread:
@@ -87,7 +92,11 @@ class Estimate(Record, kind="estimate"):
     @cached_property
     def cautious_variance(self) -> Array:
         """The variance that was seen, or that of random points in place of Sobol's if it is larger."""
-        return np.maximum(np.maximum(self._spread.between, self.scatter.sum(axis=0)), self.floor)
+        return np.maximum(np.maximum(self._spread.between, self.scatter.sum(axis=0)), self.floor) + self._squared_bias
+
+    @property
+    def _squared_bias(self) -> Array | float:
+        return 0.0 if self.bias is None else self.bias**2
 
     @property
     def floor(self) -> Array:
@@ -140,6 +149,7 @@ class Estimate(Record, kind="estimate"):
             extremes=self.extremes * linear[watched(len(linear)), None],
             products=None if self.products is None else self.products * linear * linear[:, None],
             collected=rescaled_parts(self.collected, form, factor, self.exponent - exponent),
+            bias=None if self.bias is None else self.bias * linear,
         )
 
     def joined(self, later: Estimate, form: Form, decides_stop: bool = False) -> Estimate:
@@ -167,4 +177,5 @@ class Estimate(Record, kind="estimate"):
             rare_chance=max(a.rare_chance, b.rare_chance),
             points=self.points,
             collected=merged_parts(a.collected, b.collected, form),
+            bias=None if a.bias is None or b.bias is None else a.bias + b.bias,
         )

@@ -11,6 +11,7 @@ from dataclasses import dataclass
 from typing import Any, Protocol
 
 from .diagnostics import ZERO_INTEGRAL
+from .idling import Idling
 from .method import Budget, Probe, Solver
 from .plan import Task
 from .result import Result
@@ -63,6 +64,7 @@ class Loop:
         self._row = ranks.open_leg(self.executor.hosts)
         self._time_up = self.begun + (self.run.goal.max_time or math.inf)
         self._next_save = time.monotonic() + self.checkpoint_seconds
+        self._idling = Idling(len(self.executor.hosts))
         self._warned = self._stopping = False
         self._consistent = True  # False while the run's state is half updated, and must not be saved
 
@@ -76,6 +78,7 @@ class Loop:
         self._rate = len(self.executor.hosts) / max(probe.eval_seconds, 1e-9)
         if not probe.exact:
             run.state = self.method.start(self.task, self._budget(), trained)
+            run.state = self.method.after_probe(self.task, run.state, probe)
 
     def finish(self) -> Result:
         """Runs rounds until a rule ends the leg. A failure leaves a checkpoint of the work before it."""
@@ -90,6 +93,7 @@ class Loop:
                     self.save(self.result())
             raise
         self.run.status = status
+        self.run.warnings += self._idling.warnings()
         return self.result()
 
     def result(self) -> Result:
@@ -131,6 +135,7 @@ class Loop:
             return
         seconds = time.monotonic() - begun
         self._rate = (run.evals - spent) / max(seconds, 1e-6)
+        self._idling.add(current.plan, tally, seconds)
         self._consistent = False
         own = run.close_round(current.plan, tally, current.owners, seconds)
         run.state, run.current = self.method.learn(self.task, run.state, current.plan, tally, own), None

@@ -93,6 +93,10 @@ class Solver(Method):
     def start(self, task: Task, budget: Budget, trained: Any) -> Any:
         """The first state. `trained` is the last state of another run, to start from, or None."""
 
+    def after_probe(self, task: Task, state: Any, probe: Probe) -> Any:
+        """The first state, with what the probe showed."""
+        return state
+
     @abstractmethod
     def plan(self, task: Task, state: Any, budget: Budget) -> tuple[Any, Plan | None]:
         """The state during the next round, and its plan: None if nothing useful fits in what is left."""

@@ -69,6 +69,10 @@ class Plan(Record, ABC):
         """The (cells, d) lower and upper corners in the unit cube, if the cells are boxes."""
         return None
 
+    def bias(self, sums: dict[str, Any]) -> Array | None:
+        """(k,) the size of a bias that the round's samples share, given its sums; None if they have none."""
+        return None
+
     def span(self, block: int) -> tuple[int, int]:
         """The samples of a block, as (start, stop)."""
         return block * self.block, min((block + 1) * self.block, self.size)

@@ -10,6 +10,7 @@ import numpy as np
 
 from ..outputs.histograms import HistogramResult
 from ..outputs.measured import Measured
+from ..outputs.meshes import MeshResult
 from ..records import Array
 
 SHOWN_COMPONENTS = 8
@@ -28,6 +29,7 @@ class Result(Measured):
 
     covariance: Array | None
     histograms: list[HistogramResult] = field(default_factory=list)
+    meshes: list[MeshResult] = field(default_factory=list)
     evals: int
     seconds: float
     seed: int

@@ -100,14 +100,18 @@ def numbers(name: str, returned: Any, allow_complex: bool = False) -> np.ndarray
     return array.astype(complex, copy=False)
 
 
-def call_on_points(name: str, function: Callable[[Array], Any], x: Array, allow_nan: bool = False) -> Array:
-    """One real number for each column of the (d, n) points, from a function of (n, d) arrays."""
+def call_on_points(
+    name: str, function: Callable[[Array], Any], x: Array, allow_nan: bool = False, allow_complex: bool = False
+) -> Array:
+    """One number for each column of the (d, n) points, from a function of (n, d) arrays."""
     count = x.shape[1]
-    values = numbers(name, call(name, function, x.copy().T))
+    values = numbers(name, call(name, function, x.copy().T), allow_complex)
     if values.shape not in ((), (count,), (count, 1)):
         raise CallbackError(f"{name} returned shape {values.shape} for {count} points; expected ({count},)")
     if not values.ndim and count > 1:
-        alone = [call_on_points(name, function, x[:, [at]], allow_nan=True) for at in range(min(count, LONE_POINTS))]
+        alone = [
+            call_on_points(name, function, x[:, [at]], True, allow_complex) for at in range(min(count, LONE_POINTS))
+        ]
         if not np.array_equal(alone, np.full((len(alone), 1), values), equal_nan=True):
             raise CallbackError(
                 f"{name} returned one number for {count} points, but is not constant; expected shape ({count},), "

@@ -17,6 +17,7 @@ from ..engine.result import with_error
 from ..outputs.histograms import HistogramResult
 from ..records import Array
 from .contents import Contents, component_name, printable, real_rows
+from .plot_meshes import mesh_panels
 from .plot_sampling import BLUE, GREY, ORANGE, Panel, sampling_panels, whole_ticks
 
 PANEL_INCHES = (4.2, 3.1)
@@ -50,6 +51,7 @@ def _panels(contents: Contents) -> Iterator[Panel]:
         yield partial(_components, contents)
     for number in range(min(len(contents.result.histograms), SHOWN_HISTOGRAMS)):
         yield partial(_histogram, contents, number)
+    yield from mesh_panels(contents)
 
 
 def _title(contents: Contents, width: int) -> str:

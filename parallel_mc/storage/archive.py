@@ -21,6 +21,7 @@ from ..engine.result import Result
 from ..engine.run import Run
 from ..errors import InputError
 from ..outputs.histograms import HistogramResult
+from ..outputs.meshes import MeshResult
 from .state import read_state, write_state
 
 FORMAT_VERSION = 2
@@ -79,6 +80,10 @@ def _result_group(result: Result) -> dict[str, Any]:
             str(number): {"edges": histogram.edges, "value": histogram.value, "error": histogram.error}
             for number, histogram in enumerate(result.histograms)
         },
+        "meshes": {
+            str(number): {"name": _text(mesh.name), "value": mesh.value, "error": mesh.error}
+            for number, mesh in enumerate(result.meshes)
+        },
     }
 
 
@@ -132,6 +137,7 @@ def _result(file: h5py.File) -> Result:
     stored = _get(file["result"])
     freedom = stored.pop("degrees_of_freedom")
     stored["histograms"] = [HistogramResult(**parts, _freedom=freedom) for parts in stored["histograms"].values()]
+    stored["meshes"] = [MeshResult(**parts, _freedom=freedom) for parts in stored.get("meshes", {}).values()]
     return Result(
         covariance=stored.pop("covariance", None),
         **stored,

@@ -14,6 +14,21 @@ from parallel_mc.samplers.boxes import Bisections
 compiled = pytest.importorskip("parallel_mc.kernels._compiled", reason="installed without a compiler")
 
 
+def path_arguments(rng, d, n):
+    """For the kernels of walks: n particles of 20 paths, with d scores or deposits each, on 30 cells."""
+    weights, roots, sparse = rng.normal(size=n), rng.integers(0, 20, n), rng.normal(size=(n, d)).round()
+    paths, cells = roots.astype(np.int32), rng.integers(0, 30, n, np.int32)
+    log = np.zeros(n * d + 4, np.int32), np.zeros(n * d + 4, np.int32), np.zeros(n * d + 4)
+    return {
+        "carry_weights": (sparse[:, 0].copy(), weights, roots, np.zeros(n, np.int64), np.zeros(3)),
+        "add_scores": (sparse, weights, roots, np.zeros((d, 20))),
+        "log_deposits": (rng.integers(-2, 30, (n, d)), sparse, weights, roots, np.array([7, 29, 3, 0]), *log),
+        "sort_by_path": (paths, cells, weights, np.zeros(20, np.int64), np.zeros(n, np.int32), np.zeros(n)),
+        "sum_repeats": (np.bincount(roots).cumsum(), cells, weights, np.zeros(2048, np.int64)),
+        "add_to_cells": (cells, weights, np.zeros((30, 2))),
+    }
+
+
 def arguments(rng, d, n):
     """Arguments for every kernel, on n points in d dimensions that are cut into a few segments."""
     offsets = np.unique(np.concatenate([[0, n], rng.integers(0, n, 3)]))
@@ -27,7 +42,7 @@ def arguments(rng, d, n):
     tails = np.exp(-40 * u) if rng.random() < 0.5 else 1 - np.exp(-40 * u)
     starts = rng.choice([0, 1000, 2**32 - 5, 2**40], s)
     ties = np.round(z, int(rng.choice([0, 9])))
-    return {
+    return path_arguments(rng, d, n) | {
         "sobol": (directions(d), rng.integers(0, 2**64, s, np.uint64), starts, offsets, u),
         "stretch": (rng.random((s, d)), rng.random((s, d)), limits, offsets, u),
         "axis_map": (edges, u, rng.random(n)),

@@ -44,6 +44,8 @@ INLINE uint64_t to_bits(double x) {
 #include "points.h"
 #include "normal.h"
 #include "sums.h"
+#include "paths.h"
+#include "mesh.h"
 
 /* A signature has two characters an argument. The first is its type, in capitals if it is written to:
  * d for float64, q for 64-bit integers, i for 32-bit ones. The second is its rank, or * for any. */
@@ -73,7 +75,7 @@ static PyObject *call(void (*kernel)(const Arg *), const char *signature, PyObje
     return failed ? NULL : Py_NewRef(Py_None);
 }
 
-#define KERNELS(X) POINTS_KERNELS(X) NORMAL_KERNELS(X) SUMS_KERNELS(X)
+#define KERNELS(X) POINTS_KERNELS(X) NORMAL_KERNELS(X) SUMS_KERNELS(X) PATHS_KERNELS(X) MESH_KERNELS(X)
 
 #define BIND(name, signature)                                                                \
     static PyObject *call_##name(PyObject *module, PyObject *const *given, Py_ssize_t count) { \

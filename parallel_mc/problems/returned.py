@@ -12,6 +12,8 @@ from ..records import Array
 from .base import Form, numbers
 from .units import units_in
 
+OBJECT_BYTES = 32
+
 
 def require_rows(name: str, array: np.ndarray, rows: tuple[int, ...], rest: tuple[int, ...] | None) -> None:
     """`array` must have the shape `rows` followed by `rest`, or by anything if that is None."""
@@ -24,6 +26,24 @@ def require_rows(name: str, array: np.ndarray, rows: tuple[int, ...], rest: tupl
     elif array.shape[::-1][: len(rows)] == rows:
         hint = "; samples belong on the first axis, so transpose it"
     raise CallbackError(f"{name} returned shape {array.shape}; expected {expected}{hint}")
+
+
+def require_pair(name: str, returned: Any, meaning: str) -> Any:
+    if not isinstance(returned, (tuple, list)) or len(returned) != 2:
+        raise CallbackError(f"{name} must return a pair ({meaning}), but returned {returned!r:.80}")
+    return returned
+
+
+def finite_reals(name: str, returned: Any, shape: tuple[int, ...], states: Any) -> Array | None:
+    """A short cut for what most callbacks return, since a long path makes many small calls.
+
+    Gives a real array of just this shape as finite floats, in C order; None for anything else.
+    """
+    if type(returned) is not np.ndarray or returned.shape != shape or (kind := returned.dtype.kind) not in "biuf":
+        return None
+    if kind == "f":
+        require_finite(name, returned, states)
+    return np.ascontiguousarray(returned, float)
 
 
 def form_of(name: str, returned: Any, rows: tuple[int, ...]) -> Form:
@@ -52,7 +72,7 @@ def require_finite(name: str, values: np.ndarray, states: Any) -> None:
     finite = np.isfinite(values)
     if np.count_nonzero(finite) < finite.size:
         where = np.unravel_index(finite.argmin(), finite.shape)
-        raise CallbackError(f"{name} returned {values[where]} for the state {_shown(states[int(where[0])])}")
+        raise CallbackError(f"{name} returned {values[where]} for the state {shown(states[int(where[0])])}")
 
 
 def require_no_nan(name: str, states: np.ndarray) -> None:
@@ -60,7 +80,7 @@ def require_no_nan(name: str, states: np.ndarray) -> None:
     if states.dtype.kind == "f":
         if states.size and math.isnan(np.minimum.reduce(states, None)):
             row = np.isnan(states).reshape(len(states), -1).any(axis=1).argmax()
-            raise CallbackError(f"{name} returned a state that holds nan: {_shown(states[row])}")
+            raise CallbackError(f"{name} returned a state that holds nan: {shown(states[row])}")
     elif states.dtype.kind == "c":
         require_no_nan(name, np.abs(states))
     else:
@@ -81,5 +101,18 @@ def digest(states: Any) -> float:
     return float(np.log1p(sizes[np.isfinite(sizes)]).sum())
 
 
-def _shown(state: Any) -> str:
+def shown(state: Any) -> str:
     return f"{state.tolist() if isinstance(state, np.ndarray | np.generic) and state.size <= 64 else state!r:.300}"
+
+
+def state_bytes(item: Any, depth: int = 4) -> int:
+    """About the memory that states hold, judging a list by its first entry. It must not vary from run to run."""
+    if isinstance(item, np.ndarray) and item.dtype != object:
+        return item.nbytes
+    if isinstance(item, str | bytes):
+        return len(item)
+    if depth and isinstance(item, list | np.ndarray) and getattr(item, "ndim", 1) and len(item):
+        return len(item) * state_bytes(item[0], depth - 1)
+    fields = item if isinstance(item, dict) else getattr(item, "__dict__", {})
+    parts = item if isinstance(item, tuple) else fields.values()
+    return OBJECT_BYTES + (sum(state_bytes(part, depth - 1) for part in parts) if depth else 0)

@@ -25,6 +25,7 @@ from ..engine.run import Run
 from ..errors import InputError
 from ..outputs.plottable import HistogramResult
 from ..outputs.samples import WeightedSamples
+from ..outputs.meshes import MeshResult
 from .state import read_state, write_state
 
 FORMAT_VERSION = 2
@@ -82,6 +83,10 @@ def _result_group(result: Result) -> dict[str, Any]:
         "histograms": {
             str(number): {"name": each.name, "edges": each.edges, "value": each.value, "error": each.error}
             for number, each in enumerate(result.histograms)
+        },
+        "meshes": {
+            str(number): {"name": _text(mesh.name), "value": mesh.value, "error": mesh.error}
+            for number, mesh in enumerate(result.meshes)
         },
     }
 
@@ -143,6 +148,7 @@ def _result(file: h5py.File) -> Result:
     stored, run = _get(file["result"]), read_state(file, with_scratch=False)
     freedom = stored.pop("degrees_of_freedom")
     stored["histograms"] = [HistogramResult(**parts, _freedom=freedom) for parts in stored["histograms"].values()]
+    stored["meshes"] = [MeshResult(**parts, _freedom=freedom) for parts in stored.get("meshes", {}).values()]
     return Result(
         covariance=stored.pop("covariance", None),
         **stored,

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import contextlib
 import os
-import sys
 import time
+import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -17,7 +17,7 @@ from .engine.goal import Goal
 from .engine.loop import Loop
 from .engine.method import Method
 from .engine.plan import Task
-from .engine.progress import progress_display
+from .engine.progress import announce, progress_display
 from .engine.ranks import RankStatistics
 from .engine.result import Result
 from .engine.resuming import require_same_call, require_same_values, retarget
@@ -25,9 +25,11 @@ from .engine.run import Run
 from .engine.tables import tables
 from .errors import InputError
 from .methods.catalogue import method_for
+from .parallel.agreement import SHARED_NOISE, Agreement
 from .parallel.launcher import job_deadline
 from .parallel.master import Master
-from .parallel.team import Abort, as_team
+from .parallel.messages import Abort
+from .parallel.team import Team, warn_if_launched, worker_count
 from .problems.base import Form, Problem
 from .records import Array
 
@@ -48,9 +50,10 @@ class Job:
     start_from: Any = None
     progress: bool | None = None
     checkpoint_every: float = DEFAULT_CHECKPOINT_SECONDS
+    workers: int | None = None
     parameters: dict[str, Any] = field(default_factory=dict)  # of the model; they help to identify the problem
     description: str = ""  # of the model, for the file
-    abort: Abort | None = None  # ends all ranks when some are too busy to hear of a failure
+    abort: Abort | None = None  # given by the command, which owns the whole job
     write_error: OSError | None = None  # set on the master if the last write failed
 
     def __post_init__(self) -> None:
@@ -65,6 +68,7 @@ class Job:
         self.resume, self.overwrite = switch("resume", self.resume), switch("overwrite", self.overwrite)
         self.progress = None if self.progress is None else switch("progress", self.progress)
         self.checkpoint_every = real_number("checkpoint_every", self.checkpoint_every)
+        self.workers = worker_count(self.workers)
         self.output = None if self.output is None else _as_path("output", self.output)
         if self.resume and (self.output is None or self.overwrite):
             raise InputError("resume needs the output file to carry on from, and cannot go with overwrite")
@@ -74,8 +78,12 @@ class Job:
     def run(self, comm: Any) -> Result:
         """Collective over `comm`. Signals are caught only if there is a file to resume from, or under the command."""
         self._begun = time.monotonic()
-        with np.errstate(under="ignore"):  # weights underflow by design, whatever the user's np.seterr says
-            return as_team(comm, self.problem, self._lead, bool(self.output or self.abort), self.abort)
+        if comm is not None and self.workers is not None:
+            refusal = InputError("workers= starts processes in place of MPI's ranks: give either that or comm")
+            return join_refused(comm, self.problem, refusal)
+        if comm is None and not (self.abort or self.workers):
+            warn_if_launched()
+        return Team(self.problem, bool(self.output or self.abort), self.abort).run(comm, self.workers, self._lead)
 
     def _lead(self, master: Master) -> Result:
         with self._output() as earlier, progress_display(self.progress) as show:
@@ -84,6 +92,7 @@ class Job:
                 require_same_call(run, self._named, self._identity(), self.seed)
             seed = run.seed if run else int.from_bytes(os.urandom(6), "little") if self.seed is None else self.seed
             trained = None if run or self.start_from is None else self._trained()
+            master.inspect(self.problem)
             probe = self._method.probe(self.problem, seed, self.goal.cap)
             fingerprint = np.append(probe.fingerprint, self.problem.fingerprint() if self.output else ())
             if run is None:
@@ -94,11 +103,13 @@ class Job:
                     return load_result(self.output)
             task = Task(self.problem, seed, run.form)
             save = None if self.output is None else lambda result: self._save(run, task, result)
-            master.begin(task, probe.eval_seconds)
+            if (agreement := master.begin(task, probe.eval_seconds)) and agreement.noisy:
+                self._note_noise(agreement, run, resumed=earlier is not None)
             loop = Loop(run, task, self._method, master, self._begun, job_deadline(), save, self.checkpoint_every, show)
             if earlier is None:
                 loop.open(probe, trained)
             result = loop.finish()
+            result = replace(result, warnings=result.warnings + master.roll_call())
             if save:
                 save(result)
             if self.write_error:
@@ -106,6 +117,16 @@ class Job:
                 failure = f"could not write {self.output} ({self.write_error}): {remedy}; any earlier file stands"
                 result = replace(result, warnings=[*result.warnings, failure])
             return result
+
+    def _note_noise(self, agreement: Agreement, run: Run, resumed: bool) -> None:
+        """A resumed run could not tell its problem from another, and a seeded generator would repeat its noise."""
+        noisy = "a function gives different values for the same input"
+        if resumed:
+            raise InputError(f"cannot resume: {noisy}; start a run with another seed and output, and merge the two")
+        if self.output:
+            warnings.warn(f"{noisy}, so this run cannot be resumed", RuntimeWarning, stacklevel=1)
+        if agreement.shares_noise():
+            run.warnings.append(SHARED_NOISE)
 
     @contextlib.contextmanager
     def _output(self) -> Iterator[Run | None]:
@@ -133,8 +154,7 @@ class Job:
             self.write_error = None
         except OSError as error:  # the run goes on: a later write may succeed, and the result can still be printed
             if self.write_error is None and self.progress is not False:
-                with contextlib.suppress(OSError):  # the job's log may be on the same full disk
-                    print(f"parallel_mc: could not write {self.output}: {error}", file=sys.stderr)
+                announce(f"could not write {self.output}: {error}")
             self.write_error = error
 
     def _new_run(self, seed: int, form: Form, fingerprint: Array) -> Run:
@@ -163,7 +183,7 @@ def join_refused(comm: Any, problem: Problem, refusal: InputError) -> Result:
     def refuse(master: Master) -> Result:
         raise refusal
 
-    return as_team(comm, problem, refuse, False, None)
+    return Team(problem).run(comm, None, refuse)
 
 
 def load_result(path: Any) -> Result:

@@ -21,7 +21,6 @@ from .tally import tally_block
 from .work import Report, Round
 
 ZERO_WARNING_EVALS = 2**16  # evaluations before a value near zero is reported as an obstacle to rtol
-LAST_WORDS = 0.3  # seconds that a stop waits for calls under way before it writes a checkpoint without them
 WORTH_SAVING = 1.0  # seconds of work in the first round from which a failure leaves a checkpoint
 CLOCK_MARGIN = 0.95  # of the time left that a round may be planned to take, when the clock is the only goal
 
@@ -142,7 +141,7 @@ class Loop:
     def _halt(self) -> bool:
         self.show(self.run)
         if not self._stopping and self._must_stop():  # a kill may follow before a slow integrand returns
-            self._stopping, self._next_save = True, min(self._next_save, time.monotonic() + LAST_WORDS)
+            self._stopping, self._next_save = True, 0.0
         if self.save and time.monotonic() >= self._next_save:
             begun = time.monotonic()
             self.save(self.result())

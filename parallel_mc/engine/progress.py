@@ -30,6 +30,16 @@ def progress_display(wanted: bool | None) -> Iterator[Callable[[Run], None]]:
         display.close()
 
 
+def announce(news: str) -> None:
+    """For what cannot wait for the result. Unlike a Python warning, no filter can make it end the run."""
+    _print(f"parallel_mc: {news}")
+
+
+def _print(line: str) -> None:
+    with contextlib.suppress(OSError):  # the job's log may lie on a full disk
+        print(line, file=sys.stderr, flush=True)
+
+
 def _standing(run: Run) -> str:
     row = run.rounds[-1]
     return with_error(row.running_value[0], row.running_error[0]) if run.counted else "training"
@@ -47,9 +57,7 @@ class _Lines:
     def show(self, run: Run) -> None:
         if (now := time.monotonic()) >= self.due:
             share = f" ({run.evals / total:.0%})" if (total := _total(run)) else ""
-            line = f"{now - self.begun:6.0f} s  {run.evals:,} evaluations{share}  {_standing(run)}"
-            with contextlib.suppress(OSError):  # the job's log may lie on a full disk
-                print(line, file=sys.stderr, flush=True)
+            _print(f"{now - self.begun:6.0f} s  {run.evals:,} evaluations{share}  {_standing(run)}")
             self.due, self.wait = now + self.wait, min(2 * self.wait, LONGEST_SILENCE)
 
     def close(self) -> None:

@@ -14,7 +14,7 @@ from ..records import Array, Integers
 REGIONS = 256  # stretches of the domain whose costs are remembered from round to round
 TIMINGS = 64 * REGIONS  # pieces after which their timings are folded into the regions, so that memory stays flat
 MEMORY = 3  # rounds whose median is a share's slowness, so that one unexpectedly dear region does not count
-WITNESSES = 3  # calls that must have been so dear, since one may only have been interrupted
+DEAR_CALLS = 3  # calls that must have been so dear, since one may only have been interrupted
 STRETCH = 16  # points, to which a call is filled up with usual ones: scattered dear points make no call long
 PROBE_POINTS = 3  # about the size of the calls that gave the first cost
 
@@ -33,7 +33,7 @@ class Costs:
         self._timings: list[tuple[int, int, float, int]] = []
         self._briefest = PROBE_POINTS * eval_seconds  # of all calls
         self._smallest = PROBE_POINTS, self._briefest  # the points and seconds of the call with the fewest points
-        self._dear_calls = deque([[0.0] * WITNESSES], MEMORY)  # a heap for each round
+        self._dear_calls = deque([[0.0] * DEAR_CALLS], MEMORY)  # a heap for each round
         self.fastest, self.largest_call, self.latest = eval_seconds, 0, max(eval_seconds, 1e-9)
 
     @property
@@ -48,7 +48,7 @@ class Costs:
     def open(self, plan: Plan) -> None:
         """Turns to the next round."""
         self._learn()
-        self._dear_calls.append([0.0] * WITNESSES)
+        self._dear_calls.append([0.0] * DEAR_CALLS)
         self._evals, self._divisible = plan.evals // plan.size, isinstance(plan, DivisiblePlan)
 
     def along(self, plan: Plan) -> tuple[Array, Array]:

@@ -10,13 +10,29 @@ import time
 from functools import cache
 
 SIZE_VARIABLES = ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "SLURM_STEP_NUM_TASKS")  # the innermost launcher first
+MPIRUN_VARIABLES = ("OMPI_COMM_WORLD_SIZE", "MPI_LOCALNRANKS")  # of Open MPI's and MPICH's, and never of srun
 END_MARGIN = 60.0  # seconds before a job's end at which a run stops, or a fifth of what is left if that is less
 SQUEUE_SECONDS = 5.0  # for a busy controller to answer
 
 
+def in_interactive_shell() -> bool:
+    """Whether this was typed in the shell of `srun --pty`. The step's variables then describe the shell, not this.
+
+    Such a shell gives each command the terminal and a process group of its own. A task that srun itself starts, even
+    through a script, stays in the task's group.
+    """
+    if "SLURM_PTY_PORT" not in os.environ or any(name in os.environ for name in MPIRUN_VARIABLES):
+        return False
+    try:
+        os.close(os.open("/dev/tty", os.O_RDONLY | os.O_NONBLOCK))
+        return os.getpgid(int(os.environ.get("SLURM_TASK_PID", ""))) != os.getpgrp()
+    except (OSError, ValueError):
+        return False
+
+
 def launched_size() -> tuple[str, int] | None:
     """The variable by which a launcher gave the number of ranks, and that number."""
-    for name in SIZE_VARIABLES:
+    for name in () if in_interactive_shell() else SIZE_VARIABLES:
         if os.environ.get(name, "").isdecimal():
             return name, int(os.environ[name])
     return None

@@ -1,98 +1,59 @@
-"""Messages between ranks. MPI's blocking calls spin, so every wait here sleeps between looks."""
+"""What a way to run ranks must offer: numbered ranks, and messages between rank 0 and the others. Imports no NumPy."""
 
 from __future__ import annotations
 
-import os
 import pickle
 import time
+from abc import ABC, abstractmethod
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Iterable
 from typing import Any
-
-from .doorbell import Doorbell
-
-SHORTEST_NAP = 5e-5
-LONGEST_NAP = 5e-3  # bounds both the delay of a message and the cost of waiting
-PATIENCE = 0.1  # a nap lasts this share of the time waited so far
-LEISURE = 0.003  # of the time that the last piece of work took, which a nap may add to it
-BELL_NAP = 0.025  # seconds between looks for a rank that will be rung, in case a ring was lost
-AFTER_BELL = 0.002  # seconds to the second look after a ring, which may have outrun its message
-
-
-def nap_seconds(waited: float, work_seconds: float = 0.0) -> float:
-    return min(max(PATIENCE * waited, LEISURE * work_seconds, SHORTEST_NAP), LONGEST_NAP)
-
-
-def nap(waited: float) -> None:
-    time.sleep(nap_seconds(waited))
-
-
-def sleep_until(condition: Callable[[], Any], ranks: int = 1) -> None:
-    """`ranks` wait for the same thing, and may share a core: the more they are, the less often each looks."""
-    begun = time.monotonic()
-    while not condition():
-        nap(time.monotonic() - begun + ranks * SHORTEST_NAP / PATIENCE)
 
 
 def pack(message: Any) -> bytes:
     return pickle.dumps(message, pickle.HIGHEST_PROTOCOL)
 
 
-class Link:
-    """A private copy of a communicator, so that a program's own messages never meet these. Making one is collective.
+class Link(ABC):
+    """One rank's end. Messages from one rank arrive in order.
 
     Neither sending nor receiving ever blocks: a long message may need several turns of both ranks, and the other
-    may be inside an integrand. Messages from one rank arrive in order.
+    may be inside an integrand, or gone.
+
+    hosts: the machine of each rank; only rank 0 knows them. waited: seconds asleep in `wait`.
     """
 
-    def __init__(self, comm: Any) -> None:
-        from mpi4py import MPI
+    def __init__(self, rank: int, size: int, hosts: list[str]) -> None:
+        self.rank, self.size, self.hosts = rank, size, hosts
+        self.waited = 0.0
+        self._arrived: deque[tuple[int, bytes | bytearray]] = deque()  # whole messages, with their senders
 
-        self._bytes, self._status = MPI.BYTE, MPI.Status()
-        team = bytearray(os.urandom(8))
-        self._comm, copying = comm.Idup()
-        requests = [copying, comm.Ibcast([team, MPI.BYTE])]
-        sleep_until(lambda: MPI.Request.Testall(requests), comm.size)
-        self.rank: int = self._comm.rank
-        self.size: int = self._comm.size
-        self._bell, self._rung = Doorbell(team.hex(), self.rank), False
-        self.waited = 0.0  # seconds asleep in `wait`
-        self._sending: deque[tuple[Any, bytes]] = deque()
-        self._arriving: dict[int, deque[tuple[Any, bytearray]]] = {}  # by sender
-        self._arrived: deque[tuple[int, bytearray]] = deque()
-        self._quiet_since = time.monotonic()
+    @abstractmethod
+    def send_packed(self, rank: int, packed: bytes) -> None: ...
+
+    @abstractmethod
+    def _move(self) -> None:
+        """Moves all transfers on, and adds those that have come in whole to `_arrived`."""
+
+    @abstractmethod
+    def _sleep(self, work_seconds: float) -> None:
+        """Returns when there may be mail, and in any case within a few hundredths of a second."""
+
+    @abstractmethod
+    def close(self, orderly: bool) -> None:
+        """Not `orderly` if some rank has not taken its leave, and may yet send or receive."""
 
     def send(self, rank: int, message: Any) -> None:
         self.send_packed(rank, pack(message))
 
-    def send_packed(self, rank: int, packed: bytes) -> None:
-        request = self._comm.Isend([packed, self._bytes], rank)
-        if not request.Test():
-            self._sending.append((request, packed))  # the bytes must live until they have left
-        self._bell.ring(rank)
-        self._quiet_since = time.monotonic()
-
-    def all_sent(self) -> bool:
-        while self._sending and self._sending[0][0].Test():
-            self._sending.popleft()
-        return not self._sending
+    def tell(self, ranks: Iterable[int], message: Any) -> None:
+        packed = pack(message)
+        for rank in ranks:
+            self.send_packed(rank, packed)
 
     def has_mail(self) -> bool:
-        """Moves all transfers on, and says whether a whole message has come."""
-        if self._arrived:
-            return True
-        self.all_sent()
-        # A probe that finds nothing may itself have brought a message in, which only the next one sees.
-        if found := self._comm.Improbe(status=self._status) or self._comm.Improbe(status=self._status):
-            rank, packed = self._status.source, bytearray(self._status.Get_count(self._bytes))
-            self._arriving.setdefault(rank, deque()).append((found.Irecv([packed, self._bytes]), packed))
-            self._quiet_since = time.monotonic()
-            self._bell.listen(0)  # rings left lying would use up the room that their sender has for others
-        for rank, transfers in list(self._arriving.items()):
-            while transfers and transfers[0][0].Test():
-                self._arrived.append((rank, transfers.popleft()[1]))
-            if not transfers:
-                del self._arriving[rank]
+        if not self._arrived:
+            self._move()
         return bool(self._arrived)
 
     def poll(self) -> tuple[int, Any] | None:
@@ -103,19 +64,26 @@ class Link:
         return rank, pickle.loads(packed)
 
     def wait(self, work_seconds: float = 0.0) -> None:
-        """Sleeps until a ring, or else a little: more after a long silence, or a long piece of work.
-
-        Call it only when a look has just found no mail.
-        """
+        """Sleeps a little. Call it only when a look has just found no mail. `work_seconds`: of the last piece."""
         begun = time.monotonic()
-        # Workers speak only with rank 0. Transfers under way ring nobody as they move on.
-        if len(self._bell.in_reach) == (1 if self.rank else self.size - 1) and not (self._sending or self._arriving):
-            self._rung = self._bell.listen(AFTER_BELL if self._rung else BELL_NAP)
-        else:
-            time.sleep(nap_seconds(begun - self._quiet_since, work_seconds))
+        self._sleep(work_seconds)
         self.waited += time.monotonic() - begun
 
-    def close(self) -> None:
-        sleep_until(self.all_sent)
-        self._comm.Free()
-        self._bell.close()
+
+class Alone(Link):
+    """The link of the only rank."""
+
+    def __init__(self, host: str) -> None:
+        super().__init__(0, 1, [host])
+
+    def send_packed(self, rank: int, packed: bytes) -> None:
+        raise ValueError(f"there is no rank {rank}")
+
+    def _move(self) -> None:
+        """Nothing travels."""
+
+    def _sleep(self, work_seconds: float) -> None:
+        """There is nobody to wait for."""
+
+    def close(self, orderly: bool) -> None:
+        """Nothing is open."""

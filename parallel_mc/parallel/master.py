@@ -2,117 +2,207 @@
 
 from __future__ import annotations
 
-import os
+import contextlib
+import math
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from typing import Any
 
 from ..engine.plan import Task
 from ..engine.work import Report, Round, Runner
+from ..problems.base import Problem
+from . import dispatcher
+from .agreement import Agreement, Specimen
+from .calls import Watchdog, run_piece
+from .dispatcher import Dispatcher
 from .link import Link, pack
-from .messages import Briefing, End, Failure, Goodbye, Hello, Recall, StopRequest
-from .scheduler import Scheduler
+from .messages import Abort, Briefing, End, Failure, Goodbye, Inspection, Ping, Recall, StopRequest
 from .signals import StopFlag
+from .silences import Silences
+
+STOP_WAIT = 20.0  # seconds that a stop waits for calls under way; SLURM kills 30 s after its SIGTERM by default
+LAST_RESORT = 2.0  # further seconds for rank 0's own call to give way to an exception, before the job is aborted
+REVIEW_SECONDS = 0.25  # between looks for silent ranks
+LONGEST_TICK = 1.0  # seconds; a longer gap between looks at the clock is rank 0's own absence, or the whole job's
 
 
 class Master:
-    """The engine's `Executor`. Without a link it is the only rank."""
+    """The engine's `Executor`. A run calls `inspect` and `begin`, then runs rounds, and ends with `roll_call`."""
 
-    def __init__(self, link: Link | None, flag: StopFlag) -> None:
-        self._link, self._flag = link, flag
-        self._size = link.size if link else 1
-        self.hosts = [os.uname().nodename] + [""] * (self._size - 1)
-        self._unheard = self._size - 1  # workers that have yet to say hello
+    def __init__(self, link: Link, flag: StopFlag, abort: Abort | None) -> None:
+        self._link, self._flag, self._abort = link, flag, abort
+        self.hosts, self._workers = link.hosts, range(1, link.size)
+        self._silences = Silences(link.hosts)
+        self._watchdog = Watchdog(self._stand_in)
+        self._uninspected = set(self._workers)
+        self._given_up: set[int] = set()
+        self._begun = self._asked_to_stop = False
+        self._clock, self._looked = 0.0, time.monotonic()
+        self._next_review, self._stop_by = 0.0, math.inf
 
     @property
     def stop_requested(self) -> bool:
-        return self._flag.raised
+        return self._flag.raised or self._asked_to_stop
 
     @property
     def waited(self) -> float:
-        return self._link.waited if self._link else 0.0
+        return self._link.waited
 
-    def begin(self, task: Task, eval_seconds: float) -> None:
-        self._task, self._scheduler = task, Scheduler(self._size, eval_seconds)
-        while self._link and self._unheard:
+    def _now(self) -> float:
+        """Seconds in which rank 0 has been listening. Only those count against a worker."""
+        looked, self._looked = self._looked, time.monotonic()
+        self._clock += min(self._looked - looked, LONGEST_TICK)
+        return self._clock
+
+    def inspect(self, problem: Problem) -> None:
+        """Has every rank show its problem. This must be the first use of the user's functions on each."""
+        if self._workers:
+            self._link.tell(self._workers, Inspection())
+            self._agreement = Agreement(problem, self.hosts)
+
+    def begin(self, task: Task, eval_seconds: float) -> Agreement | None:
+        """Refuses ranks that hold another problem. One that is too slow to show its own is checked when it does."""
+        self._task, self._dispatcher = task, Dispatcher(self.hosts, eval_seconds)
+        if not self._workers:
+            return None
+        give_up = self._now() + self._dispatcher.patience(self._agreement.seconds)
+        self._receive()
+        while self._uninspected and not self.stop_requested and self._now() < give_up:
             self._link.wait()
             self._receive()
+        self._begun = True
+        self._agreement.require_same_values()
+        return self._agreement
+
+    def watching(self) -> contextlib.AbstractContextManager[None]:
+        return self._watchdog.on_duty()
 
     def run_round(self, round_: Round, absorb: Callable[[Report, int], None], halt: Callable[[], bool]) -> None:
         if not (missing := round_.missing()):  # from a checkpoint that was written just after the last report
             return
-        scheduler, task, link = self._scheduler, self._task, self._link
-        round_.owners = scheduler.open(round_.plan, missing)
-        runner = Runner(task, round_.number, round_.plan, lambda: halt() or bool(link and link.has_mail()))
-        self._briefing = pack(Briefing(task.seed, task.form, round_.number, round_.plan)) if link else b""
+        link, task, orders = self._link, self._task, self._dispatcher
+        self._round, self._halt = round_, halt
+        self._briefing = pack(Briefing(task.seed, task.form, round_.number, round_.plan)) if self._workers else b""
         self._briefed: set[int] = set()
-        self._held: dict[int, int] = {}  # pieces out with each rank that has any
-        idle = [rank for rank in scheduler.active if rank and not self._feed(rank)]
-        idle += scheduler.workers[len(scheduler.active) :]
-        halted, pace = False, 0.0
-        while self._held or (scheduler.unassigned and not halted):
+        runner, pace = Runner(task, round_.number, round_.plan, self._called_off), 0.0
+        round_.owners = orders.open(round_.plan, missing, self._now())
+        while orders.busy and time.monotonic() < self._stop_by:
+            self._send_pieces()
             rank, report = self._receive()
-            if report is None and not halted and 0 in scheduler.workers and (piece := scheduler.next_piece(0)):
-                report = runner.run(piece)
-            if report is not None:
-                scheduler.finished(rank, report)
-                if rank and not self._relieve(rank, feed=not halted):
-                    idle.append(rank)
-                while idle and not halted and scheduler.has_spare_work:
-                    self._feed(idle.pop())
-                absorb(report, rank)
-                pace = report.seconds
-            elif link:
+            if report is None:
+                self._review()
+                report = self._run_own_piece(runner)
+            if report is None:
                 link.wait(pace)
-            if halt() and not halted:
-                halted = True
-                self._tell(self._held, Recall())
+            else:
+                counts, overtaken = orders.answered(rank, report, self._now())
+                self._send_pieces()
+                if overtaken:
+                    link.tell(set(overtaken) - {0}, Recall())
+                if counts:
+                    absorb(report, rank)
+                    pace = report.seconds
+            if self._is_stopping():
+                self._recall()
 
-    def _relieve(self, rank: int, feed: bool) -> bool:
-        """Strikes a piece off a worker's count, and says whether it still has work, after topping up if `feed`."""
-        if held := self._held.pop(rank) - 1:
-            self._held[rank] = held
-        return self._feed(rank) if feed else bool(held)
-
-    def _feed(self, rank: int) -> bool:
-        """Tops a worker up to a piece and the next in advance, and says whether it has any."""
-        assert self._link
-        while (held := self._held.get(rank, 0)) < 2 and (piece := self._scheduler.next_piece(rank, held > 0)):
+    def _send_pieces(self) -> None:
+        link, outbox = self._link, self._dispatcher.outbox
+        while outbox:
+            rank, piece, is_copy = outbox.popleft()
             if rank not in self._briefed:
                 self._briefed.add(rank)
-                self._link.send_packed(rank, self._briefing)
-            self._link.send(rank, piece)
-            self._held[rank] = held + 1
-        return held > 0
+                link.send_packed(rank, self._briefing)
+            if is_copy:  # silence says something of the piece only if the rank was there to receive it
+                link.send(rank, Ping(roll_call=False))
+            link.send(rank, piece)
 
     def _receive(self) -> tuple[int, Report | None]:
         """Deals with messages up to the next report, and gives that with its sender; (0, None) if there is none."""
-        while self._link and (received := self._link.poll()):
+        while received := self._link.poll():
             rank, message = received
             if isinstance(message, Report):
                 return rank, message
             if isinstance(message, Failure):
                 raise message.exception()
             if isinstance(message, StopRequest):
-                self._flag.raised = True
-            elif isinstance(message, Hello):
-                self.hosts[rank] = message.host
-                self._unheard -= 1
+                self._asked_to_stop = True
+            elif isinstance(message, Ping):
+                self._dispatcher.confirmed(rank)
+            elif isinstance(message, Specimen):
+                self._admit(rank, message)
         return 0, None
 
-    def _tell(self, ranks: Iterable[int], message: Any) -> None:
-        if self._link:
-            packed = pack(message)
-            for rank in ranks:
-                self._link.send_packed(rank, packed)
+    def _admit(self, rank: int, specimen: Specimen) -> None:
+        self._agreement.add(rank, specimen)
+        if self._begun:  # else other ranks may yet show that the difference is noise
+            self._agreement.require_same_values()
+        self._uninspected.discard(rank)
+        self._dispatcher.admit(rank, self._now())
+
+    def _review(self) -> None:
+        if (now := self._now()) < self._next_review or not self._workers:
+            return
+        self._next_review, orders = now + REVIEW_SECONDS, self._dispatcher
+        for rank in orders.review(now):
+            self._silences.passed_over(rank)
+        for order in map(orders.order_of, orders.silent):
+            if orders.is_stuck(order):
+                self._silences.stuck(order, self._task, self._round)
+        self._send_pieces()
+
+    def _run_own_piece(self, runner: Runner) -> Report | None:
+        if (piece := self._dispatcher.own_piece(self._now())) is None:
+            return None
+        with self._watchdog.away():
+            return run_piece(runner, piece, self._flag)
+
+    def _called_off(self) -> bool:
+        with self._watchdog.lock:
+            return self._is_stopping() or self._link.has_mail()
+
+    def _is_stopping(self) -> bool:
+        if self._halt() and self._stop_by == math.inf:
+            self._stop_by = time.monotonic() + STOP_WAIT
+        return self._stop_by < math.inf
+
+    def _recall(self) -> None:
+        if holders := self._dispatcher.halt():
+            self._link.tell(holders, Recall())
+
+    def _stand_in(self) -> None:
+        """On the watchdog's thread, which must leave the link alone."""
+        self._flag.look()
+        if self._workers and self._dispatcher.is_overdue(0, self._now()):
+            self._silences.stuck(self._dispatcher.order_of(0), self._task, self._round)
+        if self._is_stopping() and (late := time.monotonic() - self._stop_by) > 0:
+            self._flag.interrupt()
+            if self._abort and late > LAST_RESORT:
+                self._abort(Failure(KeyboardInterrupt, "", "", 0))
+
+    def roll_call(self) -> list[str]:
+        """Asks every worker for a sign of life, and returns warnings about those that give none."""
+        if not self._workers:
+            return []
+        asked = set(self._workers) - self._dispatcher.silent - self._uninspected
+        self._link.tell(self._workers, Ping(roll_call=True))
+        patience = min(dispatcher.LEAST_PATIENCE, max(self._stop_by - time.monotonic(), LAST_RESORT))
+        self._given_up = set(self._workers) - self._gather(Ping(roll_call=True), asked, patience)
+        return self._silences.warnings(self._given_up)
 
     def dismiss(self, outcome: Any, patience: float) -> bool:
         """Gives every worker the outcome, and says whether all took their leave within `patience` seconds."""
-        self._tell(range(1, self._size), End(outcome))
-        present, begun = self._size - 1, time.monotonic()
-        while self._link and present and time.monotonic() - begun < patience:
-            if received := self._link.poll():
-                present -= isinstance(received[1], Goodbye)
-            else:
+        if not self._workers:
+            return True
+        self._link.tell(self._workers, End(outcome))
+        return len(self._gather(Goodbye(), set(self._workers) - self._given_up, patience)) == len(self._workers)
+
+    def _gather(self, answer: Any, ranks: set[int], patience: float) -> set[int]:
+        """Waits until these ranks have sent this answer, for at most so long. Returns all ranks that have."""
+        heard, missing, give_up = set(), set(ranks), self._now() + patience
+        while (received := self._link.poll()) or (missing and self._now() < give_up):
+            if received is None:
                 self._link.wait()
-        return not present
+            elif type(received[1]) is type(answer) and received[1] == answer:
+                heard.add(received[0])
+                missing.discard(received[0])
+        return heard

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import traceback
+from collections.abc import Callable
 from dataclasses import dataclass
 
 from ..engine.plan import Plan
@@ -23,9 +24,15 @@ class Briefing:
     plan: Plan
 
 
+class Inspection:
+    """To a worker: send a specimen of your problem."""
+
+
 @dataclass(frozen=True)
-class Hello:
-    host: str
+class Ping:
+    """To a worker, which sends it back: before the copy of a piece, or at the end of the run."""
+
+    roll_call: bool
 
 
 class Recall:
@@ -46,10 +53,15 @@ class Failure:
     rank: int
 
     @staticmethod
+    def is_known(error: BaseException) -> bool:
+        """Whether the error has been made into a failure, or from one."""
+        return isinstance(getattr(error, "failure", None), Failure)
+
+    @staticmethod
     def of(error: BaseException, rank: int) -> Failure:
         """Also names the rank in `error` itself, if the fault lies in a user's function."""
-        if isinstance(known := getattr(error, "failure", None), Failure):
-            return known
+        if Failure.is_known(error):
+            return error.failure  # type: ignore[attr-defined]
         kind = next((kind for kind in _KINDS if isinstance(error, kind)), RuntimeError)
         if isinstance(error, IntegrandError):
             error.args = (f"on rank {rank}: {error}",)
@@ -61,9 +73,13 @@ class Failure:
     def exception(self) -> BaseException:
         """The exception to raise on the other ranks."""
         error = self.kind(self.message)
-        error.__cause__ = RemoteTraceback(f"on rank {self.rank}:\n{self.trace}")
+        if self.trace:
+            error.__cause__ = RemoteTraceback(f"on rank {self.rank}:\n{self.trace}")
         error.failure = self  # type: ignore[attr-defined]
         return error
+
+
+Abort = Callable[[Failure], None]  # ends all ranks, when some are too busy to hear of a failure
 
 
 class RemoteTraceback(Exception):
@@ -75,5 +91,6 @@ class End:
     outcome: Result | Failure
 
 
+@dataclass(frozen=True)
 class Goodbye:
     """A worker's last message."""

@@ -46,7 +46,7 @@ class Scheduler:
     def __init__(self, size: int, eval_seconds: float) -> None:
         self.workers = range(int(size > COMPUTING_MASTER), size)
         self._shares = min(len(self.workers), MOST_SHARES)
-        self._costs, self._lessons = Costs(self._shares, eval_seconds), 0
+        self._costs, self._training_rounds = Costs(self._shares, eval_seconds), 0
         self._master_call = 0.0  # seconds that the master's last call took
         self.unassigned = 0
 
@@ -69,8 +69,8 @@ class Scheduler:
         self._set_pace(total)
         members, slowness = np.bincount(np.arange(len(self.active)) % self._shares), self._costs.slowness
         # In training the ranks move round the domain, which tells a slow rank from a dear region.
-        self._lessons += not plan.counts
-        turns = 0 if plan.counts else int(self._lessons * GOLDEN_SECTION % 1 * len(members))
+        self._training_rounds += not plan.counts
+        turns = 0 if plan.counts else int(self._training_rounds * GOLDEN_SECTION % 1 * len(members))
         order = (np.arange(len(members)) + turns) % len(members)
         speeds = np.cumsum(members[order] / slowness[order])
         targets = speeds[:-1] * (total / speeds[-1])

@@ -1,34 +1,65 @@
-"""Turns the signals of a batch system into a request to stop."""
+"""Turns the signals of a batch system into a request to stop. Imports no NumPy."""
 
 from __future__ import annotations
 
 import contextlib
+import os
 import signal
 import threading
 from collections.abc import Iterator
-from dataclasses import dataclass
 from typing import Any
 
-STOP_SIGNALS = [getattr(signal, name) for name in ("SIGTERM", "SIGUSR1") if hasattr(signal, name)]
+STOP_SIGNALS = [signal.SIGTERM, signal.SIGUSR1]
 
 
-@dataclass
+class Abandoned(BaseException):
+    """Raised inside a user's function that a stop has waited for long enough."""
+
+
 class StopFlag:
-    raised: bool = False
+    """Whether a signal has asked this process to stop.
 
+    interruptible: true while the main thread is in a call that `interrupt` may end.
+    """
 
-@contextlib.contextmanager
-def stop_flag(catch: bool) -> Iterator[StopFlag]:
-    """A flag that SIGTERM and SIGUSR1 raise, if `catch`. Only the main thread can take signals."""
-    flag = StopFlag()
+    def __init__(self) -> None:
+        self.raised = self.interruptible = self._interrupting = False
+        self._numbers: int | None = None  # a pipe, to which the interpreter writes each signal as it arrives
 
-    def handle(*_: Any) -> None:
-        flag.raised = True
+    def look(self) -> None:
+        """For another thread: sees a signal whose handler cannot run, because the main thread is in compiled code."""
+        with contextlib.suppress(BlockingIOError):
+            if self._numbers is not None and {*os.read(self._numbers, 4096)} & {signal.SIGINT, *STOP_SIGNALS}:
+                self.raised = True
 
-    catch = catch and threading.current_thread() is threading.main_thread()
-    before = {number: signal.signal(number, handle) for number in STOP_SIGNALS if catch}
-    try:
-        yield flag
-    finally:
-        for number, handler in before.items():
-            signal.signal(number, signal.SIG_DFL if handler is None else handler)
+    def interrupt(self) -> None:
+        """For another thread: raises `Abandoned` in the main one, if signals are caught and once it runs Python."""
+        if self._numbers is not None and not self._interrupting:
+            self._interrupting = True
+            signal.pthread_kill(threading.main_thread().ident or 0, signal.SIGTERM)
+
+    def _handle(self, *_: Any) -> None:
+        self.raised = True
+        if self._interrupting and self.interruptible:
+            raise Abandoned
+
+    @contextlib.contextmanager
+    def catching(self) -> Iterator[None]:
+        """SIGTERM and SIGUSR1 raise the flag meanwhile. Only the main thread can take signals."""
+        if threading.current_thread() is not threading.main_thread():
+            yield
+            return
+        self._numbers, writing = ends = os.pipe()
+        for end in ends:
+            os.set_blocking(end, False)
+        wakeup = signal.set_wakeup_fd(writing, warn_on_full_buffer=False)
+        before = {number: signal.signal(number, self._handle) for number in STOP_SIGNALS}
+        try:
+            yield
+        finally:
+            for number, handler in before.items():
+                signal.signal(number, signal.SIG_DFL if handler is None else handler)
+            signal.set_wakeup_fd(wakeup)
+            self._numbers = None
+            for end in ends:
+                os.close(end)

@@ -2,82 +2,131 @@
 
 from __future__ import annotations
 
-import math
+import contextlib
+import os
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 from functools import cache
 from typing import Any
 
 import numpy as np
 
+from ..checks import whole_number
 from ..engine.result import Result
-from ..errors import InputError
+from ..errors import InputError, IntegrandError
 from ..problems.base import Problem
+from . import dispatcher
 from .launcher import launched_size, unlink_shared_memory
-from .link import Link
+from .link import Alone, Link
 from .master import Master
-from .messages import Failure
-from .signals import stop_flag
-from .worker import Abort, Worker
+from .messages import Abort, Failure
+from .mpi_link import MpiLink
+from .signals import StopFlag
+from .worker import Worker
 
-WORKER_PATIENCE = 1.5  # seconds that workers get to hear of a failure, where the job may be aborted instead
+WORKER_PATIENCE = 1.5  # seconds that workers get to hear of a failure, where they can be ended instead
+MOST_WORKERS = 1024  # more is a slip of the pen, which would exhaust the machine
 HEAP_BYTES = 2**24
 
 
-def as_team(
-    comm: Any, problem: Problem, lead: Callable[[Master], Result], signals: bool, abort: Abort | None
-) -> Result:
-    """Runs `lead` on rank 0 while the other ranks work for it. All return its result, or all raise."""
-    _keep_heap()
-    with stop_flag(signals) as flag:
-        link = link_for(comm)
-        if link and abort:  # the whole job is ours, and all of it has come this far
-            unlink_shared_memory()
-        if link and link.rank:
-            return Worker(link, problem, flag, abort).serve()
-        master = Master(link, flag)
+@dataclass(frozen=True)
+class Team:
+    """The ranks of one call. `signals`: whether they catch those that ask for a stop. `abort` ends them all."""
+
+    problem: Problem
+    signals: bool = False
+    abort: Abort | None = None
+
+    def run(self, comm: Any, workers: int | None, lead: Callable[[Master], Result]) -> Result:
+        """Runs `lead` on rank 0 while the other ranks work for it. All return its result, or all raise."""
+        link = self.link(comm, workers)
+        if link.rank:
+            return self.serve(link)
+        orderly = False
         try:
-            result = lead(master)
-        except BaseException as error:
-            failure = Failure.of(error, 0)
-            if not master.dismiss(failure, WORKER_PATIENCE if abort else math.inf) and abort:
-                abort(failure)
-            raise
-        else:
-            master.dismiss(result, math.inf)
-            return result
+            with self._at_work() as flag:
+                master = Master(link, flag, self.abort)
+                try:
+                    with master.watching() if self.signals or link.size > 1 else contextlib.nullcontext():
+                        result = lead(master)
+                except BaseException as caught:
+                    # The signal has also reached a program that the user's function started.
+                    error = KeyboardInterrupt() if flag.raised and isinstance(caught, IntegrandError) else caught
+                    failure, can_end_them = Failure.of(error, 0), self.abort or workers
+                    orderly = master.dismiss(failure, WORKER_PATIENCE if can_end_them else dispatcher.LEAST_PATIENCE)
+                    if not orderly and self.abort and not workers:
+                        self.abort(failure)
+                    raise error  # noqa: B904 (it is the caught error itself, or has that as its context)
+                orderly = master.dismiss(result, dispatcher.LEAST_PATIENCE)
+                return result
         finally:
-            if link:
-                link.close()
+            link.close(orderly)
+
+    def serve(self, link: Link) -> Result:
+        with self._at_work() as flag:
+            return Worker(link, self.problem, flag, self.abort).serve()
+
+    @contextlib.contextmanager
+    def _at_work(self) -> Iterator[StopFlag]:
+        """The settings of each rank. Weights underflow by design, whatever the user's np.seterr says."""
+        _keep_heap()
+        flag = StopFlag()
+        with np.errstate(under="ignore"), flag.catching() if self.signals else contextlib.nullcontext():
+            yield flag
+
+    def link(self, comm: Any, workers: int | None) -> Link:
+        """The one place that knows the ways to run ranks."""
+        if comm is not None and _checked(comm).size > 1:
+            link = MpiLink(comm)
+            if self.abort:  # the whole job is ours, and all of it has come this far
+                unlink_shared_memory()
+            return link
+        if workers and workers > 1:
+            from .processes import ProcessLink
+
+            return ProcessLink(workers, Team(self.problem, self.signals).serve)
+        return Alone(os.uname().nodename)
 
 
-def link_for(comm: Any) -> Link | None:
-    """None where this process works alone. Refuses a communicator that cannot be what the user meant."""
-    if comm is None:
-        _warn_if_launched()
+def worker_count(workers: Any) -> int | None:
+    """The keyword `workers` as a number of processes. -1 stands for the cores that this process may use."""
+    if workers is None:
         return None
+    with contextlib.suppress(InputError):
+        if (count := whole_number("workers", workers, -1, MOST_WORKERS)) > 0:
+            return count
+        if count == -1:
+            return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    raise InputError(f"workers must be a whole number from 1 to {MOST_WORKERS}, or -1 for all cores, not {workers!r}")
+
+
+def _checked(comm: Any) -> Any:
+    """Refuses a communicator that cannot be what the user meant."""
     from mpi4py import MPI
 
     if not isinstance(comm, MPI.Intracomm) or comm == MPI.COMM_NULL:
         raise InputError(f"comm must be an mpi4py communicator such as MPI.COMM_WORLD, or None, not {comm!r:.80}")
     launched = launched_size()
-    if launched and launched[1] > 1 and MPI.COMM_WORLD.size == 1:
+    if launched and launched[1] > 1 and MPI.COMM_WORLD.size == 1 and comm != MPI.COMM_SELF:
         raise InputError(
             f"the launcher started {launched[1]} processes ({launched[0]}), but MPI sees each of them alone. Use the "
-            "mpirun of the library that mpi4py loads, or srun --mpi=pmi2 (MPICH) or srun --mpi=pmix (Open MPI)"
+            "mpirun of the library that mpi4py loads, or srun --mpi=pmi2 (MPICH) or srun --mpi=pmix (Open MPI). If "
+            "each is meant to work alone, pass --no-mpi to the command, or comm=MPI.COMM_SELF"
         )
-    return Link(comm) if comm.size > 1 else None
+    return comm
 
 
 @cache
-def _warn_if_launched() -> None:
+def warn_if_launched() -> None:
+    """For a call with no communicator."""
     launched = launched_size()
     if launched and launched[1] > 1:
         warnings.warn(
             f"this is one of {launched[1]} processes from an MPI launcher, but with no communicator each solves the "
             "whole problem alone: pass comm=MPI.COMM_WORLD to share the work, or comm=MPI.COMM_SELF if this is meant",
             RuntimeWarning,
-            stacklevel=6,
+            stacklevel=4,
         )
 
 

@@ -8,8 +8,8 @@ import time
 from collections.abc import Callable
 from typing import Any, NoReturn, TypeVar
 
-from .launcher import launched_size
-from .link import Link
+from .launcher import in_interactive_shell, launched_size
+from .mpi_link import MpiLink
 
 # The innermost launcher first. SLURM_PROCID is also set in a batch script itself, so alone it shows no launcher.
 RANK_VARIABLES = ("OMPI_COMM_WORLD_RANK", "PMI_RANK", "PMIX_RANK", "PMI_ID", "MV2_COMM_WORLD_RANK", "PALS_RANKID")
@@ -17,6 +17,7 @@ THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"
                     "VECLIB_MAXIMUM_THREADS", "NUMEXPR_NUM_THREADS", "NUMBA_NUM_THREADS")  # fmt: skip
 PATIENCE = 1.5  # seconds that rank 0 waits for the others after a failure; they wait twice as long for it
 STAGGER = 0.3  # further seconds for each doubling of a rank, so that one of many failed ranks speaks
+LEAVING_SECONDS = 5.0  # that rank 0 waits at the very end for a rank that may be silent
 FLUSH_SECONDS = 0.2  # for the launcher to pass on a message before an abort
 GRACE_SECONDS = 2.0  # for rank 0 to speak where there is no MPI to wait with: the first exit may end all ranks
 
@@ -24,7 +25,8 @@ Trouble = TypeVar("Trouble")
 
 
 def _launched() -> bool:
-    return launched_size() is not None or any(name in os.environ for name in RANK_VARIABLES)
+    told = launched_size() is not None or any(name in os.environ for name in RANK_VARIABLES)
+    return told and not in_interactive_shell()
 
 
 def launched_rank() -> int:
@@ -46,21 +48,21 @@ def _lacks_pmix(library: str) -> bool:
 
 
 class World:
-    """All ranks of the job. MPI is loaded only if a launcher may have started several.
+    """All ranks of the job. MPI is loaded only if a launcher may have started several, and not if `alone`.
 
     comm: the communicator for the run, or None.
     speaks: true in one process, even if MPI fails to join them and each takes itself for rank 0.
     refusal: why the job cannot run, if MPI did not load or does not suit the launcher.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, alone: bool) -> None:
         self.comm: Any = None
         self.refusal: str | None = None
         size = launched_size()
-        if size[1] > 1 if size else _launched():
+        if not alone and (size[1] > 1 if size else _launched()):
             self._join()
-        self._link = Link(self.comm) if self.comm is not None and self.comm.size > 1 else None
-        self.rank = self._link.rank if self._link else launched_rank()
+        self._link = MpiLink(self.comm) if self.comm is not None and self.comm.size > 1 else None
+        self.rank = self._link.rank if self._link else 0 if alone else launched_rank()
         self.speaks = self.rank == 0
 
     def _join(self) -> None:
@@ -72,18 +74,20 @@ class World:
         except (ImportError, RuntimeError, OSError) as error:
             self.refusal = (
                 f"an MPI launcher started this, but no MPI library loads ({str(error).splitlines()[0]}). Load your "
-                "site's MPI module, or get one with pip install mpich; without a launcher the command needs none"
+                "site's MPI module, or get one with pip install mpich; with --no-mpi the command needs none"
             )
             return
         if _lacks_pmix(MPI.Get_library_version()):
             self.refusal = (
                 "the launcher speaks PMIx, as Open MPI's mpirun and srun --mpi=pmix do, but mpi4py loads an MPICH that "
                 "does not. Use that MPICH's own mpirun (the mpich wheel puts it beside python) or srun --mpi=pmi2, or "
-                "pip uninstall mpich to use your site's MPI"
+                "pip uninstall mpich to use your site's MPI. With --no-mpi each process works alone"
             )
             return
         if not MPI.Is_initialized():
-            MPI.Init_thread()
+            # Only the main thread calls MPI. Some sites' libraries refuse, or slow down, if asked for more.
+            level = mpi4py.rc.thread_level if "MPI4PY_RC_THREAD_LEVEL" in os.environ else "funneled"
+            MPI.Init_thread(getattr(MPI, f"THREAD_{level.upper()}", MPI.THREAD_FUNNELED))
         self.comm = MPI.COMM_WORLD
 
     def agree(self, trouble: Trouble | None, abort: Callable[[Trouble], None]) -> Trouble | None:
@@ -114,26 +118,38 @@ class World:
 
     def _tell_all(self, message: Any) -> None:
         assert self._link
-        for rank in range(1, self._link.size):
-            self._link.send(rank, message)
+        self._link.tell(range(1, self._link.size), message)
 
     def leave(self, status: int) -> int:
-        """Collective: rank 0's exit status, since launchers combine unequal ones. No rank ends before it has spoken."""
-        if self._link is None:
+        """Collective: rank 0's exit status, since launchers combine unequal ones. No rank ends before it has spoken.
+
+        MPI would wait for a silent rank for ever as the process exits, so then the job is aborted, with that status.
+        """
+        if (link := self._link) is None:
             time.sleep(GRACE_SECONDS if status and not self.speaks else 0)
             return status
         if self.speaks:
+            unheard, give_up = link.size - 1, time.monotonic() + LEAVING_SECONDS
+            while unheard:
+                if link.poll():
+                    unheard -= 1
+                elif time.monotonic() > give_up:
+                    self.abort(status)
+                else:
+                    link.wait()
             self._tell_all(status)
         else:
-            while (received := self._link.poll()) is None:
-                self._link.wait()
+            link.send(0, None)
+            while (received := link.poll()) is None:
+                link.wait()
             status = received[1]
-        self._link.close()
+        link.close(orderly=True)
         return status
 
     def abort(self, status: int) -> NoReturn:
         """Ends every rank now."""
-        time.sleep(FLUSH_SECONDS)
-        self.comm.Abort(status)
-        time.sleep(GRACE_SECONDS)  # MPICH may return once it has asked the launcher, which then ends this rank too
+        if self.comm is not None:
+            time.sleep(FLUSH_SECONDS)
+            self.comm.Abort(status)
+            time.sleep(GRACE_SECONDS)  # MPICH may return once it has asked the launcher, which then ends this rank too
         os._exit(status)

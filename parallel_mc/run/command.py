@@ -35,11 +35,13 @@ def main(words: list[str]) -> int:
     except InputError as error:
         refusal = error
     out = _reserve_stdout() if flags and flags.json else sys.stdout
-    world = World()
+    world = World(alone="--no-mpi" in words)  # also when other flags are refused
     if flags and (flags.help or flags.version or flags.list):
         if world.speaks:
             console.say(_information(flags), out)
         return world.leave(console.DONE)
+    if flags and flags.workers is not None and world.comm is not None:
+        flags, refusal = None, InputError("--workers takes the place of a launcher: leave one out, or add --no-mpi")
     if flags is None or world.refusal:
         if world.speaks:
             console.complain(f"error: {refusal or world.refusal}")

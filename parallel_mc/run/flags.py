@@ -10,7 +10,7 @@ from ..report.console import Parser
 
 DESCRIPTION = """\
 Estimates an integral, a nested expectation or a random walk, with its error,
-on one core or under mpirun or srun. With no arguments it runs an example."""
+on one machine or under mpirun or srun. With no arguments it runs an example."""
 
 EPILOG = """\
 examples:
@@ -63,6 +63,8 @@ def parser() -> Parser:
     add("--option", nargs="+", action="extend", metavar="NAME=VALUE", help="of the method, such as points=sobol")
     add("--seed", metavar="N", help="gives the same result on any number of ranks (default: drawn and recorded)")
     add("--start-from", metavar="FILE", help="reuse the sampler that was trained for a similar integrand")
+    add("--workers", metavar="N", help="processes on this machine, without MPI; -1 for all cores")
+    add("--no-mpi", action="store_true", help="work alone whatever launcher started this, as in a task farm")
 
     add = parser.add_argument_group("when to stop (default: after 2^20 evaluations)").add_argument
     add("--evals", metavar="N", help="the most evaluations, over all legs, such as 1e6, 2^20 or 10M")

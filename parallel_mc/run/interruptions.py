@@ -63,5 +63,6 @@ class Interruptions:
 
     def ignore(self) -> None:
         """Once the work is over, a signal could only cost the result or the exit status."""
-        for number in (signal.SIGINT, *STOP_SIGNALS):
-            signal.signal(number, signal.SIG_IGN)
+        if threading.current_thread() is threading.main_thread():  # no other may set handlers
+            for number in (signal.SIGINT, *STOP_SIGNALS):
+                signal.signal(number, signal.SIG_IGN)

@@ -32,7 +32,7 @@ def tell_failure(failure: Failure) -> None:
     if status == console.STOPPED:
         console.complain("interrupted; the same command with --resume carries on from any checkpoint")
         return
-    if status == console.FAILED and "\nparallel_mc.errors." not in failure.trace:
+    if status == console.FAILED and failure.trace and "\nparallel_mc.errors." not in failure.trace:
         console.say(_from_users_code(failure.trace).rstrip(), sys.stderr)
     hints = "".join(f" (as a flag: {flag})" for keyword, flag in FLAGS.items() if keyword in failure.message)
     console.complain(f"error: {failure.message or failure.kind.__name__}{hints}")

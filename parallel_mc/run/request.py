@@ -36,6 +36,7 @@ def prepare(flags: Namespace) -> tuple[Model, Job]:
     parameters, options = read("param", parse_settings, {}), read("option", parse_settings, {})
     method = None if flags.method is None else named_method(flags.method, **options)
     seed, interval = read("seed", parse_count), read("checkpoint_every", parse_seconds, DEFAULT_CHECKPOINT_SECONDS)
+    workers = read("workers", lambda text: -1 if text.strip() == "-1" else parse_count(text))
     output, start_from, folder = read("output", _path), read("start_from", _path), os.getcwd()
 
     model = build_model(Namespace(**vars(flags) | {"dim": read("dim", parse_count)}), parameters)
@@ -46,7 +47,8 @@ def prepare(flags: Namespace) -> tuple[Model, Job]:
     return model, Job(
         model.problem, method or _with_options(model.settings.get("method", "auto"), options), goal,
         seed=seed, output=output, resume=flags.resume, overwrite=flags.overwrite, start_from=start_from,
-        progress=flags.progress, checkpoint_every=interval, parameters=parameters, description=model.description,
+        progress=flags.progress, checkpoint_every=interval, workers=workers,
+        parameters=parameters, description=model.description,
     )  # fmt: skip
 
 

@@ -1,0 +1,132 @@
+"""Sees that all ranks hold the same problem, and that they do not repeat each other's noise.
+
+Each rank evaluates one shared point twice. If a rank's two values differ, the function is noisy, and ranks should
+differ too. Otherwise they must agree.
+"""
+
+from __future__ import annotations
+
+import itertools
+import math
+import time
+from collections import Counter
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError
+from ..problems.base import Problem
+from ..problems.shared_point import values_at_shared_point
+from ..records import Array
+
+ROUNDING = 1e-6  # relative; ranks may have other processors, and a model may compute in single precision
+CANCELLATION = 1e-12  # of the largest value, for those that are zero but for rounding
+REPEATS = 32  # of the point on rank 0, only before a refusal or a warning: noise with few values may repeat by chance
+REPEAT_SECONDS = 2.0  # after which no further repeat begins
+COINCIDENCE = 0.01  # the chance below which equal noise on all ranks is no accident
+
+SHARED_NOISE = (
+    "the ranks repeat each other's random numbers, so the error is too small: a function draws from a generator that "
+    "every rank seeds alike; use np.random.default_rng() with no seed inside it, or the rng that it is passed, if any"
+)
+
+
+@dataclass(frozen=True)
+class Specimen:
+    """What a rank shows of its problem.
+
+    values: from its first two evaluations at the shared point. There are none if a function raised: the run itself
+        meets that error, and explains it better.
+    """
+
+    identity: dict[str, Any]
+    values: tuple[Array, ...]
+
+    @staticmethod
+    def of(problem: Problem) -> Specimen:
+        identity = {"kind": type(problem).__name__, **problem.identity()}
+        try:
+            return Specimen(identity, (values_at_shared_point(problem), values_at_shared_point(problem)))
+        except Exception:
+            return Specimen(identity, ())
+
+    @property
+    def is_noisy(self) -> bool:
+        return bool(self.values) and not _close(*self.values)
+
+
+class Agreement:
+    """Rank 0's side. noisy: whether some function is known to give different values for the same input."""
+
+    def __init__(self, problem: Problem, hosts: list[str]) -> None:
+        self._problem, self._hosts = problem, hosts
+        begun = time.monotonic()
+        self._own = Specimen.of(problem)
+        self.seconds = time.monotonic() - begun
+        self.noisy = self._own.is_noisy
+        self._draws = list(self._own.values)
+        self._seen: Counter[int] = Counter()  # how many ranks had each pair of values, by its hash
+        self._dissent: tuple[int, Array] | None = None
+        self.add(0, self._own)
+
+    def add(self, rank: int, specimen: Specimen) -> None:
+        for aspect, own in self._own.identity.items():
+            if not _alike(own, theirs := specimen.identity.get(aspect)):
+                raise self._refusal(rank, f"{aspect}: {theirs!s:.200}, not {own!s:.200}")
+        if specimen.values and self._draws:
+            self.noisy |= specimen.is_noisy
+            self._seen[hash(np.concatenate(specimen.values).tobytes())] += 1
+            if not _close(specimen.values[0], self._draws[0]) and (not self._dissent or rank < self._dissent[0]):
+                self._dissent = rank, specimen.values[0]
+
+    def require_same_values(self) -> None:
+        if self._dissent and not self.noisy:
+            self._repeat()
+            if not self.noisy:
+                rank, values = self._dissent
+                shown = [np.array2string(each, precision=10, threshold=6) for each in (values, self._draws[0])]
+                raise self._refusal(rank, "its functions give {} at a shared point, not {}".format(*shown))
+
+    def shares_noise(self) -> bool:
+        """Whether all ranks, but perhaps for one that had drawn before, had the same noise beyond chance."""
+        alike = max(self._seen.values(), default=0)
+        if not self.noisy or alike < max(self._seen.total() - 1, 2):
+            return False
+        self._repeat()
+        pairs = [_close(*pair) for pair in itertools.combinations(self._draws, 2)]
+        chance = sum(pairs) / len(pairs)  # that two independent draws are equal
+        return chance ** (2 * (alike - 1)) < COINCIDENCE
+
+    def _repeat(self) -> None:
+        give_up = time.monotonic() + REPEAT_SECONDS
+        while len(self._draws) < REPEATS and time.monotonic() < give_up:
+            self._draws.append(values_at_shared_point(self._problem))
+            self.noisy |= not _close(self._draws[0], self._draws[-1])
+
+    def _refusal(self, rank: int, difference: str) -> InputError:
+        return InputError(
+            f"rank {rank} on {self._hosts[rank]} holds another problem than rank 0 ({difference}). Build the same one "
+            "on every rank: seed any random data, and make nothing depend on the rank. If each is meant to solve its "
+            "own, pass comm=MPI.COMM_SELF, or --no-mpi to the command"
+        )
+
+
+def _close(first: Array, second: Array) -> bool:
+    floor = CANCELLATION * np.abs(first[np.isfinite(first)]).max(initial=0)
+    with np.errstate(all="ignore"):
+        return first.shape == second.shape and np.allclose(first, second, ROUNDING, floor, equal_nan=True)
+
+
+def _alike(first: Any, second: Any) -> bool:
+    """Whether two pieces of JSON data are the same but for rounding, in numbers that are written as text too."""
+    if first == second:
+        return True
+    if isinstance(first, dict) and isinstance(second, dict):
+        return _alike(list(first.items()), list(second.items()))
+    if isinstance(first, list | tuple) and isinstance(second, list | tuple):
+        return len(first) == len(second) and all(map(_alike, first, second))
+    try:
+        return math.isclose(float(first), float(second), rel_tol=ROUNDING)
+    except (TypeError, ValueError):
+        return False

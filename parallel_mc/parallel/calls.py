@@ -1,0 +1,71 @@
+"""What happens to calls of the user's functions that are under way when a run is asked to stop."""
+
+from __future__ import annotations
+
+import contextlib
+import resource
+import threading
+from collections.abc import Callable, Iterator
+
+from ..engine.work import Piece, Report, Runner
+from ..errors import IntegrandError
+from .signals import Abandoned, StopFlag
+
+WATCH_SECONDS = 0.05  # between looks; Open MPI 5 kills a rank 0.25 s after its SIGTERM, and a checkpoint takes 0.05
+
+
+def run_piece(runner: Runner, piece: Piece, flag: StopFlag) -> Report:
+    """The report of a piece; an empty one if a stop may have spoiled it.
+
+    Ctrl-C and `scancel` also reach the programs that an integrand has started. It then raises, or returns nonsense.
+    """
+    children = resource.getrusage(resource.RUSAGE_CHILDREN)
+    try:
+        flag.interruptible = True
+        report = runner.run(piece)
+        flag.interruptible = False
+        if not flag.raised or resource.getrusage(resource.RUSAGE_CHILDREN) == children:  # none has ended meanwhile
+            return report
+    except (IntegrandError, Abandoned):
+        if not flag.raised:
+            raise
+    finally:
+        flag.interruptible = False
+    return Report(piece, piece.start)
+
+
+class Watchdog:
+    """A thread that does rank 0's urgent duties, by calling `stand_in`, while that is inside one long call.
+
+    lock: held during `stand_in`. Between `away` and its end, rank 0 must hold it to touch what the two share.
+    """
+
+    def __init__(self, stand_in: Callable[[], None]) -> None:
+        self._stand_in, self._over = stand_in, threading.Event()
+        self._away = False
+        self.lock = threading.Lock()
+
+    @contextlib.contextmanager
+    def on_duty(self) -> Iterator[None]:
+        thread = threading.Thread(target=self._watch, name="parallel_mc watchdog", daemon=True)
+        thread.start()
+        try:
+            yield
+        finally:
+            self._over.set()
+            thread.join()
+
+    @contextlib.contextmanager
+    def away(self) -> Iterator[None]:
+        self._away = True
+        try:
+            yield
+        finally:
+            with self.lock:
+                self._away = False
+
+    def _watch(self) -> None:
+        while not self._over.wait(WATCH_SECONDS):
+            with self.lock:
+                if self._away:
+                    self._stand_in()

@@ -183,7 +183,7 @@ class Master:
         """Asks every worker for a sign of life, and returns warnings about those that give none."""
         if not self._workers:
             return []
-        asked = set(self._workers) - self._dispatcher.silent - self._uninspected
+        asked = set(self._workers) - self._dispatcher.silent
         self._link.tell(self._workers, Ping(roll_call=True))
         patience = min(dispatcher.LEAST_PATIENCE, max(self._stop_by - time.monotonic(), LAST_RESORT))
         self._given_up = set(self._workers) - self._gather(Ping(roll_call=True), asked, patience)

@@ -8,6 +8,7 @@ from ..engine.plan import DivisiblePlan, Task
 from ..engine.progress import announce
 from ..engine.work import Piece, Round
 from ..problems.base import show_point
+from ..records import Array
 from .dispatcher import Order
 
 NAMED_RANKS = 64  # in one warning
@@ -53,7 +54,8 @@ def _contents(piece: Piece, task: Task, round_: Round) -> str:
     samples = f"samples {piece.start:,} to {piece.stop - 1:,} of round {round_.number}, with seed {task.seed}"
     if not isinstance(plan, DivisiblePlan):
         return samples
-    shown, corners = [], []
+    shown: list[Array] = []
+    corners: list[Array] = []
     for block in range(piece.start // plan.block, (piece.stop - 1) // plan.block + 1):
         first = plan.span(block)[0]
         x = getattr(plan.draw(task, round_.number, block), "x", None)

@@ -27,7 +27,7 @@ class Peer:
 
 
 class SocketLink(Link):
-    """`sockets` lead to the ranks that this one speaks with. A subclass says what it means if one of them is `_lost`."""
+    """`sockets` lead to the ranks that this one speaks with. A subclass may act when one is `_lost`."""
 
     def __init__(self, rank: int, size: int, sockets: dict[int, socket.socket]) -> None:
         super().__init__(rank, size, [os.uname().nodename] * size)

@@ -26,7 +26,7 @@ from sleeping import DOMAIN, LOADS, Load, Sleeper, peak
 
 import parallel_mc as pmc
 from parallel_mc.job import DEFAULT_CHECKPOINT_SECONDS
-from parallel_mc.parallel.link import sleep_until
+from parallel_mc.parallel.mpi_link import sleep_until
 from parallel_mc.storage import archive
 
 WORLD = MPI.COMM_WORLD

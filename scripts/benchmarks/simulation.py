@@ -8,23 +8,26 @@ from __future__ import annotations
 
 import heapq
 import itertools
+import math
 import pickle
 import tempfile
 import time
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, replace
 from types import SimpleNamespace
 from typing import Any
 from unittest import mock
 
 import numpy as np
-from sleeping import DOMAIN, Load, Sleeper, peak
+from sleeping import PEAK, Load, Sleeper
 
 import parallel_mc as pmc
-from parallel_mc.engine.plan import Task
-from parallel_mc.engine.work import Call, Piece, Report
-from parallel_mc.parallel.link import LONGEST_NAP, Link, nap_seconds
-from parallel_mc.parallel.messages import Briefing, End, Goodbye, Hello
+from parallel_mc.engine.plan import DivisiblePlan, Task
+from parallel_mc.engine.work import Call, Piece, Report, Runner
+from parallel_mc.parallel.agreement import Specimen
+from parallel_mc.parallel.link import Link
+from parallel_mc.parallel.messages import Briefing, End, Goodbye, Inspection, Ping
+from parallel_mc.parallel.mpi_link import LONGEST_NAP, MpiLink, nap_seconds
 from parallel_mc.parallel.scheduler import COMPUTING_MASTER
 
 TRIALS = 2000
@@ -44,7 +47,7 @@ class Wire:
 
 def measure_wire(comm: Any) -> Wire:
     """Collective: ranks 0 and 1 exchange pieces and reports of the usual size, then long messages."""
-    link = Link(comm)
+    link = MpiLink(comm)
     piece = Piece(0, 512, 16, 0.4, 0.1, 5e-3)
     report = Report(piece, 512, 1.0, [Call(0.1, 16), Call(0.2, 32)], slices=[(0, np.zeros((1, 512)))])
 
@@ -68,7 +71,7 @@ def measure_wire(comm: Any) -> Wire:
     begun = time.perf_counter()
     for _ in range(100):
         time.sleep(1e-3)
-    link.close()
+    link.close(orderly=True)
     return Wire(send, receive, there_and_back / 2, byte, (time.perf_counter() - begun) / 100 - 1e-3)
 
 
@@ -85,32 +88,28 @@ class Block:
 @dataclass
 class Worker:
     slowness: float
-    free_at: float = 0.0
+    free_at: float
+    silent_from: float
     pace: float = 0.0
     block: tuple[int, int] | None = None  # the (round, block) whose points it has drawn
 
 
-@dataclass
-class SimulatedLink:
-    """Stands in for rank 0's Link. The time spent in its own methods is left off the clock."""
+class SimulatedLink(Link):
+    """Rank 0's link to workers that exist only as events. The time spent in its own methods is left off the clock.
 
-    size: int
-    load: Load
-    wire: Wire
-    rank: int = 0
-    waited: float = 0.0
-    slept: float = 0.0  # by all workers, in the integrand
-    _offset: float = 0.0  # of the virtual clock from the real one
-    _events: list[tuple[float, int, int, Any]] = field(default_factory=list)  # (arrival, serial, sender, message)
+    problem: what the workers evaluate, without sleeping. silent: ranks, and the seconds after which they fall silent.
+    """
 
-    def __post_init__(self) -> None:
+    def __init__(self, size: int, problem: pmc.Integral, load: Load, wire: Wire, silent: dict[int, float]) -> None:
+        super().__init__(0, size, ["simulated"] * size)
+        self._problem, self._specimen, self.load, self.wire = problem, Specimen.of(problem), load, wire
+        self.slept = 0.0  # by all workers, in the integrand
+        self._offset = 0.0  # of the virtual clock from the real one
+        self._events: list[tuple[float, int, int, Any]] = []  # (arrival, serial, sender, message)
         self._serial, self._packed = itertools.count(), b""
-        self._problem = pmc.Integral(peak, DOMAIN)
         self._quiet_since = now = self.now()
-        self._workers = [Worker(self.load.slowness(rank), now) for rank in range(self.size)]
-        self._blocks: dict[int, Block] = {}
-        for rank in range(1, self.size):
-            self._post(now, rank, Hello("simulated"))
+        self._workers = [Worker(load.slowness(rank), now, now + silent.get(rank, math.inf)) for rank in range(size)]
+        self._round, self._blocks = 0, dict[int, Block]()
 
     def now(self) -> float:
         return time.perf_counter() + self._offset
@@ -121,8 +120,11 @@ class SimulatedLink:
     def _post(self, sent: float, rank: int, message: Any) -> None:
         heapq.heappush(self._events, (sent + self.wire.latency, next(self._serial), rank, message))
 
-    def send(self, rank: int, piece: Piece) -> None:
-        self._deliver(rank, self.wire.send, lambda worker: self._run(worker, piece))
+    def send(self, rank: int, message: Any) -> None:
+        if isinstance(message, Piece):
+            self._deliver(rank, self.wire.send, lambda worker: self._run(worker, message))
+        else:
+            super().send(rank, message)
 
     def send_packed(self, rank: int, packed: bytes) -> None:
         self._deliver(rank, self.wire.send + self.wire.byte * len(packed), lambda worker: self._read(worker, packed))
@@ -133,7 +135,8 @@ class SimulatedLink:
         worker.free_at = self._wakes(worker, now + self.wire.latency) + self.wire.receive
         if (answer := act(worker)) is not None:
             worker.free_at += self.wire.send
-            self._post(worker.free_at, rank, answer)
+            if worker.free_at < worker.silent_from:
+                self._post(worker.free_at, rank, answer)
         self._set_clock(now)
 
     def _wakes(self, worker: Worker, arrival: float) -> float:
@@ -146,28 +149,49 @@ class SimulatedLink:
             clock += nap + self.wire.oversleep
         return clock
 
-    def _read(self, worker: Worker, packed: bytes) -> Goodbye | None:
+    def _read(self, worker: Worker, packed: bytes) -> Any:
         if packed is not self._packed:
             begun = time.perf_counter()
             self._packed, self._message = packed, pickle.loads(packed)
             self._read_seconds = time.perf_counter() - begun
+            if isinstance(self._message, Briefing) and self._message.round_ != self._round:
+                self._round, self._blocks = self._message.round_, {}
         worker.free_at += self._read_seconds
         if isinstance(self._message, Briefing):
             self._briefing, worker.pace = self._message, 0.0
-        return Goodbye() if isinstance(self._message, End) else None
+        if isinstance(self._message, Inspection):
+            worker.free_at += len(self._specimen.values) * self.load.point_seconds
+        return {Inspection: self._specimen, Ping: self._message, End: Goodbye()}.get(type(self._message))
+
+    @property
+    def _task(self) -> Task:
+        return Task(self._problem, self._briefing.seed, self._briefing.form)
 
     def _block(self, number: int) -> Block:
         if number not in self._blocks:
             briefing, begun = self._briefing, time.perf_counter()
-            plan: Any = briefing.plan
-            task = Task(self._problem, briefing.seed, briefing.form)
+            plan, task = briefing.plan, self._task
             drawn = plan.draw(task, briefing.round_, number)
-            seconds, costs = time.perf_counter() - begun, self.load.seconds(drawn.x.T)
-            raw = plan.evaluate(task, drawn, 0, len(costs))
+            seconds, (start, stop) = time.perf_counter() - begun, plan.span(number)
+            costs = self.load.seconds(drawn.x.T).reshape(stop - start, -1).sum(axis=1)
+            raw = plan.evaluate(task, drawn, 0, stop - start)
             self._blocks[number] = Block(raw, np.append(0, np.cumsum(costs)), seconds, len(costs))
         return self._blocks[number]
 
     def _run(self, worker: Worker, piece: Piece) -> Report:
+        divisible = isinstance(self._briefing.plan, DivisiblePlan)
+        report = self._run_slices(worker, piece) if divisible else self._run_blocks(worker, piece)
+        worker.free_at, worker.pace = worker.free_at + report.seconds, report.seconds
+        return report
+
+    def _run_blocks(self, worker: Worker, piece: Piece) -> Report:
+        plan = self._briefing.plan
+        report = Runner(self._task, self._briefing.round_, plan, lambda: False).run(replace(piece, seconds=math.inf))
+        slept = (piece.stop - piece.start) * (plan.evals // plan.size) * self.load.point_seconds * worker.slowness
+        self.slept += slept
+        return replace(report, piece=piece, seconds=report.seconds + slept)
+
+    def _run_slices(self, worker: Worker, piece: Piece) -> Report:
         """As Runner.run, but the master tallies even whole blocks."""
         report, size, call = Report(piece, piece.start), self._briefing.plan.block, None
         while report.stop < piece.stop and report.seconds < piece.seconds:
@@ -187,25 +211,25 @@ class SimulatedLink:
             block.left -= call.points
             if not block.left:
                 del self._blocks[number]
-        worker.free_at, worker.pace = worker.free_at + report.seconds, report.seconds
         return report
 
-    def has_mail(self) -> bool:
-        return bool(self._events) and self._events[0][0] <= self.now()
+    def _move(self) -> None:
+        if self._events and self._events[0][0] <= self.now():
+            self._arrived.append(heapq.heappop(self._events)[2:])
 
     def poll(self) -> tuple[int, Any] | None:
+        """Answers are never packed: what unpacking costs is part of `wire.receive`."""
         if not self.has_mail():
             return None
-        self._quiet_since = now = self.now() + self.wire.receive
-        _, _, rank, message = heapq.heappop(self._events)
-        self._set_clock(now)
-        return rank, message
+        self._offset += self.wire.receive
+        self._quiet_since = self.now()
+        return self._arrived.popleft()
 
-    def wait(self, work_seconds: float = 0.0) -> None:
+    def _sleep(self, work_seconds: float) -> None:
         nap = nap_seconds(self.now() - self._quiet_since, work_seconds) + self.wire.oversleep
         self.waited, self._offset = self.waited + nap, self._offset + nap
 
-    def close(self) -> None:
+    def close(self, orderly: bool) -> None:
         self._blocks.clear()
 
 
@@ -217,15 +241,23 @@ class Simulated:
     master_load: float  # the share of the time that rank 0 was busy
 
 
-def simulate(ranks: int, load: Load, wire: Wire, **keywords: Any) -> Simulated:
-    """`solve(**keywords)` on so many ranks, with a file and its checkpoints."""
+def simulate(
+    ranks: int,
+    load: Load,
+    wire: Wire,
+    problem: pmc.Integral = PEAK,
+    silent: dict[int, float] | None = None,
+    **keywords: Any,
+) -> Simulated:
+    """`solve(problem, **keywords)` on so many ranks, with a file and its checkpoints."""
     if ranks <= COMPUTING_MASTER:
         raise ValueError(f"only a master that does not compute is simulated: take more than {COMPUTING_MASTER} ranks")
-    sleeper, link = Sleeper(load, 0), SimulatedLink(ranks, load, wire)
+    sleeper, link = Sleeper(load, 0, problem), SimulatedLink(ranks, problem, load, wire, silent or {})
     clock = SimpleNamespace(monotonic=link.now)
     with (
         tempfile.TemporaryDirectory() as folder,
-        mock.patch("parallel_mc.parallel.team.link_for", lambda comm: link),
+        mock.patch("parallel_mc.parallel.team.Team.link", lambda *_: link),
+        mock.patch("parallel_mc.parallel.master.time", clock),
         mock.patch("parallel_mc.engine.loop.time", clock),
         mock.patch("parallel_mc.job.time", clock),
     ):

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import copy
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -16,6 +17,9 @@ SLOW_RANKS = (5, 21, 37, 53)
 
 def peak(x: np.ndarray) -> np.ndarray:
     return np.exp(-0.5 * (((x - 0.3) / 0.1) ** 2).sum(axis=1))
+
+
+PEAK = pmc.Integral(peak, DOMAIN)
 
 
 @dataclass(frozen=True)
@@ -39,18 +43,21 @@ LOADS = {load.name: load for load in (Load("even"), Load("dear", dear=20), Load(
 
 @dataclass
 class Sleeper:
-    """The integrand on one rank. `slept` counts the sleeps that were asked for, not what they overran."""
+    """Makes `awake` sleep, on one rank. `slept` counts the sleeps that were asked for, not what they overran."""
 
     load: Load
     rank: int
+    awake: pmc.Integral = PEAK
     slept: float = 0.0
 
     def __call__(self, x: np.ndarray) -> np.ndarray:
         seconds = float(self.load.seconds(x).sum()) * self.load.slowness(self.rank)
         self.slept += seconds
         time.sleep(seconds)
-        return peak(x)
+        return self.awake.integrand.function(x)
 
     @property
     def problem(self) -> pmc.Integral:
-        return pmc.Integral(self, DOMAIN)
+        problem = copy.copy(self.awake)
+        problem.integrand = replace(problem.integrand, function=self)
+        return problem

@@ -8,7 +8,7 @@ from judging import bits
 
 import parallel_mc as pmc
 from parallel_mc.parallel import doorbell
-from parallel_mc.parallel.link import Link
+from parallel_mc.parallel.mpi_link import MpiLink
 
 pytestmark = pytest.mark.mpi(min_size=3)
 
@@ -60,7 +60,7 @@ def test_ranks_that_cannot_ring_each_other_poll(comm, monkeypatch):
 
 
 def test_long_and_short_messages_of_a_rank_arrive_in_order(comm):
-    link, sizes = Link(comm), [2**22, 1, 2**18, 2, 3]
+    link, sizes = MpiLink(comm), [2**22, 1, 2**18, 2, 3]
     heard = {rank: [] for rank in range(1, comm.size)} if comm.rank == 0 else {}
     for size in sizes if comm.rank else ():
         link.send(0, np.zeros(size, np.uint8))
@@ -69,5 +69,5 @@ def test_long_and_short_messages_of_a_rank_arrive_in_order(comm):
             heard[received[0]].append(len(received[1]))
         else:
             link.wait()
-    link.close()
+    link.close(orderly=True)
     assert all(got == sizes for got in heard.values())

@@ -1,5 +1,4 @@
 import contextlib
-import os
 import sys
 
 import pytest
@@ -11,8 +10,9 @@ pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="elsewhere ranks
 
 @pytest.fixture
 def bells():
-    team = os.urandom(8).hex()
-    with contextlib.closing(Doorbell(team, 0)) as first, contextlib.closing(Doorbell(team, 1)) as second:
+    with contextlib.closing(Doorbell(0)) as first, contextlib.closing(Doorbell(1)) as second:
+        second.accept(first.invite(["here"] * 3))
+        assert first.listen(10)
         yield first, second
 
 

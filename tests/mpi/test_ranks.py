@@ -31,7 +31,8 @@ def test_each_row_holds_the_sums_of_the_values_on_that_rank(comm, output, evals,
     elapsed = comm.bcast(time.monotonic() - begun)
     with h5py.File(output, locking=False) as file:
         ranks = {name: column[()] for name, column in file["ranks"].items()}
-    row, terms = {name: column[comm.rank] for name, column in ranks.items()}, np.concatenate(logged) * 2 / evals
+    row = {name: column[comm.rank] for name, column in ranks.items()}
+    terms = np.concatenate(logged)[2:] * 2 / evals  # the first two are at the point by which ranks compare problems
 
     assert len(ranks["evals"]) == comm.size and row["evals"] == len(terms) > 0
     assert row["partial_sum"] == pytest.approx(terms.sum(), rel=1e-12)
@@ -39,7 +40,7 @@ def test_each_row_holds_the_sums_of_the_values_on_that_rank(comm, output, evals,
     assert ranks["evals"].sum() == result.evals == evals
     assert ranks["partial_sum"].sum() == pytest.approx(result.value, rel=1e-12)
     assert row["busy_seconds"] + row["wait_seconds"] == pytest.approx(result.seconds, rel=1e-9)
-    assert sum(inside) <= row["busy_seconds"] <= result.seconds <= elapsed
+    assert sum(inside[2:]) <= row["busy_seconds"] <= result.seconds <= elapsed
 
 
 def test_every_rank_gets_the_same_result_and_the_seed_that_was_drawn(comm):

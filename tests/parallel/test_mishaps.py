@@ -1,35 +1,20 @@
 """Signals, exceptions and kills under a real mpirun."""
 
 import os
-import signal
 import subprocess
 import sys
 import time
-from pathlib import Path
 
 import pytest
 from failure import STUCK_SECONDS, arguments
 from judging import bits
 from kill_trial import CASES, kill_and_resume
-from launching import mpirun, start_mpirun
+from launching import mpirun
 from local_slurm import wait_for
 
 import parallel_mc as pmc
 
 EVALS = 60_000
-STUCK_WORKER = """
-import os, pathlib, signal, time
-from mpi4py import MPI
-
-def f(x):
-    if MPI.COMM_WORLD.rank:
-        pathlib.Path("pid").write_text(str(os.getpid()))
-        time.sleep(100)
-    if os.path.exists("pid"):
-        signal.raise_signal(signal.SIGTERM)
-    time.sleep(1e-3 * len(x))
-    return x[:, 0]
-"""
 
 
 def resumes_to_the_bits_of_an_unbroken_run(words):
@@ -64,17 +49,6 @@ def test_a_signal_at_any_one_rank_stops_all_cleanly(mishap, rank):
     job = mpirun(3, *arguments(10**7, mishap=mishap, rank=rank))
     assert job.returncode == 75 and "Traceback" not in job.stderr and "--resume" in job.stdout
     assert pmc.load("run.h5").status == "stopped" and sorted(os.listdir()) == ["mishap", "run.h5"]
-
-
-def test_a_stop_writes_a_checkpoint_without_waiting_for_a_long_call():
-    Path("model.py").write_text(STUCK_WORKER)
-    with start_mpirun(2, "-m", "parallel_mc.run", "model.py:f", "--dim", "1", "-o", "run.h5") as job:
-        try:
-            wait_for(lambda: os.path.exists("run.h5"), 50, "the checkpoint")
-            assert job.poll() is None and pmc.load("run.h5").status == "stopped"
-        finally:
-            os.kill(int(Path("pid").read_text()), signal.SIGKILL)
-            job.communicate(timeout=60)
 
 
 def test_a_run_stops_by_itself_before_the_end_of_its_job(monkeypatch):

@@ -147,3 +147,9 @@ def test_the_flag_takes_all_cores_for_minus_one():
     words = ["--expr", "x", "--evals", "1000", "--workers", "-1", "--json"]
     done = subprocess.run([sys.executable, "-m", "parallel_mc.run", *words], capture_output=True, text=True, check=True)
     assert len(evals_by_rank(json.loads(done.stdout)["output"])) == len(os.sched_getaffinity(0))
+
+
+@pytest.mark.parametrize(("draw", "shared"), [(np.random.default_rng(0).random, True), (np.random.random, False)])
+def test_a_generator_that_workers_inherit_is_reported_but_numpys_global_one_is_seeded_anew(draw, shared):
+    result = pmc.integrate(lambda x: draw(len(x)), UNIT, method="crude", evals=1000, workers=2)
+    assert any("repeat each other's random numbers" in warning for warning in result.warnings) == shared

@@ -10,6 +10,7 @@ import h5py
 import pytest
 from launching import mpirun
 
+import parallel_mc as pmc
 from parallel_mc.parallel.world import THREAD_VARIABLES
 
 MODEL = """\
@@ -102,7 +103,7 @@ def test_processes_that_mpi_does_not_join_are_refused_once_with_the_remedy():
     tasks = [subprocess.Popen(line, env=os.environ | task, stderr=subprocess.PIPE, text=True) for task in settings]
     said = "".join(task.communicate(timeout=60)[1] for task in tasks)
     assert [task.returncode for task in tasks] == [2, 2]
-    assert (said.count("srun --mpi=pmi2"), os.listdir()) == (1, [])
+    assert (said.count("srun --mpi=pmi2"), said.count("--no-mpi"), os.listdir()) == (1, 1, [])
 
 
 def test_the_mpich_wheel_under_a_pmix_launcher_is_refused_with_the_remedy(command):
@@ -110,3 +111,20 @@ def test_the_mpich_wheel_under_a_pmix_launcher_is_refused_with_the_remedy(comman
         pytest.skip("the mpich wheel is not installed")
     done = command(env=os.environ | {"OMPI_COMM_WORLD_SIZE": "2", "OMPI_COMM_WORLD_RANK": "0", "PMIX_RANK": "0"})
     assert done.returncode == 2 and "pip uninstall mpich" in done.stderr
+
+
+def test_ranks_with_different_problems_are_refused_and_no_mpi_makes_them_a_farm():
+    Path("model.py").write_text("import os\nown = 1 + os.getpid()\ndef f(x): return own * x[:, 0]\n")
+    words = ["model.py:f", "--dim=1", "--evals=1000", "--json"]
+    refused = on_ranks(2, *words)
+    assert refused.returncode == 2 and "rank 1 on" in refused.stderr and "--no-mpi" in refused.stderr
+    farm = on_ranks(2, *words, "--no-mpi")
+    assert farm.returncode == 0 and "warning" not in farm.stderr
+    assert len({pmc.load(path).value for path in os.listdir() if path.endswith(".h5")}) == 2
+
+
+@pytest.mark.parametrize(("given", "level"), [({}, "FUNNELED"), ({"MPI4PY_RC_THREAD_LEVEL": "single"}, "SINGLE")])
+def test_mpi_is_asked_for_no_more_thread_support_than_is_used(given, level):
+    Path("model.py").write_text(f"from mpi4py import MPI\nassert MPI.Query_thread() == MPI.THREAD_{level}\nf = abs\n")
+    done = on_ranks(2, "model.py:f", "--dim=1", "--evals=100", "--no-output", env=os.environ | given)
+    assert done.returncode == 0, done.stderr

@@ -92,8 +92,8 @@ class Job:
                 require_same_call(run, self._named, self._identity(), self.seed)
             seed = run.seed if run else int.from_bytes(os.urandom(6), "little") if self.seed is None else self.seed
             trained = None if run or self.start_from is None else self._trained()
-            master.inspect(self.problem)
-            probe = self._method.probe(self.problem, seed, self.goal.cap)
+            with master.inspecting(self.problem):
+                probe = self._method.probe(self.problem, seed, self.goal.cap)
             fingerprint = np.append(probe.fingerprint, self.problem.fingerprint() if self.output else ())
             if run is None:
                 run = self._new_run(seed, probe.form, fingerprint)

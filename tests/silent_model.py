@@ -15,7 +15,6 @@ from parallel_mc.parallel import dispatcher, master, world
 
 RUN = {"evals": 20_000, "seed": 1}
 METHODS = {"integral": "adaptive", "walk": "weighted", "nested": pmc.MultipleSampling(inner=2)}
-HEALTHY_SAMPLES = 300  # of a rank, before its mishap
 LONG_CALL = 3.0  # seconds; calls up to so long meet the real waits
 
 
@@ -32,7 +31,7 @@ def environment(**mishap):
     return os.environ | {"MISHAP": json.dumps(mishap)}
 
 
-def _problem(kind, how="none", ranks=(), seconds=1000.0):
+def _problem(kind, how="none", ranks=(), seconds=1000.0, after=300):
     """On `ranks`, `how` is "stop" for SIGSTOP, "sleep" for calls of so many seconds, "doze" for one such call, "spin"
     for one in compiled code, or "mark" for nothing. Each leaves a file PID.pid."""
     afflicted = how != "none" and world.launched_rank() in ranks
@@ -44,7 +43,7 @@ def _problem(kind, how="none", ranks=(), seconds=1000.0):
     def slowly(values):
         time.sleep(5e-5 * len(values))
         sizes.append(len(values))
-        if not afflicted or sum(sizes) < HEALTHY_SAMPLES:
+        if not afflicted or sum(sizes) < after:
             return values
         mark = Path(f"{os.getpid()}.pid")
         first = not mark.exists()

@@ -8,8 +8,10 @@ from __future__ import annotations
 
 import itertools
 import math
+import sys
 import time
 from collections import Counter
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -17,8 +19,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..problems.base import Problem
-from ..problems.shared_point import values_at_shared_point
-from ..records import Array
+from ..problems.shared_point import Values, values_at_shared_point
 
 ROUNDING = 1e-6  # relative; ranks may have other processors, and a model may compute in single precision
 CANCELLATION = 1e-12  # of the largest value, for those that are zero but for rounding
@@ -41,7 +42,7 @@ class Specimen:
     """
 
     identity: dict[str, Any]
-    values: tuple[Array, ...]
+    values: tuple[Values, ...]
 
     @staticmethod
     def of(problem: Problem) -> Specimen:
@@ -67,7 +68,7 @@ class Agreement:
         self.noisy = self._own.is_noisy
         self._draws = list(self._own.values)
         self._seen: Counter[int] = Counter()  # how many ranks had each pair of values, by its hash
-        self._dissent: tuple[int, Array] | None = None
+        self._dissent: tuple[int, Values] | None = None
         self.add(0, self._own)
 
     def add(self, rank: int, specimen: Specimen) -> None:
@@ -76,7 +77,7 @@ class Agreement:
                 raise self._refusal(rank, f"{aspect}: {theirs!s:.200}, not {own!s:.200}")
         if specimen.values and self._draws:
             self.noisy |= specimen.is_noisy
-            self._seen[hash(np.concatenate(specimen.values).tobytes())] += 1
+            self._seen[hash(tuple(part.tobytes() for draw in specimen.values for part in draw))] += 1
             if not _close(specimen.values[0], self._draws[0]) and (not self._dissent or rank < self._dissent[0]):
                 self._dissent = rank, specimen.values[0]
 
@@ -85,8 +86,8 @@ class Agreement:
             self._repeat()
             if not self.noisy:
                 rank, values = self._dissent
-                shown = [np.array2string(each, precision=10, threshold=6) for each in (values, self._draws[0])]
-                raise self._refusal(rank, "its functions give {} at a shared point, not {}".format(*shown))
+                theirs, own = next(_differences(values, self._draws[0]))
+                raise self._refusal(rank, f"its functions give {theirs} at a shared point, not {own}")
 
     def shares_noise(self) -> bool:
         """Whether all ranks, but perhaps for one that had drawn before, had the same noise beyond chance."""
@@ -112,10 +113,21 @@ class Agreement:
         )
 
 
-def _close(first: Array, second: Array) -> bool:
-    floor = CANCELLATION * np.abs(first[np.isfinite(first)]).max(initial=0)
-    with np.errstate(all="ignore"):
-        return first.shape == second.shape and np.allclose(first, second, ROUNDING, floor, equal_nan=True)
+def _differences(first: Values, second: Values) -> Iterator[tuple[str, str]]:
+    """For each part that differs beyond rounding, what the two have there."""
+    for one, other in zip(first, second, strict=True):
+        if len(one) != len(other):
+            yield f"{len(one)} numbers", f"{len(other)}"
+            continue
+        with np.errstate(all="ignore"):
+            floor = max(CANCELLATION * np.abs(one[np.isfinite(one)]).max(initial=0), sys.float_info.min)
+            apart = ~np.isclose(one, other, ROUNDING, floor, equal_nan=True)
+        if apart.any():
+            yield f"{one[apart][0]:.10g}", f"{other[apart][0]:.10g}"
+
+
+def _close(first: Values, second: Values) -> bool:
+    return not any(_differences(first, second))
 
 
 def _alike(first: Any, second: Any) -> bool:

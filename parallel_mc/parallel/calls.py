@@ -21,16 +21,13 @@ def run_piece(runner: Runner, piece: Piece, flag: StopFlag) -> Report:
     """
     children = resource.getrusage(resource.RUSAGE_CHILDREN)
     try:
-        flag.interruptible = True
-        report = runner.run(piece)
-        flag.interruptible = False
+        with flag.interruptible():
+            report = runner.run(piece)
         if not flag.raised or resource.getrusage(resource.RUSAGE_CHILDREN) == children:  # none has ended meanwhile
             return report
     except (IntegrandError, Abandoned):
         if not flag.raised:
             raise
-    finally:
-        flag.interruptible = False
     return Report(piece, piece.start)
 
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import contextlib
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 from ..engine.plan import Task
@@ -27,7 +27,7 @@ LONGEST_TICK = 1.0  # seconds; a longer gap between looks at the clock is rank 0
 
 
 class Master:
-    """The engine's `Executor`. A run calls `inspect` and `begin`, then runs rounds, and ends with `roll_call`."""
+    """The engine's `Executor`. A run starts with `inspecting` and `begin`, runs rounds, and ends with `roll_call`."""
 
     def __init__(self, link: Link, flag: StopFlag, abort: Abort | None) -> None:
         self._link, self._flag, self._abort = link, flag, abort
@@ -36,6 +36,7 @@ class Master:
         self._watchdog = Watchdog(self._stand_in)
         self._uninspected = set(self._workers)
         self._given_up: set[int] = set()
+        self._halt: Callable[[], bool] = lambda: self.stop_requested  # until there is a round
         self._begun = self._asked_to_stop = False
         self._clock, self._looked = 0.0, time.monotonic()
         self._next_review, self._stop_by = 0.0, math.inf
@@ -54,11 +55,14 @@ class Master:
         self._clock += min(self._looked - looked, LONGEST_TICK)
         return self._clock
 
-    def inspect(self, problem: Problem) -> None:
-        """Has every rank show its problem. This must be the first use of the user's functions on each."""
-        if self._workers:
-            self._link.tell(self._workers, Inspection())
-            self._agreement = Agreement(problem, self.hosts)
+    @contextlib.contextmanager
+    def inspecting(self, problem: Problem) -> Iterator[None]:
+        """Has every rank show its problem, in its first use of the user's functions. Rank 0 may probe meanwhile."""
+        self._link.tell(self._workers, Inspection())
+        with self._watchdog.away(), self._flag.interruptible():
+            if self._workers:
+                self._agreement = Agreement(problem, self.hosts)
+            yield
 
     def begin(self, task: Task, eval_seconds: float) -> Agreement | None:
         """Refuses ranks that hold another problem. One that is too slow to show its own is checked when it does."""
@@ -172,7 +176,7 @@ class Master:
     def _stand_in(self) -> None:
         """On the watchdog's thread, which must leave the link alone."""
         self._flag.look()
-        if self._workers and self._dispatcher.is_overdue(0, self._now()):
+        if self._begun and self._dispatcher.is_overdue(0, self._now()):
             self._silences.stuck(self._dispatcher.order_of(0), self._task, self._round)
         if self._is_stopping() and (late := time.monotonic() - self._stop_by) > 0:
             self._flag.interrupt()

@@ -12,18 +12,15 @@ from typing import Any
 STOP_SIGNALS = [signal.SIGTERM, signal.SIGUSR1]
 
 
-class Abandoned(BaseException):
+class Abandoned(KeyboardInterrupt):
     """Raised inside a user's function that a stop has waited for long enough."""
 
 
 class StopFlag:
-    """Whether a signal has asked this process to stop.
-
-    interruptible: true while the main thread is in a call that `interrupt` may end.
-    """
+    """Whether a signal has asked this process to stop."""
 
     def __init__(self) -> None:
-        self.raised = self.interruptible = self._interrupting = False
+        self.raised = self._interruptible = self._interrupting = False
         self._numbers: int | None = None  # a pipe, to which the interpreter writes each signal as it arrives
 
     def look(self) -> None:
@@ -38,9 +35,18 @@ class StopFlag:
             self._interrupting = True
             signal.pthread_kill(threading.main_thread().ident or 0, signal.SIGTERM)
 
+    @contextlib.contextmanager
+    def interruptible(self) -> Iterator[None]:
+        """Around the calls that `interrupt` may end."""
+        self._interruptible = True
+        try:
+            yield
+        finally:
+            self._interruptible = False
+
     def _handle(self, *_: Any) -> None:
         self.raised = True
-        if self._interrupting and self.interruptible:
+        if self._interrupting and self._interruptible:
             raise Abandoned
 
     @contextlib.contextmanager

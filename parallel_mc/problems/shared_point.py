@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from functools import singledispatch
+from typing import Any
 
 import numpy as np
 
@@ -14,36 +15,39 @@ from .nested import Nested
 from .returned import digest
 from .walk import Walk
 
+Values = list[Array]  # each part in units of its own
+
+MIDDLE = 0.3  # of each axis holds the point: towards the edges many integrands are zero on every rank
 STEPS = 100  # of the path of a walk
 
 
-def values_at_shared_point(problem: Problem) -> Array:
+def values_at_shared_point(problem: Problem) -> Values:
     """What the user's functions give at one point, for one outer state, or along one path."""
-    return np.append(_values(problem, stream(0)), problem.fingerprint())
+    return [np.ravel(part).astype(float) for part in (*_values(problem, stream(0)), problem.fingerprint())]
 
 
 @singledispatch
-def _values(problem: Problem, rng: np.random.Generator) -> Array:
+def _values(problem: Problem, rng: np.random.Generator) -> tuple[Any, ...]:
     raise NotImplementedError(type(problem).__name__)
 
 
 @_values.register
-def _(problem: Integral, rng: np.random.Generator) -> Array:
-    x = random_points(rng, problem.domain.dimensions, 1)
+def _(problem: Integral, rng: np.random.Generator) -> tuple[Any, ...]:
+    x = 0.5 + MIDDLE * (random_points(rng, problem.domain.dimensions, 1) - 0.5)
     problem.domain.place(x)
-    return problem.integrand.form(x)[1].ravel()
+    return (problem.integrand.form(x)[1],)
 
 
 @_values.register
-def _(problem: Nested, rng: np.random.Generator) -> Array:
+def _(problem: Nested, rng: np.random.Generator) -> tuple[Any, ...]:
     states = problem.states(rng, 1)
     trace = digest(states)
     values = numbers("inner", call("inner", problem.inner, rng, states, 1), allow_complex=True)
-    return np.concatenate([values.real.ravel(), values.imag.ravel(), [trace]])
+    return [values.real, values.imag], trace
 
 
 @_values.register
-def _(problem: Walk, rng: np.random.Generator) -> Array:
+def _(problem: Walk, rng: np.random.Generator) -> tuple[Any, ...]:
     origin = problem.begin(rng, 1)
     states, form = origin.states, problem.form(origin.states)
     scores, trace = 0.0, digest(origin.weights)
@@ -53,4 +57,4 @@ def _(problem: Walk, rng: np.random.Generator) -> Array:
         scores, trace = scores + problem.scores(states, form).sum(), trace + digest(states)
         states, factors = problem.advance(rng, states)[:2]
         states, trace = states[factors != 0], trace + digest(factors)
-    return np.array([scores, trace])
+    return scores, trace

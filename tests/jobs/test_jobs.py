@@ -1,6 +1,7 @@
 """Submits every script of jobs/ to a real SLURM of one node."""
 
 import os
+import pty
 import subprocess
 import sys
 from pathlib import Path
@@ -123,3 +124,19 @@ def test_a_run_knows_when_its_job_ends(slurm):
 def test_srun_without_mpi_is_refused_with_the_remedy(slurm):
     job = slurm("srun", "--mpi=none", "--ntasks=2", "python", "-m", "parallel_mc.run")
     assert job.returncode == 2 and job.stderr.count("srun --mpi=pmi2") == 1 and not os.listdir()
+
+
+def test_in_an_interactive_shell_the_command_runs_alone_unless_it_has_a_launcher_of_its_own(cluster, slurm):
+    run = "python -m parallel_mc.run --expr x --evals 1000"
+    typed = f"{run} -o alone.h5 &>log && mpirun -n 2 -launcher fork {run} -o two.h5 &>>log; exit\n"
+    terminal, shells_end = pty.openpty()
+    streams = dict.fromkeys(("stdin", "stdout", "stderr"), shells_end)
+    with subprocess.Popen(["srun", "--mpi=pmi2", "-n", "4", "--pty", "bash", "--norc"], env=cluster, **streams) as srun:
+        try:
+            os.write(terminal, typed.encode())
+            assert srun.wait(PATIENCE) == 0, Path("log").read_text()
+        finally:
+            srun.terminate()
+            os.close(terminal)
+            os.close(shells_end)
+    assert (legs("alone.h5"), legs("two.h5")) == ([0], [0, 0])

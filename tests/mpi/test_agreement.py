@@ -31,7 +31,7 @@ def repeats_noise(result):
 @pytest.mark.parametrize("kind", KINDS)
 def test_a_rank_with_other_values_is_refused_by_name(comm, kind):
     with pytest.raises(pmc.InputError, match=r"rank 2 on \S+ holds another problem .* at a shared point"):
-        solve(KINDS[kind](lambda values: values * (1 + 1e-4 * (comm.rank == 2))), comm)
+        solve(KINDS[kind](lambda values: 1e-30 * values * (1 + 1e-4 * (comm.rank == 2))), comm)
 
 
 def test_a_rank_with_another_domain_is_refused_before_any_file_is_written(comm, output):

@@ -67,6 +67,12 @@ def test_a_stop_does_not_wait_for_ever_for_rank_0s_own_call(how):
     assert (job.returncode, pmc.load("run.h5").status) == (75, "stopped")
 
 
+def test_a_stop_does_not_wait_for_ever_for_the_very_first_call():
+    with subprocess.Popen([sys.executable, *words()], env=environment(how="sleep", ranks=[0], after=0)) as job:
+        signal_in_calls(job, signal.SIGTERM)
+    assert job.returncode == 75 and not any(Path().glob("run.h5*"))
+
+
 @pytest.mark.parametrize("check", [True, False], ids=["the integrand raises", "it returns nonsense"])
 def test_ctrl_c_that_also_ends_the_integrands_program_is_a_clean_stop(check):
     Path("model.py").write_text(EXTERNAL)

@@ -34,6 +34,7 @@ def solve(
     comm: Any = None,
     progress: bool | None = None,
     checkpoint_every: float = DEFAULT_CHECKPOINT_SECONDS,
+    workers: int | None = None,
 ) -> Result:
     """Estimates the answer to `problem`, with its error.
 
@@ -48,10 +49,13 @@ def solve(
     start_from: a Result or file whose trained sampler is reused for a similar integrand.
     comm: an mpi4py communicator. The call is then collective, with rank 0's options, and all get the same result.
     progress: None shows a bar on a terminal; True reports to standard error in any case.
+    workers: so many processes on this machine, with no MPI and the same bits; -1 for all cores. Not with `comm`.
     """
     try:
         goal = Goal.checked(evals, rtol, atol, max_time)
-        job = Job(problem, method, goal, seed, output, resume, overwrite, start_from, progress, checkpoint_every)
+        job = Job(
+            problem, method, goal, seed, output, resume, overwrite, start_from, progress, checkpoint_every, workers
+        )
     except InputError as refusal:
         if comm is None:
             raise

@@ -12,7 +12,7 @@ from matplotlib.colors import CenteredNorm, LogNorm, Normalize
 from ..outputs.meshes import MeshResult
 from ..records import Array
 from .contents import Contents, printable
-from .plot_sampling import BLUE, Panel
+from .drawing import BLUE, Panel
 
 SHOWN_MESHES = 6
 SHOWN_CELLS = 512  # along an axis; beyond that, neighbours are averaged, since a panel has no more pixels

@@ -18,6 +18,7 @@ from .method import Solver
 from .plan import Task
 from .result import Result
 from .run import Run
+from .stopping import never_seen
 
 
 def needs_atol(run: Run) -> bool:
@@ -85,7 +86,7 @@ def _warnings(run: Run, estimate: Estimate, task: Task, method: Solver) -> list[
     if not run.counted:
         found.append("the run ended during training, so this is a rough value from one round: resume it, or allow more")
     found += doubts(estimate, task.problem.remedy) + method.warnings(task, run.state, estimate)
-    found += collectors_warnings(run.form, estimate)
+    found += never_seen(run, task, method, estimate) + collectors_warnings(run.form, estimate)
     if run.rounds_disagree:
         found.append(
             "rounds disagree beyond their errors, so something rare is being missed or the function changes between "

@@ -12,7 +12,7 @@ import numpy as np
 from ..errors import CallbackError, InputError
 from ..points.streams import random_points, stream
 from ..records import Array
-from .axes import Distributed
+from .axes.distributed import Distributed
 from .base import Form, call, call_on_points, numbers, require_callable, show_point
 from .domain import Domain
 from .returned import require_finite, require_no_nan, require_pair, require_rows

@@ -16,7 +16,7 @@ from ..problems.domain import Domain
 from ..records import Record
 from .allocation import dyadic_counts, exact_counts, floor_power
 from .design import Design
-from .mixture.sampler import MapsMixture
+from .mixture.model import Model
 from .pool import Pool
 from .sample import Sample
 from .sampler import Sampler
@@ -58,10 +58,10 @@ class Learned(Record):
     references: dict[str, Estimate] = field(default_factory=dict)  # estimates to check the answer by
     survey: Survey | None = None
     sample: Sample | None = None  # one that shows the integrand better than the survey
-    modes: MapsMixture | None = None  # a Gaussian at each place where mass was found
+    model: Model | None = None
     efficiency: float = 0.0  # of the best candidate's weights
     explained: bool = False  # a model accounts for every surveyed value, so there is no peak left to seek
-    incomplete: bool = False  # a larger budget would search further
+    is_unsure: bool | None = None  # whether a mode may still be missing; None leaves the earlier verdict
     conclusive: bool = False  # nothing else would beat these candidates, so they alone go on
 
     def and_then(self, later: Learned) -> Learned:
@@ -74,10 +74,10 @@ class Learned(Record):
             references=self.references | later.references,
             survey=later.survey or self.survey,
             sample=self.sample if later.sample is None else later.sample,
-            modes=later.modes or self.modes,
+            model=later.model or self.model,
             efficiency=max(self.efficiency, later.efficiency),
             explained=self.explained or later.explained,
-            incomplete=self.incomplete or later.incomplete,
+            is_unsure=self.is_unsure if later.is_unsure is None else later.is_unsure,
             conclusive=self.conclusive or later.conclusive,
         )
 
@@ -156,7 +156,7 @@ class Outcome:
 class Family(ABC, Generic[State]):
     """Pure functions of a state, which is made of records, arrays, numbers and containers, and is never changed."""
 
-    limit: ClassVar[float] = 0.47  # the share of the horizon that may be spent when this family is done
+    limit: float = 0.5  # the share of the horizon that may be spent when this family is done
     judges: ClassVar[bool] = False  # whether it runs even after a conclusive family
 
     @abstractmethod

@@ -30,6 +30,7 @@ def log_sum(logs: Array) -> Array:
 
 def effective_size(weights: Array) -> float:
     """Kish's number of equal weights that would be as informative."""
+    weights = weights / max(weights.max(initial=0), 1e-300)
     return float(weights.sum() ** 2 / (weights * weights).sum()) if weights.any() else 0.0
 
 

@@ -8,8 +8,6 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import Any
 
-from ..problems.integral import Integral
-from ..samplers.modes.family import cut_short
 from .codec import build_record
 
 Fields = dict[str, Any]
@@ -62,8 +60,7 @@ def _integral_state(fields: Fields) -> None:
     notes = fields["notes"]
     if "chosen" in notes:  # a remark in brackets told a sampler from its siblings
         notes["chosen"] = notes["chosen"].partition(" (")[0]
-    if notes.get("peak_search_cut_short"):
-        fields["doubts"] = (cut_short(Integral.remedy),)
+    fields["is_unsure"] = notes.pop("peak_search_cut_short", False)
 
 
 KINDS = {

@@ -18,6 +18,7 @@ from ...engine.method import Budget, Probe, Solver
 from ...engine.plan import Plan, Task
 from ...engine.tally import Tally
 from ...errors import InputError
+from ...kernels.threads import one_thread
 from ...points.sets import Sobol
 from ...problems.base import show_point
 from ...problems.integral import Integral
@@ -65,7 +66,7 @@ class IntegralState(Record, kind="integral_state"):
     at_limits: float = 0.0  # the share of the integral that lies within rounding of a limit, as points suggest
     audit: Audit | None = None
     doubts: tuple[str, ...] = ()  # warnings from training
-    incomplete: bool = False  # training for a larger horizon would search further
+    is_unsure: bool = False  # training ended before it was sure of all modes
 
 
 @dataclass(frozen=True)
@@ -149,10 +150,11 @@ class IntegralMethod(Solver):
         elif state.training is None and (horizon := self._outgrown(task, state, budget)):
             state = self._in_training(task, state, horizon, budget.estimate)
         if state.training:
-            training, plan = state.training.next_round(task, self.families(task, state.horizon), budget)
-            if plan is not None:
-                return replace(state, training=training), plan
-            state = self.trained(task, state, training)
+            with one_thread():
+                training, plan = state.training.next_round(task, self.families(task, state.horizon), budget)
+                if plan is not None:
+                    return replace(state, training=training), plan
+                state = self.trained(task, state, training)
         state, design = self.counted_round(task, replace(state, on_trial=False, owes_training=False), budget)
         return state, design and _inspected(task, state, design)
 
@@ -162,7 +164,7 @@ class IntegralMethod(Solver):
         return IntegralState(
             sampler, state.dimensions, state.horizon, notes=learned.details, references=learned.references,
             audit=audit(task.problem, sampler, training.pool, state.horizon // 2), doubts=learned.warnings,
-            incomplete=learned.incomplete,
+            is_unsure=bool(learned.is_unsure),
         )  # fmt: skip
 
     def vouches(self, task: Task, state: Any, estimate: Estimate) -> bool:
@@ -172,7 +174,7 @@ class IntegralMethod(Solver):
         if state.horizon >= LAST_HORIZON or not self.families(task, max(state.horizon, PEAKED_HORIZON)):
             return True
         unsearched = state.horizon < PEAKED_HORIZON and self.seeks_peaks and is_peaked(estimate)
-        return not (unsearched or state.incomplete or _lost_regions(task, state, estimate))
+        return not (unsearched or state.is_unsure or _lost_regions(task, state, estimate))
 
     def saw_variation(self, state: Any) -> bool:
         return any(map(varies, state.references.values()))
@@ -235,14 +237,20 @@ class IntegralMethod(Solver):
             # An infinite spread comes from a run that ended before any round counted, and so vouches for nothing.
             fits = estimate.magnitude.any() and _spread(estimate) <= STILL_FITS * state.spread + 0.1 < math.inf
             return replace(state, on_trial=False, owes_training=not fits)
-        return replace(state, training=state.training.after(task, self.families(task, state.horizon), outcome))
+        with one_thread():
+            return replace(state, training=state.training.after(task, self.families(task, state.horizon), outcome))
 
     def details(self, task: Task, state: Any) -> dict[str, Any]:
         found = {"points": "sobol" if self.sobol else "random", **state.notes, **state.sampler.details()}
+        found |= {"peak_search_cut_short": True} if state.is_unsure else {}
         return found | ({"replicates": state.nets.replicates} if state.nets else {})
 
     def warnings(self, task: Task, state: Any, estimate: Estimate) -> list[str]:
-        return [*(_lost_regions(task, state, estimate) or state.doubts), *beyond_floats(state.at_limits, estimate)]
+        found = _lost_regions(task, state, estimate)
+        if state.is_unsure and not found:
+            remedy = task.problem.remedy
+            found = [f"the budget ended the search for peaks early, so one may be missing: raise evals, or {remedy}"]
+        return [*found, *state.doubts, *beyond_floats(state.at_limits, estimate)]
 
 
 def _lost_regions(task: Task, state: IntegralState, estimate: Estimate) -> list[str]:

@@ -51,8 +51,8 @@ def _extrapolated(depths: Array, volumes: Array, shares: Array, limit: float) ->
     # Each band's own volume is known, so its mass is that times the mean of f there, free of the noise in its count.
     within = bands == np.arange(last - 2, last + 1)[:, None]
     known = -np.diff(np.minimum(np.exp(-height * np.arange(last - 2, last + 2)), 0.5))
-    seen = within @ volumes / (2 * len(volumes))
-    masses = shares @ within.T * np.where(height < 8, known / np.maximum(seen, 1e-300), 1)
+    seen = np.einsum("bn,n->b", within, volumes) / (2 * len(volumes))
+    masses = np.einsum("kn,bn->kb", shares, within) * np.where(height < 8, known / np.maximum(seen, 1e-300), 1)
     with np.errstate(all="ignore"):
         ratios = np.nan_to_num(np.fmin(masses[:, 2] / masses[:, 1], masses[:, 1] / masses[:, 0]), posinf=1.0)
         falls = -np.log(ratios) / height

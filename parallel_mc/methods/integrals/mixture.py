@@ -14,7 +14,9 @@ from ...samplers.survey import Surveying
 from .base import PEAKED_HORIZON, IntegralMethod
 from .training import Families
 
-FAMILIES: Families = (Surveying(thorough=True), ModeSearch(), MixtureFamily())
+# Each later search starts from what the fit before it does not explain, and passes if that fit changed nothing.
+MENDING: Families = (ModeSearch(limit=0.46), MixtureFamily(limit=0.48)) * 3 + (ModeSearch(limit=0.48),)
+FAMILIES: Families = (Surveying(thorough=True), ModeSearch(), MixtureFamily(), *MENDING)
 
 
 def at_named_peaks(task: Task) -> Families:

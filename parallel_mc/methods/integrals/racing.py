@@ -24,6 +24,7 @@ from ...samplers.retired import GaussianMixture
 from ...samplers.sampler import Cube, Sampler
 from ...samplers.survey import Surveying
 from .base import PEAKED_HORIZON, IntegralMethod, IntegralState
+from .mixture import MENDING
 from .multichannel import MultiChannel
 from .race import Race
 from .training import Families, Training
@@ -36,6 +37,7 @@ FAMILIES: Families = (
     ModeSearch(),
     QuickMarginals(peaked=False),
     MixtureFamily(),
+    *MENDING,
     ConeFamily(),
     RadialFamily(),
     RidgeFamily(),

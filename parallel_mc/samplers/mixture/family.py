@@ -14,88 +14,87 @@ from ..allocation import floor_power
 from ..family import Context, Family, Learned, Outcome
 from ..gaussians import Gaussians
 from ..sample import Sample
-from ..sampler import DEFENSIVE
 from ..weights import exp, log_sum, tempered
-from .fitting import Fit, Target, fitted
+from .fitting import Target, fitted
+from .model import Model
 from .sampler import MapsMixture
 from .structure import CLOSE, MOST_COUPLED, improved
 
 ROUNDS = 10  # at most
 PROGRESS = 0.7  # a round that leaves more of the misfit than this ends the training
-SETTLED = 0.5  # unless its points were less efficient than this share of what the fit promised
+SETTLED = 0.3  # unless its points were less efficient than this share of what the fit promised
 TRAINING_CAUTION, LEAST_CAUTION = 2.0, 0.25  # as in `MapsMixture.finished`
 TRAINING_TAIL, FINAL_TAIL = 0.3, 0.3  # likewise, at a caution of 1
 POINTS_A_PARAMETER = 48  # in a round, where the budget allows
 OPEN_GAIN = 0.02  # in the logarithm of the likelihood of a point, for which a finite axis is kept open
 NEARLY_LEVEL = 0.97  # the efficiency of another sampler that no mixture would beat
-FEW_DIMENSIONS = 4  # up to which boxes may beat even the integrand's own shape
 
 
 @dataclass(frozen=True)
 class MixtureState(Record):
-    mixture: MapsMixture  # as fitted, before any caution
+    model: Model
     rounds: int = ROUNDS  # left
-    misfit: float = math.inf
     sample: Sample | None = None
 
 
+@dataclass(frozen=True)
 class MixtureFamily(Family[MixtureState]):
     """Starts from the modes that were found, or else from one map for the whole domain."""
 
-    limit = 0.44
+    limit: float = 0.44
 
     def start(self, context: Context) -> MixtureState | None:
-        if modes := context.learned.modes:
-            return MixtureState(modes)
-        survey, dimensions = context.survey, context.dimensions
-        if context.learned.efficiency > NEARLY_LEVEL or dimensions > MOST_COUPLED or survey.peaked:
+        learned, dimensions = context.learned, context.dimensions
+        if learned.model:
+            return MixtureState(learned.model) if learned.model.has_new_modes else None
+        if learned.survey is None or learned.survey.peaked or learned.efficiency > NEARLY_LEVEL or dimensions > MOST_COUPLED:
             return None
         whole = Gaussians.spheres(np.zeros((1, dimensions)), np.ones((1, 1)))
-        first = MixtureState(MapsMixture.of_gaussians(whole, np.ones(dimensions, bool)), 2)
-        return _refitted(context, first, survey.uniform)
+        first = Model(MapsMixture.of_gaussians(whole, np.ones(dimensions, bool)), 0.0, context.pool.log_units)
+        return MixtureState(_refitted(context, first, context.survey.uniform.in_units(first.log_units)), 2)
 
     def request(self, context: Context, state: MixtureState) -> Plan | None:
         if not state.rounds:
             return None
-        parameters = sum(2 * context.dimensions + len(each.terms) for each in state.mixture.maps)
+        mixture = state.model.mixture
+        parameters = sum(2 * context.dimensions + len(each.terms) for each in mixture.maps)
         size = min(context.size, floor_power(max(2 * POINTS_A_PARAMETER * parameters, context.size / 2, 1024)))
-        caution = TRAINING_CAUTION * _caution(state.misfit)
-        return context.round(state.mixture.finished(context.domain, caution, TRAINING_TAIL * caution), size, 2)
+        caution = TRAINING_CAUTION * (1.0 if state.model.has_new_modes else _caution(state.model.misfit))
+        return context.round(mixture.finished(context.domain, caution, TRAINING_TAIL * caution), size, 2)
 
     def update(self, context: Context, state: MixtureState, outcome: Outcome) -> MixtureState:
-        sample = outcome.sample.in_units(context.pool.log_units)
-        after = _refitted(context, replace(state, rounds=state.rounds - 1), sample)
-        stalled = after.misfit > PROGRESS * state.misfit and sample.efficiency > SETTLED * 0.6 / (1 + after.misfit)
-        return replace(after, rounds=0 if stalled or after.misfit < CLOSE else after.rounds, sample=sample)
+        before, sample = state.model, outcome.sample.in_units(context.pool.log_units)
+        after = _refitted(context, before, sample)
+        kept_promise = sample.efficiency > SETTLED / (1 + after.misfit)
+        stalled = after.misfit > PROGRESS * before.misfit and not before.has_new_modes
+        return MixtureState(after, 0 if kept_promise and (stalled or after.misfit < CLOSE) else state.rounds - 1, sample)
 
     def finish(self, context: Context, state: MixtureState) -> Learned:
-        caution, exact = _caution(state.misfit), state.misfit < CLOSE
-        mixture = state.mixture.finished(context.domain, caution, 0.0 if exact else FINAL_TAIL * caution)
-        conclusive = exact and context.dimensions > FEW_DIMENSIONS and not context.task.problem.channels
-        return Learned({"mixture": mixture}, sample=state.sample, conclusive=conclusive)
+        model = state.model
+        caution, exact = _caution(model.misfit), model.misfit < CLOSE
+        mixture = model.mixture.finished(context.domain, caution, 0.0 if exact else FINAL_TAIL * caution)
+        return Learned({"mixture": mixture}, sample=state.sample, model=replace(model, has_new_modes=False))
 
 
 def _caution(misfit: float) -> float:
     return min(max(3 * math.sqrt(misfit), LEAST_CAUTION), 1.0)
 
 
-def _refitted(context: Context, state: MixtureState, sample: Sample) -> MixtureState:
-    mixture = state.mixture
+def _refitted(context: Context, model: Model, sample: Sample) -> Model:
+    mixture = model.mixture
     if np.count_nonzero(sample.log_weights > -np.inf) < 2 * context.dimensions + 8:
-        return state
-    if math.isinf(state.misfit) and (mixture.opened & context.domain.finite).any():
+        return model
+    if math.isinf(model.misfit) and (mixture.opened & context.domain.finite).any():
         mixture = mixture.straightened(_chart(context, mixture, sample))
     target = Target.of(sample, Chart(context.domain, mixture.opened))
-    fit = improved(fitted(target, mixture.maps, np.log(mixture.shares + 1e-300)))
-    return (
-        replace(state, mixture=_mixture(fit, mixture.opened), misfit=fit.misfit) if math.isfinite(fit.loss) else state
-    )
-
-
-def _mixture(fit: Fit, opened: np.ndarray) -> MapsMixture:
-    masses = exp(fit.log_masses - fit.log_masses.max()) + 1e-100
-    base_share = min(max(masses[-1] / masses.sum(), DEFENSIVE), 1 - DEFENSIVE)
-    return MapsMixture(fit.maps, masses[:-1] / masses[:-1].sum(), opened, base_share)
+    shares = np.append(mixture.shares[:-1], max(mixture.base_share, 1e-3)) + 1e-100
+    fit = improved(fitted(target, mixture.maps, np.log(shares) + target.log_mass))
+    if not math.isfinite(fit.loss):
+        return model
+    log_mass, of_maps = float(log_sum(fit.log_masses)), fit.log_masses[:-1]
+    base_share = min(math.exp(fit.log_masses[-1] - log_mass), 1 - 1e-9)
+    mixture = MapsMixture(fit.maps, exp(of_maps - log_sum(of_maps)) + 1e-100, mixture.opened, base_share)
+    return Model(mixture, log_mass + target.log_unit, sample.log_units, fit.misfit, has_new_modes=False)
 
 
 def _chart(context: Context, mixture: MapsMixture, sample: Sample) -> np.ndarray:

@@ -23,7 +23,8 @@ from .likelihood import Evaluation, Likelihood
 from .triangular import TriangularMap
 
 EXACT_SHARE = 0.02  # of the integral of q that is taken exactly, so that mass cannot flee to where no points are
-LEAST_EFFECTIVE = 1 / 16  # share of the points: heavier ones stand for less volume until the sample has this
+# The heaviest points stand for less volume, until so many are effective or 4 times as many as were, or this share.
+FEW_EFFECTIVE, LEAST_EFFECTIVE = 384, 1 / 16
 FAINT = -14.0  # the logarithm of a map's share of the density, below which it ignores a point
 STEPS, MEMORY = 20, 8  # of L-BFGS
 SETTLED = 0.01  # of the misfit: a step that gains less ends the fit
@@ -37,26 +38,24 @@ class Target:
     v: Array  # (d, n)
     log_volume: Array
     masses: Array  # |f| times the volume
-    log_base: Array
+    log_base: Array  # of the base density times the volume
+    log_mass: float  # of the whole integral of |f|: where points stand for less than their volume, it is above 0
+    log_unit: float  # the integral of |f| that counts as 1
 
     @staticmethod
     def of(sample: Sample, chart: Chart) -> Target:
+        count = len(sample)
         sample = sample if (sample.log_volume > -np.inf).all() else sample.pick(sample.log_volume > -np.inf)
         v, logs = sample.coordinates(chart), sample.log_weights
         ranked = np.sort(logs[logs > -np.inf])[::-1]
-        wanted = min(LEAST_EFFECTIVE * len(logs), len(ranked) / 2)
+        wanted = min(max(4 * effective_size(sample.weights), FEW_EFFECTIVE), LEAST_EFFECTIVE * len(logs), len(ranked) / 2)
         caps = (ranked[rank - 1] for rank in 2 ** np.arange(len(ranked).bit_length()))
         cap = next((cap for cap in caps if effective_size(exp(np.minimum(ranked - cap, 0))) >= wanted), ranked[-1])
-        log_factors = -np.maximum(logs, cap)
-        log_factors -= math.log(exp(logs + log_factors).sum())
-        log_base = chart.log_base(v)
-        return Target(v, sample.log_volume + log_factors - log_base, exp(logs + log_factors), log_base)
-
-    @cached_property
-    def base(self) -> Array:
-        """The base density times the volume, scaled to add up to 1."""
-        logs = self.log_base + self.log_volume
-        return exp(logs - log_sum(logs))
+        log_total = float(log_sum(np.minimum(logs, cap)))
+        log_factors = np.minimum(cap - logs, 0) - log_total
+        log_volume, log_mass = sample.log_volume + log_factors, float(log_sum(logs)) - log_total
+        masses, log_unit = exp(logs + log_factors), log_total - math.log(count)
+        return Target(v, log_volume - chart.log_base(v), masses, log_volume, log_mass, log_unit)
 
     @cached_property
     def offset(self) -> float:
@@ -84,7 +83,11 @@ class Fit:
         """Each map's q times the volume at the points that it sees, and last that of the base density."""
         pairs = zip(self.evaluations, self.seen, self.log_masses, strict=False)
         own = [exp(each.log_density + self.target.log_volume[seen] + mass) for each, seen, mass in pairs]
-        return [*own, self.target.base * math.exp(min(self.log_masses[-1], 100))]
+        return [*own, exp(self.target.log_base + self.log_masses[-1])]
+
+    @property
+    def exact_masses(self) -> Array:
+        return exp(self.log_masses - self.target.log_mass)
 
     @cached_property
     def total(self) -> Array:
@@ -96,7 +99,7 @@ class Fit:
     @cached_property
     def loss(self) -> float:
         """About the Kullback-Leibler divergence, or half the variance of the weights."""
-        mass = (1 - EXACT_SHARE) * self.total.sum() + EXACT_SHARE * exp(self.log_masses).sum()
+        mass = (1 - EXACT_SHARE) * self.total.sum() + EXACT_SHARE * self.exact_masses.sum()
         return float(np.nan_to_num(mass - self.target.masses @ np.log(self.total) - self.target.offset, nan=np.inf))
 
     @cached_property
@@ -118,7 +121,7 @@ class Fit:
 
     def gradient(self) -> Array:
         pairs = zip(self.likelihoods, self.evaluations, self.residuals, strict=False)
-        by_masses = np.array([each.sum() for each in self.residuals]) - EXACT_SHARE * exp(self.log_masses)
+        by_masses = np.array([each.sum() for each in self.residuals]) - EXACT_SHARE * self.exact_masses
         return -np.concatenate([*(own.gradient(at, weights) for own, at, weights in pairs), by_masses])
 
 
@@ -141,8 +144,8 @@ def fitted(target: Target, maps: Sequence[TriangularMap], log_masses: Array, ste
         # One step of expectation and maximisation for the masses, which may be far off.
         shares = [first.responsibilities(k).sum() for k in range(len(maps))]
         shares.append(first.parts[-1] / first.total @ target.masses)
-        covered = np.maximum([part.sum() for part in first.parts], EXACT_SHARE * exp(log_masses))
-        start[ends[-1] :] += np.log(np.maximum(shares, 1e-12) / np.maximum(covered, 1e-300))
+        covered = np.maximum([part.sum() for part in first.parts], EXACT_SHARE * first.exact_masses)
+        start[ends[-1] :] += np.log(np.maximum(shares, 1e-30) / np.maximum(covered, 1e-300))
         return _minimised(fit_at, start, steps)
 
 

@@ -16,7 +16,7 @@ from ...records import Array
 from ..gaussians import Gaussians
 from ..sample import Sample
 from ..sampler import DEFENSIVE, ChartSampler, Layout
-from ..weights import log_sum
+from ..weights import log, log_sum
 from .triangular import TriangularMap
 
 REACH = 3.0  # widths beyond the typical radius, out to which the points of a map go
@@ -31,7 +31,7 @@ class MapsMixture(ChartSampler, kind="triangular_mixture"):
     maps: tuple[TriangularMap, ...]
     weights: Array  # adding up to 1
     opened: np.ndarray  # (d,) the chart
-    base_share: float = DEFENSIVE
+    base_share: float = 0.0
     centres: Array | None = None  # (maps, d) in the unit cube; these two are for a finished mixture
     footprint: float = 0.0  # about the share of the cube that the maps cover
 
@@ -39,6 +39,11 @@ class MapsMixture(ChartSampler, kind="triangular_mixture"):
     def of_gaussians(gaussians: Gaussians, opened: np.ndarray) -> MapsMixture:
         maps = tuple(map(TriangularMap.gaussian, gaussians.means, gaussians.covariances))
         return MapsMixture(maps, gaussians.weights / gaussians.weights.sum(), opened)
+
+    def joined(self, other: MapsMixture, share: float) -> MapsMixture:
+        """With the maps of another mixture in the same chart, which get this share."""
+        weights = np.append(self.shares[:-1] * (1 - share), other.weights * share) + 1e-100
+        return MapsMixture(self.maps + other.maps, weights / weights.sum(), self.opened, self.base_share * (1 - share))
 
     def straightened(self, opened: np.ndarray) -> MapsMixture:
         """In a chart with fewer open axes, carried there by the slope at each map's centre."""
@@ -62,7 +67,8 @@ class MapsMixture(ChartSampler, kind="triangular_mixture"):
         log_volumes = chart.log_base(middles) - np.array([each.middle[1] for each in maps]) + log_ball
         centres = chart.choose(middles, unit_of_open(domain, middles)).T
         footprint = float(np.exp(np.minimum(log_volumes, 0)).sum())
-        return MapsMixture(maps, weights / weights.sum(), self.opened, self.base_share, centres, footprint)
+        base_share = min(max(self.base_share, DEFENSIVE), 1 - DEFENSIVE)
+        return MapsMixture(maps, weights / weights.sum(), self.opened, base_share, centres, footprint)
 
     @property
     def shares(self) -> Array:
@@ -104,5 +110,5 @@ class MapsMixture(ChartSampler, kind="triangular_mixture"):
 
     def log_density(self, problem: Any, points: Sample) -> Array:
         v = points.coordinates(chart := self.chart(problem))
-        logs = np.array([each.log_density(v) for each in self.maps]) + np.log(self.shares[:-1, None])
-        return np.logaddexp(log_sum(logs) - chart.log_base(v), math.log(self.base_share))
+        logs = np.array([each.log_density(v) for each in self.maps]) + log(self.shares[:-1, None])
+        return np.logaddexp(log_sum(logs) - chart.log_base(v), log(self.shares[-1]))

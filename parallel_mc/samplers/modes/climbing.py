@@ -7,6 +7,7 @@ effective. It has arrived once that power is 1. Gaussians do not compete for mas
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -22,8 +23,10 @@ from .laplace import quadratic_peak
 EFFECTIVE = 0.15  # share of a proposal's points that stay effective; less climbs faster but fits worse
 ALIGNED = 0.6  # the cosine between two steps from which a proposal is on a long slope
 STRIDE = 1.8  # by which it then steps further, and widens
-STALLED = 0.2  # the divergence between a proposal and the next, for each dimension's root, under which it has arrived
+SETTLED = 0.2  # the divergence between a proposal and the next, for each dimension's root, under which it has arrived
 SAME_MODE = 0.35  # Bhattacharyya distance, over the root of the dimension, within which two proposals are one
+PATIENCE, LEAST_RISE = 3, 1.0  # a proposal stops if its level rises by less in so many rounds
+EXPLAINED = 1.0  # the logarithm of |f| over a model, under which that accounts for a point
 BLIND_ROUNDS = 3  # in which a proposal that sees only zeros shrinks, before it is given up
 CHEAP_TERMS, MOST_TERMS = 256, 2200  # of a quadratic that every proposal tries, and of one that is worth trying once
 
@@ -33,9 +36,11 @@ class Climber(Record):
     gaussian: Gaussians  # one, in open coordinates
     step: Array | None = None  # the last one
     log_mass: float = -np.inf  # as far as its points show it
-    has_arrived: bool = False
+    has_stopped: bool = False
+    has_arrived: bool = False  # at a summit, which it describes
     is_exact: bool = False  # log |f| is this quadratic, in the straight chart
     blind_rounds: int = 0
+    levels: tuple[float, ...] = ()  # the logarithm of its typical effective weight, in the last rounds
 
 
 def straight_values(sample: Sample, domain: Domain) -> tuple[Array, Array]:
@@ -49,11 +54,14 @@ def jumped(v: Array, log_f: Array, domain: Domain, most_terms: int) -> Climber |
     peak = quadratic_peak(v, log_f, domain.finite, most_terms)
     if peak is None or not ((domain.reach[0] < peak.gaussian.means) & (peak.gaussian.means < domain.reach[1])).all():
         return None
-    return Climber(peak.gaussian, None, peak.log_mass, peak.is_exact, peak.is_exact)
+    return Climber(peak.gaussian, None, peak.log_mass, peak.is_exact, peak.is_exact, peak.is_exact)
 
 
-def climbed(climbers: list[Climber], sample: Sample, domain: Domain) -> list[Climber]:
-    """After a round of their `LocalProposals`. Those that keep seeing nothing are left out."""
+def climbed(climbers: Sequence[Climber], sample: Sample, domain: Domain, excess: Array | None) -> list[Climber]:
+    """After a round of their `LocalProposals`, with the logarithm of |f| over a model at its points, if there is one.
+
+    Those are left out that keep seeing nothing, or whose best points the model explains.
+    """
     count, moved = len(sample) // len(climbers), []
     v, log_f = straight_values(sample, domain)
     for number, climber in enumerate(climbers):
@@ -61,14 +69,17 @@ def climbed(climbers: list[Climber], sample: Sample, domain: Domain) -> list[Cli
         counted = sample.log_volume[own] > -np.inf
         if log_f[own].max() > -np.inf:
             logs = sample.log_weights[own] - math.log(len(sample))
+            best = np.argsort(logs)[-max(min(int(EFFECTIVE * count), int((logs > -np.inf).sum())), 1) :]
+            if excess is not None and np.quantile(excess[own][best], 0.75) < EXPLAINED:
+                continue
             jump = jumped(v[:, own][:, counted], log_f[own][counted], domain, CHEAP_TERMS)
-            moved.append(jump or _stepped(climber, sample.y[:, own], logs))
+            moved.append(jump or _stepped(climber, sample.y[:, own], logs, float(logs[best].mean())))
         elif climber.blind_rounds < BLIND_ROUNDS:
             moved.append(Climber(climber.gaussian.widened(0.3), blind_rounds=climber.blind_rounds + 1))
     return moved
 
 
-def _stepped(climber: Climber, y: Array, logs: Array) -> Climber:
+def _stepped(climber: Climber, y: Array, logs: Array, level: float) -> Climber:
     gaussian, dimensions = climber.gaussian, len(y)
     weights, power = tempered(logs, EFFECTIVE * len(logs))
     points, weights = effective_size(weights), weights / weights.sum()
@@ -89,8 +100,10 @@ def _stepped(climber: Climber, y: Array, logs: Array) -> Climber:
     covariance = covariance if gaussian.is_diagonal else (covariance + covariance.T) / 2
     after = Gaussians(gaussian.means + step, definite(covariance[None]), gaussian.weights)
     enough = points >= EFFECTIVE * len(logs) / 2
-    settled = divergence < STALLED * (math.sqrt(dimensions) if power == 1 else 0.5 * power)
-    return Climber(after, step, float(log_sum(logs)), enough and settled)
+    arrived = enough and power == 1 and divergence < SETTLED * math.sqrt(dimensions)
+    levels = (*climber.levels, level + math.log(len(logs)))[-PATIENCE - 1 :]
+    stalled = enough and len(levels) > PATIENCE and levels[-1] < levels[0] + LEAST_RISE
+    return Climber(after, step, float(log_sum(logs)), arrived or stalled, arrived or (stalled and power > 0.5), levels=levels)
 
 
 def _denoised(centred: Array, weights: Array, points: float, diagonal: bool) -> Array:
@@ -122,7 +135,7 @@ def _denoised(centred: Array, weights: Array, points: float, diagonal: bool) -> 
 def distinct(known: list[Climber], climbers: list[Climber]) -> list[Climber]:
     """The climbers that are not the same as a known one, or as an earlier one among themselves."""
     kept: list[Climber] = []
-    for climber in sorted(climbers, key=lambda each: (not each.is_exact, not each.has_arrived)):
+    for climber in sorted(climbers, key=lambda each: (not each.is_exact, not each.has_arrived, -each.log_mass)):
         if (
             not (others := [each.gaussian for each in (*known, *kept)])
             or _distances(climber.gaussian, others).min() > SAME_MODE

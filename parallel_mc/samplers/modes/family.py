@@ -1,8 +1,9 @@
-"""The search for modes, in waves: climbers set out, arrive, and the modes that they found are held against all points."""
+"""The search for modes: climbers set out from the survey, and later from whatever a fitted model does not explain."""
 
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -14,9 +15,10 @@ from ...records import Record
 from ..allocation import floor_power
 from ..family import Context, Family, Learned, Outcome
 from ..gaussians import Gaussians
+from ..mixture.model import Model
 from ..mixture.sampler import MapsMixture
 from ..sample import Sample
-from ..weights import effective_size, exp
+from ..weights import effective_size, exp, log_sum
 from . import zooming
 from .climbing import MOST_TERMS, Climber, climbed, distinct, jumped, straight_values
 from .proposals import LocalProposals
@@ -24,11 +26,11 @@ from .seeds import around, at_scores, local_peaks, surprises
 
 MOST_MODES = 40
 LEAST_POINTS, MOST_POINTS = 12, 96  # for each dimension, that a climber gets in a round
-STARTS = 6  # climbers of the first wave at least: in many dimensions no point of a survey stands out
-WAVES = 6  # at most; one that finds nothing new is the last
-SUSPECTS = 4  # points that a later wave sets out from
+STARTS = 6  # climbers of the first search at least: in many dimensions no point of a survey stands out
+SUSPECTS = 3  # points of each sample that a later search sets out from
 NARROW = 0.15  # beside the volume of such a point, a second climber's width: it may lie on the foot of a sharp peak
-NEGLIGIBLE = -40.0  # the logarithm of a mode's share of the mass, below which no error could show it
+NEGLIGIBLE = -35.0  # the logarithm of a mode's share of the mass, below which no error could show it
+SLIGHT = -5.0  # likewise for a climber that came to no summit, and so is most likely on the flank of another's
 THOROUGH = 256  # points a dimension, below which a survey that shows several modes may well hide another
 
 
@@ -36,33 +38,31 @@ THOROUGH = 256  # points a dimension, below which a survey that shows several mo
 class Search(Record):
     climbers: tuple[Climber, ...] = ()
     rounds: int = 0  # left for these climbers
-    modes: tuple[Climber, ...] = ()
-    zoomed: int = 0  # modes whose summits have been looked at
-    tested: int = 0  # modes that were known when the last wave set out
-    waves: int = 0
+    modes: tuple[Climber, ...] = ()  # that this search has found
+    zoomed: int = 0  # of those, whose summits have been looked at
     rungs: Gaussians | None = None  # of the next round, if that zooms
     ladders: int = 0  # that they belong to
-    named: int = 0  # of the user's peaks, that are followed
-    is_over: bool = False
+    unused_peaks: int = 0  # of the user's
 
 
+@dataclass(frozen=True)
 class ModeSearch(Family[Search]):
-    limit = 0.38
+    limit: float = 0.36
 
     def start(self, context: Context) -> Search | None:
-        if context.learned.survey is None or context.learned.explained:
+        learned, domain = context.learned, context.domain
+        if learned.survey is None or learned.explained or not (learned.survey.peaked or domain.unbounded.any()):
             return None
-        if not (context.survey.peaked or context.domain.unbounded.any()):
-            return None
+        if learned.model:
+            return None if learned.model.is_searched else _set_out(context, Search(), _suspects(context, learned.model))
         search = _set_out(context, Search(), _first_climbers(context))
-        if not context.domain.peaks.size:
+        if not domain.peaks.size:
             return _advanced(context, search)
-        tops = zooming.named_peaks(context.domain)
+        tops = zooming.named_peaks(domain)
         each = len(zooming.ladders(tops.pick(np.arange(1)), zooming.NAMED_DEPTH)) * zooming.POINTS
-        affordable = context.allowance // (each + 6 * _least_points(context))
-        tops = tops.pick(np.arange(min(len(tops), MOST_MODES, affordable)))
-        rungs = zooming.ladders(tops, zooming.NAMED_DEPTH) if len(tops) else None
-        return replace(search, rungs=rungs, ladders=len(tops), named=len(tops))
+        count = min(len(tops), MOST_MODES, context.allowance // (each + 6 * _least_points(context)))
+        rungs = zooming.ladders(tops.pick(np.arange(count)), zooming.NAMED_DEPTH) if count else None
+        return replace(search, rungs=rungs, ladders=count, unused_peaks=len(tops) - count)
 
     def request(self, context: Context, state: Search) -> Plan | None:
         if state.rungs is not None:
@@ -75,41 +75,40 @@ class ModeSearch(Family[Search]):
         return context.round(LocalProposals(gaussians), each * len(gaussians), 2)
 
     def update(self, context: Context, state: Search, outcome: Outcome) -> Search:
-        sample = outcome.sample.in_units(context.pool.log_units)
+        model = context.learned.model
+        sample = outcome.sample.in_units(model.log_units if model else context.pool.log_units)
         if state.rungs is not None:
             found = zooming.widths_found(state.rungs, sample, state.ladders, with_widest=not state.zoomed)
             state = _set_out(context, replace(state, rungs=None), [*_climbers(found), *state.climbers])
         else:
-            moved = climbed(list(state.climbers), sample, context.domain)
+            excess = model.excess(context.task.problem, sample) if model else None
+            moved = climbed(state.climbers, sample, context.domain, excess)
             if state.rounds == 1:
-                moved = [replace(each, has_arrived=True) for each in moved if each.log_mass > -np.inf]
+                moved = [replace(each, has_stopped=True) for each in moved]
             state = _sorted_out(replace(state, rounds=state.rounds - 1), moved)
         return _advanced(context, state)
 
     def finish(self, context: Context, state: Search) -> Learned:
-        domain, found = context.domain, [*state.modes, *(each for each in state.climbers if each.log_mass > -np.inf)]
-        remedy, warnings = context.task.problem.remedy, []
-        if state.named < domain.peaks.shape[1]:
-            warnings.append(
-                f"only {state.named} of the {domain.peaks.shape[1]} peaks were used, since the budget could follow no "
-                f"more, and at most {MOST_MODES} are: raise evals, or describe the peaks with channels="
-            )
+        domain, earlier, warnings = context.domain, context.learned.model, ()
+        if state.unused_peaks:
+            warnings = (too_many_peaks(domain.peaks.shape[1] - state.unused_peaks, domain.peaks.shape[1]),)
+        found = _worth_keeping(context, [*state.modes, *state.climbers])
+        is_over = state.rungs is None and not state.climbers
+        model = _with_modes(context, found) if found else earlier and replace(earlier, is_searched=True)
+        if model is None:
+            return Learned(warnings=warnings)
         survey = context.survey.uniform
-        thin = len(state.modes) > 1 and len(survey) < THOROUGH * context.dimensions
-        unsure = (thin or not state.is_over) and effective_size(survey.weights) < FEW_SAMPLES
-        if unsure and found and not context.task.problem.channels:
-            warnings.append(cut_short(remedy))
-        if not found:
-            return Learned(warnings=tuple(warnings))
-        mixture = MapsMixture.of_gaussians(_weighted(found), np.ones(domain.dimensions, bool))
-        if all(each.is_exact for each in found):
-            mixture = mixture.straightened(Chart.straight(domain).opened)
-        candidates = {"mixture": mixture.finished(domain, 1.0)}
-        return Learned(candidates, warnings=tuple(warnings), modes=mixture, incomplete=bool(warnings))
+        thin = len(model.mixture.maps) > 1 and len(survey) < THOROUGH * context.dimensions
+        unsure = (thin or bool(found) or not is_over) and effective_size(survey.weights) < FEW_SAMPLES
+        candidates = {"mixture": model.mixture.finished(domain, 1.0)} if found else {}
+        return Learned(candidates, warnings=warnings, model=model, is_unsure=unsure and not context.task.problem.channels)
 
 
-def cut_short(remedy: str) -> str:
-    return f"the budget ended the search for peaks early, so one may be missing: raise evals, or {remedy}"
+def too_many_peaks(used: int, named: int) -> str:
+    return (
+        f"only {used} of the {named} peaks were used, as the budget could follow no more and at most {MOST_MODES} are: "
+        "raise evals, or describe the peaks with channels="
+    )
 
 
 def _least_points(context: Context) -> int:
@@ -140,43 +139,55 @@ def _first_climbers(context: Context) -> list[Climber]:
     return [first or Climber(whole), *(climber for each in seeds for climber in _climbers(each))]
 
 
+def _suspects(context: Context, model: Model) -> list[Climber]:
+    domain, climbers = context.domain, []
+    most = max(min(SUSPECTS, context.size // _least_points(context) // 4), 1)
+    for sample in (*_surveys(context), context.pool.points):
+        sample = sample.in_units(model.log_units)
+        which = surprises(domain, sample, model.excess(context.task.problem, sample), most)
+        climbers += [each for factor in (1, NARROW) for each in _climbers(around(domain, sample, which, factor))]
+    return climbers
+
+
 def _set_out(context: Context, state: Search, climbers: list[Climber]) -> Search:
-    rounds = round((10 + 3 * math.sqrt(context.dimensions)) * (0.7 if state.waves else 1))
-    return _sorted_out(replace(state, rounds=rounds), climbers)
+    return _sorted_out(replace(state, rounds=round(10 + 3 * math.sqrt(context.dimensions))), climbers)
 
 
 def _sorted_out(state: Search, climbers: list[Climber]) -> Search:
-    """Without duplicates, and with those that have arrived among the modes."""
+    """Without duplicates, and with those that have stopped among the modes."""
     climbers = distinct(list(state.modes), climbers)
-    modes = (*state.modes, *(each for each in climbers if each.has_arrived))
-    return replace(state, modes=modes, climbers=tuple(each for each in climbers if not each.has_arrived))
+    modes = (*state.modes, *(each for each in climbers if each.has_stopped))
+    return replace(state, modes=modes, climbers=tuple(each for each in climbers if not each.has_stopped))
 
 
 def _advanced(context: Context, state: Search) -> Search:
-    """Once all climbers have arrived: zooms in on the new summits, and then sends the next wave."""
+    """Once all climbers have stopped, zooms in on the new summits."""
     if state.climbers or state.rungs is not None:
         return state
-    heaviest = max((each.log_mass for each in state.modes), default=-np.inf)
-    if new := [each.gaussian for each in state.modes[state.zoomed :] if each.log_mass > heaviest + NEGLIGIBLE]:
+    kept = _worth_keeping(context, state.modes)
+    if new := [each.gaussian for each in state.modes[state.zoomed :] if any(each is other for other in kept)]:
         rungs = zooming.ladders(Gaussians.stacked(new), zooming.SUMMIT_DEPTH)
         return replace(state, rungs=rungs, ladders=len(new), zoomed=len(state.modes))
-    if not any(each.log_mass > heaviest + NEGLIGIBLE for each in state.modes[state.tested :]):
-        return replace(state, is_over=True)
-    if state.waves == WAVES or len(state.modes) >= MOST_MODES:
-        return state
-    domain, modes, seeds = context.domain, _weighted(list(state.modes)), []
-    most = max(min(SUSPECTS, context.size // _least_points(context) // 2), 1)
-    for sample in (*_surveys(context), context.pool.points):
-        which = surprises(domain, sample, modes, most)
-        seeds += [climber for factor in (1, NARROW) for climber in _climbers(around(domain, sample, which, factor))]
-    state = replace(state, tested=len(state.modes), waves=state.waves + 1)
-    return _advanced(context, _set_out(context, state, seeds))
+    return state
 
 
-def _weighted(modes: list[Climber]) -> Gaussians:
-    """The modes with any mass to speak of, weighted by it."""
-    log_masses = np.array([each.log_mass for each in modes])
-    log_masses -= log_masses.max()
-    gaussians = replace(Gaussians.stacked([each.gaussian for each in modes]), weights=exp(log_masses))
-    heaviest = np.argsort(-log_masses, kind="stable")[:MOST_MODES]
-    return gaussians.pick(np.sort(heaviest[log_masses[heaviest] > NEGLIGIBLE]))
+def _worth_keeping(context: Context, modes: Sequence[Climber]) -> list[Climber]:
+    model = context.learned.model
+    heaviest = max([model.log_mass if model else -1e300, *(each.log_mass for each in modes)])
+    kept = [each for each in modes if each.log_mass > heaviest + (NEGLIGIBLE if each.has_arrived else SLIGHT)]
+    return sorted(kept, key=lambda each: -each.log_mass)[:MOST_MODES]
+
+
+def _with_modes(context: Context, found: list[Climber]) -> Model:
+    """The model so far, with a Gaussian for each of these modes."""
+    domain, earlier = context.domain, context.learned.model
+    log_masses = np.array([each.log_mass for each in found])
+    log_mass = float(log_sum(log_masses))
+    gaussians = replace(Gaussians.stacked([each.gaussian for each in found]), weights=exp(log_masses - log_mass))
+    mixture = MapsMixture.of_gaussians(gaussians, np.ones(domain.dimensions, bool))
+    if earlier is None:
+        exact = all(each.is_exact for each in found)
+        return Model(mixture.straightened(Chart.straight(domain).opened) if exact else mixture, log_mass, context.pool.log_units)
+    total = float(np.logaddexp(log_mass, earlier.log_mass))
+    mixture = earlier.mixture.joined(mixture.straightened(earlier.mixture.opened), math.exp(log_mass - total))
+    return Model(mixture, total, earlier.log_units, earlier.misfit)

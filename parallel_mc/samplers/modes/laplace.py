@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...kernels.normal import to_normal, to_uniform
+from ...kernels.normal import to_normal
 from ...problems.chart import LOG_ROOT_2PI
 from ...records import Array, Integers
 from ..gaussians import MAX_FULL, Gaussians, definite
@@ -15,6 +15,7 @@ from ..gaussians import MAX_FULL, Gaussians, definite
 POINTS_A_TERM, SPARE_POINTS = 1.2, 8  # enough to show a misfit
 MISFIT = 0.02  # of the logarithms' spread, beyond which they are no quadratic
 EXACT = 0.003  # in the logarithm itself, within which the peak is taken to be that Gaussian
+DOUBT = 0.05  # of the rise to the top, by which the quadratic may be off there
 CLEARANCE = 1.5  # widths between the peak and a limit, for it to look Gaussian in open coordinates too
 
 
@@ -23,12 +24,6 @@ class Peak:
     gaussian: Gaussians  # one, in open coordinates
     log_mass: float
     is_exact: bool
-
-
-def straightened(gaussians: Gaussians, finite: np.ndarray) -> Gaussians:
-    """From open coordinates to the straight chart, by the slope at each mean."""
-    to_uniform(unit := gaussians.means.copy())
-    return _stretched(gaussians, np.where(finite, unit, gaussians.means), _slopes(gaussians.means, finite))
 
 
 def _slopes(y: Array, finite: np.ndarray) -> Array:
@@ -52,6 +47,10 @@ def quadratic_peak(v: Array, log_f: Array, finite: np.ndarray, most_terms: int) 
             return None
         if peak := _fitted(v[:, highest], log_f[highest], rows, columns):
             gaussian, log_top, misfit = peak
+            rise, spread = max(log_top - log_f[highest[0]], 0), log_f[highest[0]] - log_f[highest[-1]]
+            misfit *= (1 + rise / spread) ** 2  # at the top, which may lie far beyond the points
+            if misfit > 1 + DOUBT * rise:
+                continue
             # A zero where the quadratic is high is an edge, of which the values alone know nothing.
             if alive < len(order):
                 expected = log_top - gaussian.distances(np.ascontiguousarray(v[:, order[alive:]]))[0] / 2
@@ -88,7 +87,7 @@ def _fitted(x: Array, log_f: Array, rows: Integers, columns: Integers) -> tuple[
 
 
 def _opened(straight: Gaussians, finite: np.ndarray) -> Gaussians | None:
-    """The inverse of `straightened`; None if the peak is not clear of the limits."""
+    """From the straight chart, by the slope at the mean; None if the peak is not clear of the limits."""
     mean = straight.means[0]
     if not (np.minimum(mean, 1 - mean) > CLEARANCE * straight.deviations[0] + 1e-12)[finite].all():
         return None

@@ -12,14 +12,12 @@ from ...problems.domain import Domain
 from ...records import Array, Integers
 from ..gaussians import Gaussians
 from ..sample import Sample
-from .climbing import straight_values
-from .laplace import straightened
+from .climbing import EXPLAINED, straight_values
 
 RIVALS = 1024  # highest points among which local peaks are sought; the search is quadratic in this
 WIDEST = 0.8  # of a seed, in normal scores
 SUSPECTS = 256  # most surprising points, among which new modes are sought
 SURPRISE = 0.05  # the logarithm of a point's rank by the model over its rank by height, from which it is surprising
-BATCH = 2**13  # points held against all the modes at once, which bounds the memory that a survey needs
 
 
 def at_scores(domain: Domain, z: Array, widths: Array) -> Gaussians:
@@ -51,19 +49,20 @@ def local_peaks(domain: Domain, sample: Sample, least: int, most: int) -> Intege
     return order[np.argsort(-gaps, kind="stable")[: min(max(clear, least), most)]]
 
 
-def surprises(domain: Domain, sample: Sample, modes: Gaussians, most: int) -> Integers:
-    """Points that rank far higher by the integrand than by the modes, which have their masses as weights.
+def surprises(domain: Domain, sample: Sample, excess: Array, most: int) -> Integers:
+    """Points that stand above a model by this logarithm, and rank far higher by the integrand than by the model.
 
     However small the integrand, the foot of another peak stands out so. Ranks leave heavy or light tails no say.
     """
-    (v, log_f), model = straight_values(sample, domain), straightened(modes, domain.finite)
-    batches = (np.ascontiguousarray(v[:, start : start + BATCH]) for start in range(0, len(sample), BATCH))
-    expected = np.concatenate([model.log_densities(batch, model.weights).max(axis=0) for batch in batches])
+    if not (excess > EXPLAINED).any():
+        return np.zeros(0, np.int64)
+    log_f = straight_values(sample, domain)[1]
+    expected = np.where(log_f > -np.inf, log_f - np.where(log_f > -np.inf, excess, 0), np.inf)
     order = _highest(log_f, len(sample))
     by_model, by_height = np.empty(len(sample)), np.searchsorted(-log_f[order], -log_f[order], side="right")
     by_model[np.argsort(-expected)] = np.arange(len(sample))
     scores = np.log((by_model[order] + 8) / (by_height + 8))
-    ranks = _highest(np.where(scores > SURPRISE, scores, -np.inf), SUSPECTS)
+    ranks = _highest(np.where((scores > SURPRISE) & (excess[order] > EXPLAINED), scores, -np.inf), SUSPECTS)
     if not len(ranks):
         return ranks
     # A tail that the model misjudges has higher points nearby. The foot of a peak has none, unless there are many axes.

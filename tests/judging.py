@@ -2,10 +2,14 @@
 
 import math
 
+import os
+
 import numpy as np
 from scipy import stats
 
 import parallel_mc as pmc
+
+SEEDS = range(int(os.environ.get("PMC_SEEDS", 1)))  # for tests that are worth repeating after a change to training
 
 CHANNEL_METHODS = ["importance", "multichannel"]
 METHODS = ["auto", "crude", "stratified", "separation", "adaptive", *CHANNEL_METHODS, "vegas", "mixture"]

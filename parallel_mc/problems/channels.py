@@ -65,6 +65,8 @@ def as_channels(given: Any, domain: Domain) -> tuple[GuardedChannel, ...]:
         raise InputError(f"an integral may have {MAX_CHANNELS} channels, not {len(listed)}")
     if listed and any(isinstance(axis, Distributed) and axis.discrete for axis in domain.special):
         raise InputError("channels need a density on every axis, so they cannot go with a discrete distribution")
+    if listed and not domain.has_density:
+        raise InputError("channels need a density on every axis, so they cannot go with a law that lives on a surface")
     return tuple(_guarded(f"channel {number}", channel, domain.dimensions) for number, channel in enumerate(listed))
 
 

@@ -89,6 +89,9 @@ class ConeFamily(Family[ConeState]):
         sample = context.best_sample
         if sample is None or not 1 < context.dimensions <= MOST_DIMENSIONS or context.size < LEAST_ROUND:
             return None
+        if context.learned.model and context.learned.model.is_exact:
+            return None
+        sample = context.survey.uniform if context.learned.explained else sample
         order = np.argsort(-sample.log_f, kind="stable")[:TOP]
         top, log_f = sample.u[:, order], sample.log_f[order]
         if log_f[-1] == -np.inf or log_f[0] == log_f[-1]:

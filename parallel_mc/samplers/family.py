@@ -47,10 +47,14 @@ class Survey(Record):
     outskirts: Sample | None = None  # points from wider or narrower densities
     width: float = 1.0  # of the last of those, in normal scores
 
+    @property
+    def effective_points(self) -> float:
+        return self.uniform.efficiency * len(self.uniform)
+
 
 @dataclass(frozen=True)
 class Learned(Record):
-    """What one family has learned, or all families so far."""
+    """What one family has learned, or all families so far. None leaves an earlier family's word standing."""
 
     candidates: dict[str, Sampler] = field(default_factory=dict)  # by the names that users see; the best comes last
     details: dict[str, Any] = field(default_factory=dict)  # for the result
@@ -59,9 +63,9 @@ class Learned(Record):
     survey: Survey | None = None
     sample: Sample | None = None  # one that shows the integrand better than the survey
     model: Model | None = None
-    efficiency: float = 0.0  # of the best candidate's weights
-    explained: bool = False  # a model accounts for every surveyed value, so there is no peak left to seek
-    is_unsure: bool | None = None  # whether a mode may still be missing; None leaves the earlier verdict
+    efficiency: float = 0.0  # of the weights under the latest axis map
+    explained: bool | None = None  # whether a candidate accounts for every value seen, so that none would beat it
+    is_unsure: bool | None = None  # whether a mode may still be missing
     conclusive: bool = False  # nothing else would beat these candidates, so they alone go on
 
     def and_then(self, later: Learned) -> Learned:
@@ -75,11 +79,16 @@ class Learned(Record):
             survey=later.survey or self.survey,
             sample=self.sample if later.sample is None else later.sample,
             model=later.model or self.model,
-            efficiency=max(self.efficiency, later.efficiency),
-            explained=self.explained or later.explained,
+            efficiency=later.efficiency or self.efficiency,
+            explained=self.explained if later.explained is None else later.explained,
             is_unsure=self.is_unsure if later.is_unsure is None else later.is_unsure,
             conclusive=self.conclusive or later.conclusive,
         )
+
+    @property
+    def is_settled(self) -> bool:
+        """Whether a candidate has the integrand's own shape."""
+        return bool(self.explained or (self.model and self.model.is_exact))
 
     def latest(self, kind: type[Kind]) -> Kind | None:
         """The last candidate of this class."""

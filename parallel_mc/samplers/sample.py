@@ -78,7 +78,7 @@ class Sample(Record):
         """(n,) scaled to at most 1."""
         return tempered(self.log_weights, 0)[0]
 
-    @property
+    @cached_property
     def efficiency(self) -> float:
         """The effective share of the points: 1 if the weights are level."""
         return effective_size(self.weights) / len(self)

@@ -54,9 +54,11 @@ def _extrapolated(depths: Array, volumes: Array, shares: Array, limit: float) ->
     seen = np.einsum("bn,n->b", within, volumes) / (2 * len(volumes))
     masses = np.einsum("kn,bn->kb", shares, within) * np.where(height < 8, known / np.maximum(seen, 1e-300), 1)
     with np.errstate(all="ignore"):
-        ratios = np.nan_to_num(np.fmin(masses[:, 2] / masses[:, 1], masses[:, 1] / masses[:, 0]), posinf=1.0)
+        earlier, later = masses[:, 1] / masses[:, 0], masses[:, 2] / masses[:, 1]
+        ratios, ahead = np.nan_to_num(np.fmin(earlier, later), posinf=1.0), BANDS - last
         falls = -np.log(ratios) / height
-        series = masses[:, 2] * ratios ** (BANDS - last) / (1 - ratios) * (1 - falls)
+        series = masses[:, 2] * ratios**ahead / (1 - ratios) * (1 - falls)
+        series *= np.fmin(later / earlier, 1) ** (ahead * (ahead - 1) / 4)  # a fall that quickens is no power law
     # Mass that still rises with depth is cut off only if it rises into the last band.
     beyond = np.where(ratios < 1, np.minimum(series, 1), masses[:, 2] * (last == BANDS - 1))
     return float(np.where(falls < (REGULAR if limit > COARSE_DEPTH else COARSE_REGULAR), beyond, 0).max())

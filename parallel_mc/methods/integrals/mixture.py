@@ -15,7 +15,8 @@ from .base import PEAKED_HORIZON, IntegralMethod
 from .training import Families
 
 # Each later search starts from what the fit before it does not explain, and passes if that fit changed nothing.
-MENDING: Families = (ModeSearch(limit=0.46), MixtureFamily(limit=0.48)) * 3 + (ModeSearch(limit=0.48),)
+SEARCH_AGAIN = ModeSearch(limit=0.46, is_first=False)
+MENDING: Families = (*(SEARCH_AGAIN, MixtureFamily(limit=0.48)) * 3, SEARCH_AGAIN)
 FAMILIES: Families = (Surveying(thorough=True), ModeSearch(), MixtureFamily(), *MENDING)
 
 

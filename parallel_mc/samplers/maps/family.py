@@ -9,6 +9,7 @@ import numpy as np
 from ...engine.plan import Plan
 from ...records import Record
 from ..family import Context, Family, Learned, Outcome
+from ..sample import Sample
 from .axis_map import AxisMap
 from .marginals import PARTS, adapted, fitted_map
 from .product import product_map
@@ -22,8 +23,7 @@ class MapState(Record):
     axis_map: AxisMap
     size: int  # of a round
     rounds: int  # left
-    is_product: bool = False
-    efficiency: float = 0.0  # in the last round
+    sample: Sample | None = None  # of the last round
 
 
 class Marginals(Family[MapState]):
@@ -43,7 +43,7 @@ class Marginals(Family[MapState]):
     def update(self, context: Context, state: MapState, outcome: Outcome) -> MapState:
         sample = outcome.sample
         axis_map = adapted(state.axis_map, outcome.plan.uniforms(context.task, 0, len(sample))[0], sample, self.power)
-        return replace(state, axis_map=axis_map, rounds=state.rounds - 1, efficiency=sample.efficiency)
+        return replace(state, axis_map=axis_map, rounds=state.rounds - 1, sample=sample)
 
     def finish(self, context: Context, state: MapState) -> Learned:
         return Learned({"vegas": state.axis_map})
@@ -59,7 +59,7 @@ class QuickMarginals(Marginals):
 
     def start(self, context: Context) -> MapState | None:
         sample = context.best_sample
-        if sample is None or context.learned.explained or context.survey.peaked != self.peaked:
+        if sample is None or context.learned.is_settled or context.survey.peaked != self.peaked:
             return None
         if sample is not context.survey.uniform:
             return MapState(fitted_map(sample), context.size, 5)
@@ -70,8 +70,7 @@ class QuickMarginals(Marginals):
 
     def finish(self, context: Context, state: MapState) -> Learned:
         candidates = {"vegas": state.axis_map, "separation": state.axis_map.blended(SEPARATION_FLOOR)}
-        explained = state.is_product and state.efficiency > LEVEL_PRODUCT
-        return Learned(candidates, efficiency=1.0 if explained else state.efficiency, explained=explained)
+        return Learned(candidates, efficiency=state.sample.efficiency if state.sample else 0.0)
 
 
 class Products(QuickMarginals):
@@ -81,4 +80,8 @@ class Products(QuickMarginals):
         if context.learned.survey is None or context.domain.peaks.size or np.any(context.domain.unbounded):
             return None
         product, exact = product_map(context.survey.uniform)
-        return MapState(product, 2 * context.size, 2, is_product=True) if product and exact else None
+        return MapState(product, 2 * context.size, 2) if product and exact else None
+
+    def finish(self, context: Context, state: MapState) -> Learned:
+        learned = super().finish(context, state)
+        return replace(learned, explained=True, sample=state.sample) if learned.efficiency > LEVEL_PRODUCT else learned

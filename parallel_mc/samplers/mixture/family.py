@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ...engine.diagnostics import FEW_SAMPLES
 from ...engine.plan import Plan
 from ...problems.chart import LOG_ROOT_2PI, Chart
 from ...records import Array, Record
@@ -18,7 +19,7 @@ from ..weights import exp, log_sum, tempered
 from .fitting import Target, fitted
 from .model import Model
 from .sampler import MapsMixture
-from .structure import CLOSE, MOST_COUPLED, improved
+from .structure import improved
 
 ROUNDS = 10  # at most
 PROGRESS = 0.7  # a round that leaves more of the misfit than this ends the training
@@ -26,8 +27,11 @@ SETTLED = 0.3  # unless its points were less efficient than this share of what t
 TRAINING_CAUTION, LEAST_CAUTION = 2.0, 0.25  # as in `MapsMixture.finished`
 TRAINING_TAIL, FINAL_TAIL = 0.3, 0.3  # likewise, at a caution of 1
 POINTS_A_PARAMETER = 48  # in a round, where the budget allows
+MOST_MAPS, EVALS_A_MAP, MAP_TERMS = 12, 2**14, 800  # see `_most_maps`
+LEAST_GAIN = 2.0  # in efficiency over uniform points, without which a mixture is given up after two rounds
 OPEN_GAIN = 0.02  # in the logarithm of the likelihood of a point, for which a finite axis is kept open
-NEARLY_LEVEL = 0.97  # the efficiency of another sampler that no mixture would beat
+NEARLY_LEVEL = 0.9  # the efficiency of an axis map that no mixture would beat
+BROAD_DIMENSIONS = 32  # up to which an integrand that is not peaked gets a mixture
 
 
 @dataclass(frozen=True)
@@ -47,7 +51,10 @@ class MixtureFamily(Family[MixtureState]):
         learned, dimensions = context.learned, context.dimensions
         if learned.model:
             return MixtureState(learned.model) if learned.model.has_new_modes else None
-        if learned.survey is None or learned.survey.peaked or learned.efficiency > NEARLY_LEVEL or dimensions > MOST_COUPLED:
+        if learned.survey is None or learned.survey.peaked or learned.explained or learned.efficiency > NEARLY_LEVEL:
+            return None
+        signs = learned.survey.uniform.signs
+        if dimensions > BROAD_DIMENSIONS or (signs.min(axis=1) * signs.max(axis=1) < 0).all():
             return None
         whole = Gaussians.spheres(np.zeros((1, dimensions)), np.ones((1, 1)))
         first = Model(MapsMixture.of_gaussians(whole, np.ones(dimensions, bool)), 0.0, context.pool.log_units)
@@ -65,15 +72,29 @@ class MixtureFamily(Family[MixtureState]):
     def update(self, context: Context, state: MixtureState, outcome: Outcome) -> MixtureState:
         before, sample = state.model, outcome.sample.in_units(context.pool.log_units)
         after = _refitted(context, before, sample)
-        kept_promise = sample.efficiency > SETTLED / (1 + after.misfit)
+        if after is before:  # it saw too little to fit
+            return MixtureState(before, 0 if state.sample else state.rounds - 1, sample)
+        is_seen = context.survey.effective_points > FEW_SAMPLES and not context.domain.peaks.size
+        if (
+            is_seen
+            and state.sample
+            and sample.efficiency < min(LEAST_GAIN * context.survey.uniform.efficiency, SETTLED)
+        ):
+            return MixtureState(replace(after, is_searched=True), 0, sample)
+        kept_promise = sample.efficiency > SETTLED / (1 + 3 * after.misfit)
         stalled = after.misfit > PROGRESS * before.misfit and not before.has_new_modes
-        return MixtureState(after, 0 if kept_promise and (stalled or after.misfit < CLOSE) else state.rounds - 1, sample)
+        return MixtureState(after, 0 if kept_promise and (stalled or after.is_exact) else state.rounds - 1, sample)
 
     def finish(self, context: Context, state: MixtureState) -> Learned:
         model = state.model
-        caution, exact = _caution(model.misfit), model.misfit < CLOSE
+        caution, exact = _caution(model.misfit), model.is_exact
         mixture = model.mixture.finished(context.domain, caution, 0.0 if exact else FINAL_TAIL * caution)
         return Learned({"mixture": mixture}, sample=state.sample, model=replace(model, has_new_modes=False))
+
+
+def _most_maps(context: Context) -> int:
+    """Every point costs a density for each map, and fitting more maps repays itself only in a long run."""
+    return min(1 + context.horizon // EVALS_A_MAP, max(MAP_TERMS // context.dimensions**2, 2), MOST_MAPS)
 
 
 def _caution(misfit: float) -> float:
@@ -88,11 +109,11 @@ def _refitted(context: Context, model: Model, sample: Sample) -> Model:
         mixture = mixture.straightened(_chart(context, mixture, sample))
     target = Target.of(sample, Chart(context.domain, mixture.opened))
     shares = np.append(mixture.shares[:-1], max(mixture.base_share, 1e-3)) + 1e-100
-    fit = improved(fitted(target, mixture.maps, np.log(shares) + target.log_mass))
+    fit = improved(fitted(target, mixture.maps, np.log(shares) + target.log_mass), _most_maps(context))
     if not math.isfinite(fit.loss):
         return model
     log_mass, of_maps = float(log_sum(fit.log_masses)), fit.log_masses[:-1]
-    base_share = min(math.exp(fit.log_masses[-1] - log_mass), 1 - 1e-9)
+    base_share = min(math.exp(fit.log_masses[-1] - log_mass), 1 - 1e-9) if fit.has_background else 0.0
     mixture = MapsMixture(fit.maps, exp(of_maps - log_sum(of_maps)) + 1e-100, mixture.opened, base_share)
     return Model(mixture, log_mass + target.log_unit, sample.log_units, fit.misfit, has_new_modes=False)
 

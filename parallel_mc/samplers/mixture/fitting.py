@@ -22,7 +22,7 @@ from ..weights import effective_size, exp, log_sum
 from .likelihood import Evaluation, Likelihood
 from .triangular import TriangularMap
 
-EXACT_SHARE = 0.02  # of the integral of q that is taken exactly, so that mass cannot flee to where no points are
+EXACT_SHARE = 0.02  # of the integral of q that a poor sample takes exactly, lest mass flee to where no points are
 # The heaviest points stand for less volume, until so many are effective or 4 times as many as were, or this share.
 FEW_EFFECTIVE, LEAST_EFFECTIVE = 384, 1 / 16
 FAINT = -14.0  # the logarithm of a map's share of the density, below which it ignores a point
@@ -41,6 +41,7 @@ class Target:
     log_base: Array  # of the base density times the volume
     log_mass: float  # of the whole integral of |f|: where points stand for less than their volume, it is above 0
     log_unit: float  # the integral of |f| that counts as 1
+    exact_share: float  # of the integral of q
 
     @staticmethod
     def of(sample: Sample, chart: Chart) -> Target:
@@ -48,14 +49,17 @@ class Target:
         sample = sample if (sample.log_volume > -np.inf).all() else sample.pick(sample.log_volume > -np.inf)
         v, logs = sample.coordinates(chart), sample.log_weights
         ranked = np.sort(logs[logs > -np.inf])[::-1]
-        wanted = min(max(4 * effective_size(sample.weights), FEW_EFFECTIVE), LEAST_EFFECTIVE * len(logs), len(ranked) / 2)
+        wanted = min(
+            max(4 * effective_size(sample.weights), FEW_EFFECTIVE), LEAST_EFFECTIVE * len(logs), len(ranked) / 2
+        )
         caps = (ranked[rank - 1] for rank in 2 ** np.arange(len(ranked).bit_length()))
         cap = next((cap for cap in caps if effective_size(exp(np.minimum(ranked - cap, 0))) >= wanted), ranked[-1])
         log_total = float(log_sum(np.minimum(logs, cap)))
-        log_factors = np.minimum(cap - logs, 0) - log_total
-        log_volume, log_mass = sample.log_volume + log_factors, float(log_sum(logs)) - log_total
-        masses, log_unit = exp(logs + log_factors), log_total - math.log(count)
-        return Target(v, log_volume - chart.log_base(v), masses, log_volume, log_mass, log_unit)
+        log_factors = np.minimum(cap - logs, 0)
+        log_volume, masses = sample.log_volume + log_factors - math.log(count), exp(logs + log_factors - log_total)
+        log_mass, log_unit = float(log_sum(logs)) - log_total, log_total - math.log(count)
+        exact_share = EXACT_SHARE * max(1 - sample.efficiency, 0.01) ** 2
+        return Target(v, log_volume - chart.log_base(v), masses, log_volume, log_mass, log_unit, exact_share)
 
     @cached_property
     def offset(self) -> float:
@@ -87,7 +91,8 @@ class Fit:
 
     @property
     def exact_masses(self) -> Array:
-        return exp(self.log_masses - self.target.log_mass)
+        """The parts of the loss that are not summed over points."""
+        return self.target.exact_share * exp(self.log_masses - self.target.log_mass)
 
     @cached_property
     def total(self) -> Array:
@@ -99,7 +104,7 @@ class Fit:
     @cached_property
     def loss(self) -> float:
         """About the Kullback-Leibler divergence, or half the variance of the weights."""
-        mass = (1 - EXACT_SHARE) * self.total.sum() + EXACT_SHARE * self.exact_masses.sum()
+        mass = (1 - self.target.exact_share) * self.total.sum() + self.exact_masses.sum()
         return float(np.nan_to_num(mass - self.target.masses @ np.log(self.total) - self.target.offset, nan=np.inf))
 
     @cached_property
@@ -111,8 +116,14 @@ class Fit:
     @cached_property
     def residuals(self) -> list[Array]:
         """For each map, and the base density: the derivative of minus the loss by its log density at each point."""
-        excess = self.target.masses / self.total - (1 - EXACT_SHARE)
+        excess = self.target.masses / self.total - (1 - self.target.exact_share)
         return [part * excess[seen] for part, seen in zip(self.parts, [*self.seen, slice(None)], strict=True)]
+
+    @property
+    def has_background(self) -> bool:
+        """Whether |f| is anything like the base density where that rules. Else its mass is only too small to matter."""
+        ruled = self.parts[-1] > self.total / 2
+        return bool(ruled.any() and np.median(self.target.masses[ruled] / self.total[ruled]) > 0.05)
 
     def responsibilities(self, number: int) -> Array:
         """The part of |f| times the volume that falls to a map, at the points that it sees."""
@@ -121,7 +132,7 @@ class Fit:
 
     def gradient(self) -> Array:
         pairs = zip(self.likelihoods, self.evaluations, self.residuals, strict=False)
-        by_masses = np.array([each.sum() for each in self.residuals]) - EXACT_SHARE * self.exact_masses
+        by_masses = np.array([each.sum() for each in self.residuals]) - self.exact_masses
         return -np.concatenate([*(own.gradient(at, weights) for own, at, weights in pairs), by_masses])
 
 
@@ -144,7 +155,7 @@ def fitted(target: Target, maps: Sequence[TriangularMap], log_masses: Array, ste
         # One step of expectation and maximisation for the masses, which may be far off.
         shares = [first.responsibilities(k).sum() for k in range(len(maps))]
         shares.append(first.parts[-1] / first.total @ target.masses)
-        covered = np.maximum([part.sum() for part in first.parts], EXACT_SHARE * first.exact_masses)
+        covered = np.maximum([part.sum() for part in first.parts], first.exact_masses)
         start[ends[-1] :] += np.log(np.maximum(shares, 1e-30) / np.maximum(covered, 1e-300))
         return _minimised(fit_at, start, steps)
 

@@ -61,7 +61,8 @@ class Likelihood:
         squares = np.minimum(parameters[self.terms.stop :] ** 2, HEAVIEST_TAIL)
         tails = np.zeros(self.shape.tails.shape)
         tails[:, self.shape.tailed] = squares[:-1].reshape(2, -1)
-        constants = parameters[: self.terms.start].reshape(2, -1)
+        constants = parameters[: self.terms.start].reshape(2, -1).copy()
+        np.clip(constants[SCALE], -40, 40, out=constants[SCALE])
         radial_tail = min(float(squares[-1]), 30 / len(self.c))
         return replace(
             self.shape, constants=constants, coefficients=parameters[self.terms], tails=tails, radial_tail=radial_tail

@@ -11,6 +11,7 @@ import numpy as np
 from ...records import Array, Record
 from ..sample import Sample
 from .sampler import MapsMixture
+from .structure import CLOSE
 
 BATCH = 2**13  # points held against all the maps at once, which bounds the memory that a survey needs
 
@@ -25,6 +26,10 @@ class Model(Record):
     misfit: float = math.inf  # the variance of the weights under it; infinite until it has been fitted
     has_new_modes: bool = True  # that it has not been fitted with
     is_searched: bool = False  # it has been held against all points since
+
+    @property
+    def is_exact(self) -> bool:
+        return self.misfit < CLOSE
 
     def excess(self, problem: Any, points: Sample) -> Array:
         """(n,) the logarithm of |f| over the model."""

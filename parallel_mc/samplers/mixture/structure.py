@@ -17,7 +17,6 @@ from .triangular import LINEAR, MEAN, SCALE, TriangularMap
 
 MOST_COUPLED = 128  # dimensions up to which coordinates may depend on each other: the search is quadratic in them
 MOST_ORDERED = 64  # likewise for learning their order
-MOST_MAPS = 48  # a point costs a density for each
 GROWTHS = 3  # times that terms are added on one sample
 WORTHWHILE = 0.01  # the least gain, beside the misfit, for which a map gets further terms or tails
 CLOSE = 1e-4  # a misfit that needs no further structure
@@ -29,13 +28,14 @@ LEAST_POINTS = 12  # effective ones for each dimension, that a map needs to be s
 SPLIT_GAIN = 0.1  # of the misfit, that more maps must gain to repay their densities
 
 
-def improved(fit: Fit) -> Fit:
+def improved(fit: Fit, most_maps: int) -> Fit:
+    """With a better structure. Maps are split only until there are `most_maps`."""
     fit = _grown(_pruned(fit))
     if fit.misfit > ROUGH:
         reordered = [_reordered(fit, number) for number in range(len(fit.maps))]
         if any(new is not old for new, old in zip(reordered, fit.maps, strict=True)):
             fit = _better(fit, _grown(fitted(fit.target, reordered, fit.log_masses)), 0.0)
-    if fit.misfit > ROUGH and (split := _split(fit)):
+    if fit.misfit > ROUGH and (split := _split(fit, most_maps)):
         fit = _better(fit, split, SPLIT_GAIN)
     return fit
 
@@ -175,14 +175,14 @@ def _pair_gains(c: Array, weights: Array) -> Array:
     return np.maximum(gains, 0)
 
 
-def _split(fit: Fit) -> Fit | None:
+def _split(fit: Fit, most_maps: int) -> Fit | None:
     """With two maps in place of each that carries much of the misfit."""
     shares = np.array(
         [(each**2 / (part + np.abs(each) + 1e-300)).sum() for each, part in zip(fit.residuals, fit.parts, strict=True)]
     )[:-1]
     ripe = [
         number
-        for number in np.argsort(-shares, kind="stable")[: max(MOST_MAPS - len(shares), 0)]
+        for number in np.argsort(-shares, kind="stable")[: max(most_maps - len(shares), 0)]
         if shares[number] > shares.max() / 3
         and effective_size(fit.responsibilities(number)) > LEAST_POINTS * len(fit.target.v)
     ]

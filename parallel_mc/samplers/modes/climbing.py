@@ -26,7 +26,8 @@ STRIDE = 1.8  # by which it then steps further, and widens
 SETTLED = 0.2  # the divergence between a proposal and the next, for each dimension's root, under which it has arrived
 SAME_MODE = 0.35  # Bhattacharyya distance, over the root of the dimension, within which two proposals are one
 PATIENCE, LEAST_RISE = 3, 1.0  # a proposal stops if its level rises by less in so many rounds
-EXPLAINED = 1.0  # the logarithm of |f| over a model, under which that accounts for a point
+EXPLAINED = 2.0  # the logarithm of |f| over a model, under which that accounts for a point
+JUMP_MISS = 1.5  # in the logarithm of the mass, by which a top may fall short of the quadratic that promised it
 BLIND_ROUNDS = 3  # in which a proposal that sees only zeros shrinks, before it is given up
 CHEAP_TERMS, MOST_TERMS = 256, 2200  # of a quadratic that every proposal tries, and of one that is worth trying once
 
@@ -40,6 +41,8 @@ class Climber(Record):
     has_arrived: bool = False  # at a summit, which it describes
     is_exact: bool = False  # log |f| is this quadratic, in the straight chart
     blind_rounds: int = 0
+    may_jump: bool = True
+    fallback: Climber | None = None  # where it goes back to, if the top that it jumped to is not there
     levels: tuple[float, ...] = ()  # the logarithm of its typical effective weight, in the last rounds
 
 
@@ -49,12 +52,14 @@ def straight_values(sample: Sample, domain: Domain) -> tuple[Array, Array]:
     return v, sample.log_f + chart.log_base(v)
 
 
-def jumped(v: Array, log_f: Array, domain: Domain, most_terms: int) -> Climber | None:
-    """A climber at the top of the quadratic through these points, if there is one within reach."""
+def jumped(v: Array, log_f: Array, domain: Domain, most_terms: int, fallback: Climber) -> Climber:
+    """A climber at the top of the quadratic through these points, if there is one within reach; else the fallback."""
     peak = quadratic_peak(v, log_f, domain.finite, most_terms)
     if peak is None or not ((domain.reach[0] < peak.gaussian.means) & (peak.gaussian.means < domain.reach[1])).all():
-        return None
-    return Climber(peak.gaussian, None, peak.log_mass, peak.is_exact, peak.is_exact, peak.is_exact)
+        return fallback
+    return Climber(
+        peak.gaussian, log_mass=peak.log_mass, is_exact=peak.is_exact, fallback=replace(fallback, may_jump=False)
+    )
 
 
 def climbed(climbers: Sequence[Climber], sample: Sample, domain: Domain, excess: Array | None) -> list[Climber]:
@@ -66,16 +71,23 @@ def climbed(climbers: Sequence[Climber], sample: Sample, domain: Domain, excess:
     v, log_f = straight_values(sample, domain)
     for number, climber in enumerate(climbers):
         own = slice(number * count, (number + 1) * count)
-        counted = sample.log_volume[own] > -np.inf
-        if log_f[own].max() > -np.inf:
-            logs = sample.log_weights[own] - math.log(len(sample))
-            best = np.argsort(logs)[-max(min(int(EFFECTIVE * count), int((logs > -np.inf).sum())), 1) :]
-            if excess is not None and np.quantile(excess[own][best], 0.75) < EXPLAINED:
-                continue
-            jump = jumped(v[:, own][:, counted], log_f[own][counted], domain, CHEAP_TERMS)
-            moved.append(jump or _stepped(climber, sample.y[:, own], logs, float(logs[best].mean())))
-        elif climber.blind_rounds < BLIND_ROUNDS:
-            moved.append(Climber(climber.gaussian.widened(0.3), blind_rounds=climber.blind_rounds + 1))
+        logs = sample.log_weights[own] - math.log(len(sample))
+        alive = int((logs > -np.inf).sum())
+        best = np.argsort(logs)[-max(min(int(EFFECTIVE * count), alive), 1) :]
+        if climber.fallback and log_sum(logs) < climber.log_mass - JUMP_MISS:
+            moved.append(climber.fallback)
+        elif not alive:
+            if climber.blind_rounds < BLIND_ROUNDS:
+                moved.append(Climber(climber.gaussian.widened(0.3), blind_rounds=climber.blind_rounds + 1))
+        elif excess is not None and np.sort(excess[own][best])[len(best) * 3 // 4] < EXPLAINED:
+            continue
+        elif climber.is_exact:
+            moved.append(replace(climber, has_stopped=True, has_arrived=True, fallback=None))
+        else:
+            stepped = _stepped(climber, sample.y[:, own], logs, float(logs[best].mean()))
+            counted = own if alive == count else own.start + np.flatnonzero(sample.log_volume[own] > -np.inf)
+            may_jump = climber.may_jump and np.ptp(sample.log_f[own][best]) > 1e-9  # a level f has no top of its own
+            moved.append(jumped(v[:, counted], log_f[counted], domain, CHEAP_TERMS, stepped) if may_jump else stepped)
     return moved
 
 
@@ -103,7 +115,15 @@ def _stepped(climber: Climber, y: Array, logs: Array, level: float) -> Climber:
     arrived = enough and power == 1 and divergence < SETTLED * math.sqrt(dimensions)
     levels = (*climber.levels, level + math.log(len(logs)))[-PATIENCE - 1 :]
     stalled = enough and len(levels) > PATIENCE and levels[-1] < levels[0] + LEAST_RISE
-    return Climber(after, step, float(log_sum(logs)), arrived or stalled, arrived or (stalled and power > 0.5), levels=levels)
+    return Climber(
+        after,
+        step,
+        float(log_sum(logs)),
+        arrived or stalled,
+        arrived or (stalled and power > 0.5),
+        may_jump=climber.may_jump,
+        levels=levels,
+    )
 
 
 def _denoised(centred: Array, weights: Array, points: float, diagonal: bool) -> Array:
@@ -136,10 +156,11 @@ def distinct(known: list[Climber], climbers: list[Climber]) -> list[Climber]:
     """The climbers that are not the same as a known one, or as an earlier one among themselves."""
     kept: list[Climber] = []
     for climber in sorted(climbers, key=lambda each: (not each.is_exact, not each.has_arrived, -each.log_mass)):
-        if (
-            not (others := [each.gaussian for each in (*known, *kept)])
-            or _distances(climber.gaussian, others).min() > SAME_MODE
-        ):
+        # One that has jumped may yet have to go back, so it stands for no other, and only a sure one stands for it.
+        others = [
+            each.gaussian for each in (*known, *kept) if not each.fallback and (each.is_exact or not climber.fallback)
+        ]
+        if not others or _distances(climber.gaussian, others).min() > SAME_MODE:
             kept.append(climber)
     return kept
 

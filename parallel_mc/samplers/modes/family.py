@@ -18,7 +18,7 @@ from ..gaussians import Gaussians
 from ..mixture.model import Model
 from ..mixture.sampler import MapsMixture
 from ..sample import Sample
-from ..weights import effective_size, exp, log_sum
+from ..weights import exp, log_sum
 from . import zooming
 from .climbing import MOST_TERMS, Climber, climbed, distinct, jumped, straight_values
 from .proposals import LocalProposals
@@ -31,6 +31,7 @@ SUSPECTS = 3  # points of each sample that a later search sets out from
 NARROW = 0.15  # beside the volume of such a point, a second climber's width: it may lie on the foot of a sharp peak
 NEGLIGIBLE = -35.0  # the logarithm of a mode's share of the mass, below which no error could show it
 SLIGHT = -5.0  # likewise for a climber that came to no summit, and so is most likely on the flank of another's
+WELL_SEEN, SHORT_CLIMB = 32, 4  # with so many effective points a dimension, a survey leaves few rounds to climb
 THOROUGH = 256  # points a dimension, below which a survey that shows several modes may well hide another
 
 
@@ -48,13 +49,19 @@ class Search(Record):
 @dataclass(frozen=True)
 class ModeSearch(Family[Search]):
     limit: float = 0.36
+    is_first: bool = True  # a later search needs a model
 
     def start(self, context: Context) -> Search | None:
         learned, domain = context.learned, context.domain
-        if learned.survey is None or learned.explained or not (learned.survey.peaked or domain.unbounded.any()):
+        if learned.survey is None or not (learned.survey.peaked or domain.unbounded.any()):
             return None
-        if learned.model:
-            return None if learned.model.is_searched else _set_out(context, Search(), _suspects(context, learned.model))
+        if not self.is_first:
+            model = learned.model
+            return _set_out(context, Search(), _suspects(context, model)) if model and not model.is_searched else None
+        if learned.explained and learned.sample:  # all that could be hidden is a spike at the top
+            summit = Climber(_moments(learned.sample))
+            rungs = zooming.ladders(summit.gaussian, zooming.SUMMIT_DEPTH)
+            return Search(modes=(summit,), zoomed=1, rungs=rungs, ladders=1)
         search = _set_out(context, Search(), _first_climbers(context))
         if not domain.peaks.size:
             return _advanced(context, search)
@@ -79,12 +86,15 @@ class ModeSearch(Family[Search]):
         sample = outcome.sample.in_units(model.log_units if model else context.pool.log_units)
         if state.rungs is not None:
             found = zooming.widths_found(state.rungs, sample, state.ladders, with_widest=not state.zoomed)
-            state = _set_out(context, replace(state, rungs=None), [*_climbers(found), *state.climbers])
+            climbers, state = [*_climbers(found), *state.climbers], replace(state, rungs=None)
+            if context.learned.explained and len(found) and state.modes[0].log_mass == -np.inf:
+                climbers, state = [*climbers, *state.modes], Search()
+            state = _set_out(context, state, climbers)
         else:
             excess = model.excess(context.task.problem, sample) if model else None
             moved = climbed(state.climbers, sample, context.domain, excess)
             if state.rounds == 1:
-                moved = [replace(each, has_stopped=True) for each in moved]
+                moved = [replace(each.fallback or each, has_stopped=True) for each in moved]
             state = _sorted_out(replace(state, rounds=state.rounds - 1), moved)
         return _advanced(context, state)
 
@@ -92,16 +102,18 @@ class ModeSearch(Family[Search]):
         domain, earlier, warnings = context.domain, context.learned.model, ()
         if state.unused_peaks:
             warnings = (too_many_peaks(domain.peaks.shape[1] - state.unused_peaks, domain.peaks.shape[1]),)
-        found = _worth_keeping(context, [*state.modes, *state.climbers])
+        found = _worth_keeping(context, [*state.modes, *(each for each in state.climbers if not each.fallback)])
         is_over = state.rungs is None and not state.climbers
         model = _with_modes(context, found) if found else earlier and replace(earlier, is_searched=True)
         if model is None:
             return Learned(warnings=warnings)
         survey = context.survey.uniform
         thin = len(model.mixture.maps) > 1 and len(survey) < THOROUGH * context.dimensions
-        unsure = (thin or bool(found) or not is_over) and effective_size(survey.weights) < FEW_SAMPLES
+        weighty = any(each.log_mass > model.log_mass + SLIGHT for each in found)
+        unsure = (thin or weighty or not is_over) and context.survey.effective_points < FEW_SAMPLES
         candidates = {"mixture": model.mixture.finished(domain, 1.0)} if found else {}
-        return Learned(candidates, warnings=warnings, model=model, is_unsure=unsure and not context.task.problem.channels)
+        unsure &= not context.task.problem.channels
+        return Learned(candidates, warnings=warnings, model=model, is_unsure=unsure, explained=False if found else None)
 
 
 def too_many_peaks(used: int, named: int) -> str:
@@ -119,6 +131,12 @@ def _climbers(gaussians: Gaussians) -> list[Climber]:
     return [Climber(gaussians.pick(np.array([number]))) for number in range(len(gaussians))]
 
 
+def _moments(sample: Sample) -> Gaussians:
+    mean = sample.y @ sample.weights / sample.weights.sum()
+    variances = (sample.y - mean[:, None]) ** 2 @ sample.weights / sample.weights.sum()
+    return Gaussians.spheres(mean[None], np.sqrt(variances)[None] + 1e-100)
+
+
 def _surveys(context: Context) -> list[Sample]:
     """With volumes that add up to 1."""
     samples = (context.survey.uniform, context.survey.outskirts)
@@ -131,12 +149,12 @@ def _first_climbers(context: Context) -> list[Climber]:
     domain, surveys = context.domain, _surveys(context)
     if not surveys:
         return []
-    first = jumped(*straight_values(surveys[0], domain), domain, MOST_TERMS)
-    whole = at_scores(domain, np.zeros((domain.dimensions, 1)), np.array([context.survey.width]))
+    whole = Climber(at_scores(domain, np.zeros((domain.dimensions, 1)), np.array([context.survey.width])))
+    first = jumped(*straight_values(surveys[0], domain), domain, MOST_TERMS, whole)
     room = min(context.size // _least_points(context), MOST_MODES) // len(surveys)
-    least = 0 if first and first.is_exact else STARTS
-    seeds = [around(domain, each, local_peaks(domain, each, least, room)[bool(first) :]) for each in surveys]
-    return [first or Climber(whole), *(climber for each in seeds for climber in _climbers(each))]
+    least = 0 if first.is_exact else STARTS
+    seeds = [around(domain, each, local_peaks(domain, each, least, room)[first.is_exact :]) for each in surveys]
+    return [first, *(climber for each in seeds for climber in _climbers(each))]
 
 
 def _suspects(context: Context, model: Model) -> list[Climber]:
@@ -150,7 +168,10 @@ def _suspects(context: Context, model: Model) -> list[Climber]:
 
 
 def _set_out(context: Context, state: Search, climbers: list[Climber]) -> Search:
-    return _sorted_out(replace(state, rounds=round(10 + 3 * math.sqrt(context.dimensions))), climbers)
+    is_seen = context.survey.effective_points > WELL_SEEN * context.dimensions
+    is_short = is_seen and not (context.learned.model or state.zoomed or context.domain.peaks.size)
+    rounds = SHORT_CLIMB if is_short else round(10 + 3 * math.sqrt(context.dimensions))
+    return _sorted_out(replace(state, rounds=rounds), climbers)
 
 
 def _sorted_out(state: Search, climbers: list[Climber]) -> Search:
@@ -187,7 +208,9 @@ def _with_modes(context: Context, found: list[Climber]) -> Model:
     mixture = MapsMixture.of_gaussians(gaussians, np.ones(domain.dimensions, bool))
     if earlier is None:
         exact = all(each.is_exact for each in found)
-        return Model(mixture.straightened(Chart.straight(domain).opened) if exact else mixture, log_mass, context.pool.log_units)
+        return Model(
+            mixture.straightened(Chart.straight(domain).opened) if exact else mixture, log_mass, context.pool.log_units
+        )
     total = float(np.logaddexp(log_mass, earlier.log_mass))
     mixture = earlier.mixture.joined(mixture.straightened(earlier.mixture.opened), math.exp(log_mass - total))
     return Model(mixture, total, earlier.log_units, earlier.misfit)

@@ -58,7 +58,7 @@ def quadratic_peak(v: Array, log_f: Array, finite: np.ndarray, most_terms: int) 
                     return None
             log_mass = log_top + gaussian.log_widths[0] + dimensions * LOG_ROOT_2PI
             if (opened := _opened(gaussian, finite)) is not None:
-                return Peak(opened, float(log_mass), misfit < EXACT)
+                return Peak(opened, float(log_mass), bool(misfit < EXACT))
     return None
 
 

@@ -12,11 +12,12 @@ from ...problems.domain import Domain
 from ...records import Array, Integers
 from ..gaussians import Gaussians
 from ..sample import Sample
-from .climbing import EXPLAINED, straight_values
+from .climbing import straight_values
 
 RIVALS = 1024  # highest points among which local peaks are sought; the search is quadratic in this
 WIDEST = 0.8  # of a seed, in normal scores
 SUSPECTS = 256  # most surprising points, among which new modes are sought
+UNEXPLAINED = 4.0  # the logarithm of |f| over the model, from which a point may be on another mode
 SURPRISE = 0.05  # the logarithm of a point's rank by the model over its rank by height, from which it is surprising
 
 
@@ -54,7 +55,7 @@ def surprises(domain: Domain, sample: Sample, excess: Array, most: int) -> Integ
 
     However small the integrand, the foot of another peak stands out so. Ranks leave heavy or light tails no say.
     """
-    if not (excess > EXPLAINED).any():
+    if not (excess > UNEXPLAINED).any():
         return np.zeros(0, np.int64)
     log_f = straight_values(sample, domain)[1]
     expected = np.where(log_f > -np.inf, log_f - np.where(log_f > -np.inf, excess, 0), np.inf)
@@ -62,7 +63,7 @@ def surprises(domain: Domain, sample: Sample, excess: Array, most: int) -> Integ
     by_model, by_height = np.empty(len(sample)), np.searchsorted(-log_f[order], -log_f[order], side="right")
     by_model[np.argsort(-expected)] = np.arange(len(sample))
     scores = np.log((by_model[order] + 8) / (by_height + 8))
-    ranks = _highest(np.where((scores > SURPRISE) & (excess[order] > EXPLAINED), scores, -np.inf), SUSPECTS)
+    ranks = _highest(np.where((scores > SURPRISE) & (excess[order] > UNEXPLAINED), scores, -np.inf), SUSPECTS)
     if not len(ranks):
         return ranks
     # A tail that the model misjudges has higher points nearby. The foot of a peak has none, unless there are many axes.

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import math
 from abc import abstractmethod
 from dataclasses import dataclass, replace
+from functools import reduce
 from typing import Any, ClassVar
 
 import numpy as np
@@ -18,6 +20,10 @@ from ..weights import tempered
 ROUNDS = 3
 LEAST_ROUND = 256  # points, below which a profile cannot be learned
 ROUGH = 0.25  # a relative difference between neighbours on the profile, beyond which the sampler is not tried
+SMOOTH = 0.02  # one under which the leading coordinate explains the integrand
+NEIGHBOURS, OUTSTANDING = 3, 2.0  # unless a surveyed log f lies this far above so many neighbours on either side
+LEAST_POINTS = 12  # effective ones, for each dimension's root, that can show the shape
+SHAPE_POINTS = 2**15  # of a large survey that are looked at, unless few of them are effective
 # The profile's points go where the other coordinates still matter, since a net removes the first one's own effect.
 BY_SPREAD, BY_SIZE, BY_PRIOR = 0.6, 0.25, 0.15
 
@@ -27,15 +33,22 @@ class ProfileState(Record):
     sampler: Any  # has a `profile`
     prior: AxisMap  # the first profile, of which a share always remains
     rounds: int = ROUNDS  # left
+    sample: Sample | None = None  # of the last round
 
 
 class ProfileFamily(Family[ProfileState]):
+    """It may be listed twice, for a second try on a better sample."""
+
     name: ClassVar[str]
     most_dimensions: ClassVar[int]
 
     @abstractmethod
     def first_sampler(self, context: Context, sample: Sample, weights: Array) -> Any:
         """From a sample with tempered weights; None if the integrand has not this shape."""
+
+    @abstractmethod
+    def leading(self, context: Context, sampler: Any, sample: Sample) -> tuple[Array, Array]:
+        """The leading coordinate of the points, and the log f that would be a function of it."""
 
     @abstractmethod
     def realigned(self, context: Context, sampler: Any, sample: Sample, excess: Array) -> Any:
@@ -45,8 +58,14 @@ class ProfileFamily(Family[ProfileState]):
         sample = context.best_sample
         if sample is None or not 1 < context.dimensions <= self.most_dimensions or context.size < LEAST_ROUND:
             return None
+        is_seen = sample.efficiency * len(sample) > LEAST_POINTS * math.sqrt(context.dimensions)
+        if not is_seen or context.learned.is_settled or self.name in context.learned.candidates:
+            return None
+        sample = sample.pick(
+            slice(0, int(max(SHAPE_POINTS, 16 * LEAST_POINTS * context.dimensions / sample.efficiency)))
+        )
         weights = tempered(sample.log_weights, max(len(sample) / 50, 16))[0]
-        if not weights.any() or context.learned.explained:
+        if not weights.any():
             return None
         sampler = self.first_sampler(context, sample, weights / weights.sum())
         return sampler and ProfileState(sampler, sampler.profile)
@@ -59,24 +78,41 @@ class ProfileFamily(Family[ProfileState]):
         preimages = plan.uniforms(context.task, 0, int(plan.cell_sizes[0]) * plan.points.replicates)[0][0]
         order = np.argsort(preimages, kind="stable")
         sample = outcome.sample.pick(order)
-        if not sample.weights.any():
-            return replace(state, rounds=state.rounds - 1)
+        if sample.efficiency * len(sample) < LEAST_POINTS / 3:
+            return replace(state, rounds=0, sample=None)
         values = sample.weights * (sample.signs[0] if len(sample.signs) == 1 else 1)
         profile = refined(state.sampler.profile, state.prior, preimages[order], values)
         # Moments are taken of what neighbours on the profile leave unexplained, so their noise ends when that does.
         padded = np.pad(sample.weights, 1, mode="reflect")
         excess = (sample.weights - (padded[:-2] + padded[2:]) / 2) * (sample.volume > 0) / sample.weights.sum()
         sampler = replace(self.realigned(context, state.sampler, sample, excess), profile=profile)
-        return ProfileState(sampler, state.prior, state.rounds - 1)
+        return ProfileState(sampler, state.prior, state.rounds - 1, sample)
 
     def finish(self, context: Context, state: ProfileState) -> Learned:
-        return Learned({self.name: state.sampler})
+        candidates, sample, survey = {self.name: state.sampler}, state.sample, context.survey
+        if sample is None:
+            return Learned()
+        if roughness(sample, *self.leading(context, state.sampler, sample)) > SMOOTH:
+            return Learned(candidates)
+        looks = [each for each in (survey.uniform, survey.outskirts) if each and survey.peaked]
+        if context.domain.peaks.size or any(_stands_out(*self.leading(context, state.sampler, each)) for each in looks):
+            return Learned(candidates)
+        return Learned(candidates, sample=sample, explained=True)
 
 
-def roughness(sample: Sample, leading: Array, log_uniform: Array | float) -> float:
+def _stands_out(leading: Array, log_f: Array) -> bool:
+    """Whether a point lies far above its neighbours in the leading coordinate, as on the foot of another peak."""
+    logs = np.maximum(log_f[np.argsort(leading)], -1e300)
+    padded = np.pad(logs, NEIGHBOURS, mode="edge")
+    shifts = [shift for shift in range(2 * NEIGHBOURS + 1) if shift != NEIGHBOURS]
+    highest = reduce(np.maximum, (padded[shift : shift + len(logs)] for shift in shifts))
+    return bool((logs - highest > OUTSTANDING + 0.05 * (logs.max() - logs)).any())
+
+
+def roughness(sample: Sample, leading: Array, log_f: Array) -> float:
     """How much the integrand differs between neighbours in a leading coordinate: 0 if it depends on that alone."""
     order = np.argsort(leading, kind="stable")
-    logs, weights = np.maximum(sample.log_f + log_uniform, -1e300)[order], sample.weights[order]
+    logs, weights = np.maximum(log_f, -1e300)[order], sample.weights[order]
     pairs = weights[1:] + weights[:-1]
     return float((pairs * np.tanh(np.abs(np.diff(logs)) / 2)).sum() / max(pairs.sum(), 1e-300))
 

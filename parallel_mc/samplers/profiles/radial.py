@@ -80,7 +80,7 @@ class RadialFamily(ProfileFamily):
             centred = z - (mean := z @ weights)[:, None]
             shape = Gaussians(mean[None], definite(((centred * weights) @ centred.T)[None]), np.ones(1), probit)
             for each in filter(None, (shape, _on_a_shell(shape, z, weights))):
-                rated.append((roughness(sample, each.distances(z)[0], log_uniform), each))
+                rated.append((roughness(sample, each.distances(z)[0], sample.log_f + log_uniform), each))
         least, shape = min(rated, key=lambda pair: pair[0])
         if least > ROUGH:
             return None
@@ -88,6 +88,10 @@ class RadialFamily(ProfileFamily):
         radius = (np.arange(identity.bins) + 0.5) / identity.bins * reach / 1.1
         masses = np.exp((dimensions - 1) * np.log(radius) - radius**2 / 2)
         return Radial(identity.with_masses((masses / masses.sum() + 0.1 / identity.bins)[None]), shape, reach)
+
+    def leading(self, context: Context, sampler: Radial, sample: Sample) -> tuple[Array, Array]:
+        z, log_uniform = sampler.shape.coordinates(sample.u)
+        return sampler.shape.distances(z)[0], sample.log_f + log_uniform
 
     def realigned(self, context: Context, sampler: Radial, sample: Sample, excess: Array) -> Radial:
         """With the sample's centre and shape, at the old volume, so that the profile still holds."""

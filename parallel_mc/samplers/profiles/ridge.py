@@ -61,9 +61,12 @@ class RidgeFamily(ProfileFamily):
         centre = z @ weights + 1e-100
         distance = float(np.linalg.norm(centre))
         along = centre @ z / distance
-        if roughness(sample, along, 0.0) > ROUGH:
+        if roughness(sample, along, sample.log_f) > ROUGH:
             return None
         return Ridge(AxisMap.identity(1), centre / distance, distance * (distance > FAR))
+
+    def leading(self, context: Context, sampler: Ridge, sample: Sample) -> tuple[Array, Array]:
+        return sampler.direction @ scores_of_open(context.domain, sample.y), sample.log_f
 
     def realigned(self, context: Context, sampler: Ridge, sample: Sample, excess: Array) -> Ridge:
         z = scores_of_open(context.domain, sample.y)

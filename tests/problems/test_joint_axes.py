@@ -1,0 +1,83 @@
+"""Axes of several coordinates give the integrand what the law's `rvs` gives."""
+
+import numpy as np
+import pytest
+from judging import assert_right, bits, integrate
+from scipy import stats
+
+import parallel_mc as pmc
+
+MEAN, SHAPE = np.array([1.0, -2, 0.5]), np.array([[2, 0.9, -0.4], [0.9, 1, 0.2], [-0.4, 0.2, 0.5]])
+ALPHA = np.array([0.7, 2, 3.5])
+SINGULAR = np.outer([1.0, 2, -1], [1, 2, -1])
+DIRICHLET = np.diag(ALPHA) + np.outer(ALPHA, ALPHA)
+# The law, and the means of x and of x x^T.
+LAWS = {
+    "normal": (stats.multivariate_normal(MEAN, SHAPE), MEAN, SHAPE + np.outer(MEAN, MEAN)),
+    "singular": (stats.multivariate_normal(MEAN, SINGULAR, allow_singular=True), MEAN, SINGULAR + np.outer(MEAN, MEAN)),
+    "student": (stats.multivariate_t(MEAN, SHAPE, df=9), MEAN, SHAPE * 9 / 7 + np.outer(MEAN, MEAN)),
+    "dirichlet": (stats.dirichlet(ALPHA), ALPHA / ALPHA.sum(), DIRICHLET / DIRICHLET.sum()),
+    "direction": (stats.uniform_direction(3), np.zeros(3), np.eye(3) / 3),
+}
+
+
+def moments(x):
+    return np.column_stack([x, (x[:, :, None] * x[:, None]).reshape(len(x), -1)])
+
+
+@pytest.mark.parametrize("method", ["auto", "crude"])
+@pytest.mark.parametrize("name", LAWS)
+def test_the_first_two_moments_are_the_laws(name, method):
+    law, mean, square = LAWS[name]
+    assert_right(integrate(method, moments, law, evals=2**14), np.append(mean, square), scale=10)
+
+
+def test_its_coordinates_take_their_place_among_the_others():
+    domain = [(0, 2), LAWS["normal"][0], (0, lambda x: x[:, 1] ** 2)]
+    assert_right(integrate("auto", lambda x: x[:, 0], domain, evals=2**15), 2 * (SHAPE[0, 0] + MEAN[0] ** 2))
+
+
+def test_a_rare_event_under_a_correlated_normal_is_found():
+    deviation = np.sqrt(SHAPE.sum())
+    result = integrate(
+        "auto", lambda x: 1.0 * (x.sum(axis=1) > MEAN.sum() + 7 * deviation), LAWS["normal"][0], evals=2**17
+    )
+    assert_right(result, stats.norm.sf(7))
+
+
+@pytest.mark.parametrize("name", ["normal", "student", "dirichlet", "direction"])
+def test_a_named_peak_is_found_at_the_users_coordinates(name):
+    law = LAWS[name][0]
+    centre = np.ravel(law.rvs(random_state=3))
+    result = integrate(
+        "auto", lambda x: np.exp(-((x - centre) ** 2).sum(axis=1) / 2e-8), law, peaks=centre, evals=2**17
+    )
+    surface = {"dirichlet": lambda: law.pdf(centre) / 3**0.5, "direction": lambda: 1 / (4 * np.pi)}
+    exact = surface[name]() * 2 * np.pi * 1e-8 if name in surface else law.pdf(centre) * (2 * np.pi * 1e-8) ** 1.5
+    assert result.value == pytest.approx(exact, rel=0.02)
+
+
+def test_a_peak_off_the_simplex_is_refused():
+    with pytest.raises(pmc.InputError, match="inside the domain"):
+        pmc.Integral(moments, LAWS["dirichlet"][0], peaks=[0.5, 0.5, 0.5])
+
+
+def test_channels_serve_a_law_with_a_density_and_are_refused_on_a_surface():
+    law, channel = LAWS["normal"][0], stats.multivariate_normal(MEAN, 2 * SHAPE)
+    assert_right(integrate("importance", lambda x: x[:, 0], law, channels=[channel], evals=2**14), MEAN[0], scale=3)
+    with pytest.raises(pmc.InputError, match="surface"):
+        pmc.Integral(moments, LAWS["direction"][0], channels=[channel])
+
+
+@pytest.mark.parametrize("law", [stats.wishart(3, np.eye(2)), stats.multivariate_normal])
+def test_another_multivariate_law_is_refused_by_name(law):
+    with pytest.raises(pmc.InputError, match="frozen multivariate_normal, multivariate_t"):
+        pmc.Integral(moments, [law])
+
+
+def test_a_run_resumes_only_with_the_same_law(tmp_path):
+    keywords = {"output": tmp_path / "run.h5", "resume": True, "evals": 2**12}
+    first = integrate("crude", moments, LAWS["normal"][0], **keywords)
+    assert bits(integrate("crude", moments, stats.multivariate_normal(MEAN, SHAPE), **keywords)) == bits(first)
+    with pytest.raises(pmc.InputError):
+        integrate("crude", moments, stats.multivariate_normal(MEAN, 2 * SHAPE), **keywords)

@@ -1,0 +1,1 @@
+"""A tensor train from cross interpolation, as a control variate whose integral is exact."""

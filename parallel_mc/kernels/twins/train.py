@@ -11,8 +11,7 @@ __all__ = ["advance_train"]
 CACHED_ENTRIES = 2**15  # of the cores' matrices at a time: few enough for the cache, enough to hide Python's cost
 
 
-def polynomials(recurrence: Array, t: Array) -> Array:
-    """(m, n) values of p_0 = s_0, p_j = s_j (t - c_j) p_(j-1) - g_j p_(j-2), for the (3, m) rows s, c and g."""
+def _polynomials(recurrence: Array, t: Array) -> Array:
     scale, centre, lag = recurrence
     p = np.zeros((len(scale) + 1, len(t)))
     p[1] = scale[0]
@@ -27,13 +26,14 @@ def advance_train(
     """out[b, i] = the sum over a and j of left[a, i] core[a, b, j] p_j(t[i]).
 
     The `breaks` part the panels. Panel k has the polynomials from offsets[k] to offsets[k + 1], which are 0 elsewhere.
+    Its first is p_0 = s_0, and p_j = s_j (t - c_j) p_(j-1) - g_j p_(j-2), where s, c and g are the recurrence's rows.
     """
     panels, batch = np.searchsorted(breaks, t, side="right"), max(CACHED_ENTRIES // len(out), 1)
     for panel in range(len(offsets) - 1):
         own, inside = slice(offsets[panel], offsets[panel + 1]), np.flatnonzero(panels == panel)
         for start in range(0, len(inside), batch):
             at = inside[start : start + batch]
-            p, total = polynomials(recurrence[:, own], t[at]), np.zeros((len(out), len(at)))
+            p, total = _polynomials(recurrence[:, own], t[at]), np.zeros((len(out), len(at)))
             for coefficients, factor in zip(core[:, :, own], left[:, at], strict=True):
                 entry = np.zeros_like(total)
                 for j in reversed(range(len(p))):  # the small terms first

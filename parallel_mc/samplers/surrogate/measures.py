@@ -14,10 +14,10 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from ...kernels.twins.train import polynomials
 from ...problems.axes import Distributed
 from ...problems.domain import Domain
 from ...records import Array
+from .train import polynomials
 
 MOST_NODES = 32  # of a panel: more suit entire functions, fewer make the train cheaper to evaluate
 GOLDEN = (math.sqrt(5) - 1) / 2  # its multiples, modulo 1, spread evenly

@@ -20,7 +20,7 @@ class Basis(Record, kind="panel_basis"):
     in_user_units: bool  # whether their variable is the user's coordinate, not the open one of `Domain.place_open`
     breaks: Array  # (panels - 1,) the values of the variable that part the panels
     offsets: Integers  # (panels + 1,) where each panel's polynomials begin, by rising degree
-    recurrence: Array  # (3, m) as in `twins.train.polynomials`
+    recurrence: Array  # (3, m) as `kernels.twins.advance_train` takes it
     means: Array  # (m,) their integrals
 
     @property
@@ -70,6 +70,14 @@ class TensorTrain(Record, kind="tensor_train"):
                 cores[i] = vt[:rank].reshape(rank, *cores[i].shape[1:])
                 cores[i - 1] = (u[:, :rank] * s[:rank]).T @ cores[i - 1]
         return TensorTrain(tuple(bases), tuple(np.ascontiguousarray(core) for core in cores))
+
+
+def polynomials(recurrence: Array, t: Array) -> Array:
+    """The (m, n) values of one panel's polynomials."""
+    size = recurrence.shape[1]
+    values, one_panel = np.empty((size, len(t))), (np.zeros(0), np.array([0, size]), np.ascontiguousarray(recurrence))
+    kernels.advance_train(t, *one_panel, np.eye(size)[None], np.ones((1, len(t))), values)
+    return values
 
 
 def tails(squares: Array) -> Array:

@@ -12,6 +12,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...records import Array, Record
+from .allowance import UNMET, unmet
 from .measures import GOLDEN, Measure
 from .sweep import MOST_RANK, Sweep
 from .train import TensorTrain
@@ -26,7 +27,6 @@ PROGRESS = 4.0  # likewise for later sweeps, each of which costs several times t
 PATIENT_ROUNDS = 16  # in which an unproven train may show no progress, as one does until its rank is reached
 GROWTHS = (1.0, 0.8, 0.6, 0.45, 0.3, 0.15, 0.0)  # of the ranks in a sweep; the first that is affordable is taken
 MOST_VALUES = 2**22  # in one round, which the master holds
-UNMET = 1.5  # samples expected in a place, below which all may miss it
 
 
 @dataclass(frozen=True)
@@ -34,7 +34,7 @@ class Checks(Record):
     """Points with the (components, n) values there, in units that make each component's root mean square about 1."""
 
     open: Array
-    x: Array
+    variables: Array  # of the polynomials
     values: Array
     masses: Array  # (n,) the share of the domain that each stands for
 
@@ -66,12 +66,6 @@ class Fit(Record):
     train: TensorTrain
     flaws: Array  # (2, n) heights and masses of places where it may be off
     residual: float  # its root mean square, raised by what the samples would miss of the flaws
-
-
-def unmet(flaws: Array, samples: int) -> float:
-    """What so many samples may miss of the difference's integral, since none of them falls where it is."""
-    heights, masses = flaws
-    return float(np.linalg.norm(heights * np.minimum(masses, UNMET / samples)))
 
 
 @dataclass(frozen=True)
@@ -119,7 +113,7 @@ class Cross(Record):
 
     def _after(self, measures: list[Measure], sweep: Sweep) -> Cross:
         checks, train = self.checks, sweep.train
-        differences = checks.values - train(checks.open, checks.x)
+        differences = checks.values - train(checks.variables)
         flaws = np.hstack([sweep.flaws, checks.flaw(differences, self.samples)])
         residual = max(checks.norm(differences), unmet(flaws, self.samples) * math.sqrt(self.samples))
         before = checks.spread / FIRST_PROGRESS * PROGRESS if self.best is None else self.best.residual

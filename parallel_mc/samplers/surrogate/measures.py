@@ -194,3 +194,13 @@ def _stieltjes(measure: Scores, low: float, high: float) -> tuple[Array, Array]:
     recurrence = _recurrence(root_mass, centres, couplings)
     # The means are measured, not taken as 0, so the train's integral holds even if rounding spoils orthogonality.
     return recurrence, (polynomials(recurrence, t) * weights).sum(axis=1)
+
+
+def opened(domain, u):
+    from ...kernels.normal import to_normal
+    for axis in domain.special:
+        if isinstance(axis, Distributed):
+            to_normal(u[axis.rows])
+    return u
+def place(domain, x):
+    return domain.place_open(x)

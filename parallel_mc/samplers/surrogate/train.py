@@ -47,12 +47,12 @@ class TensorTrain(Record, kind="tensor_train"):
             row = (row[:, None] * (core * basis.means).sum(axis=2)).sum(axis=0)
         return row
 
-    def __call__(self, open_: Array, x: Array) -> Array:
-        """The (components, n) values at points that are given in both open and user's (d, n) coordinates."""
-        rows = np.ones((1, x.shape[1]))
+    def __call__(self, variables: Array) -> Array:
+        """The (components, n) values, from the (d, n) variables of the axes' polynomials."""
+        rows = np.ones((1, variables.shape[1]))
         for basis, core in zip(self.bases, self.cores, strict=True):
-            variable = np.ascontiguousarray((x if basis.in_user_units else open_)[basis.axis])
-            left, rows = rows, np.empty((core.shape[1], x.shape[1]))
+            variable = np.ascontiguousarray(variables[basis.axis])
+            left, rows = rows, np.empty((core.shape[1], len(variable)))
             kernels.advance_train(variable, basis.breaks, basis.offsets, basis.recurrence, core, left, rows)
         return rows
 

@@ -17,7 +17,7 @@ from ...scale import shifted
 
 UNMET = 1.5  # samples expected in a place, below which all may miss it
 BULK = 64  # the rank, among the largest deviations, of one that is taken as ordinary
-OUTLYING = 300.0  # times that one, from which the largest deviation belongs to a feature of its own
+OUTLYING = 200.0  # times that one, from which the largest deviation belongs to a feature of its own
 FLANK = 30.0  # the most by which such a feature is taken to exceed what the samples met of it
 
 
@@ -27,6 +27,12 @@ def unmet(flaws: Array, samples: int) -> float:
     return float(np.linalg.norm(heights * np.minimum(masses, UNMET / samples)))
 
 
+def stands_out(largest: Array, samples: int, foreseen: Array | float, by: float) -> np.ndarray:
+    """Whether the last of the (..., n) ascending largest differences exceeds both the others and the known by far."""
+    ordinary = largest[..., -min(BULK, samples // 4 + 1)]
+    return (largest[..., -1] > by * ordinary) & (largest[..., -1] > foreseen)
+
+
 @dataclass(frozen=True)
 class Unseen(Allowance, kind="surrogate_allowance"):
     """Sizes are in units of 2 ** exponent, for each of k components."""
@@ -34,17 +40,17 @@ class Unseen(Allowance, kind="surrogate_allowance"):
     exponent: Integers  # (k,)
     rounding: Array  # (k,) of the train's integral
     flaws: Array  # (2, n) heights and masses of places where the train is known to be off
+    foreseen: float  # the height up to which a difference is no surprise
 
     def error(self, spread: Spread, exponent: Integers) -> Array:
         error = shifted(np.hypot(self.rounding, unmet(self.flaws, spread.samples)), self.exponent - exponent)
         # Samples on the flank of a narrow feature span decades, and more samples would find as many again.
         largest, fifth = spread.extremes[:, -1], spread.extremes[:, -5]
-        beyond = np.minimum(np.divide(largest, fifth, out=np.full(len(fifth), FLANK), where=fifth > 0), FLANK)
-        error[spread.watched] = np.hypot(error[spread.watched], self.surprised(spread, exponent) * largest * beyond)
+        beyond = np.clip(np.divide(largest, fifth, out=np.full(len(fifth), FLANK), where=fifth > 0), UNMET, FLANK)
+        error[spread.watched] = np.hypot(error[spread.watched], largest * np.where(self.surprised(spread, exponent), beyond, UNMET))
         return error
 
     def surprised(self, spread: Spread, exponent: Integers) -> np.ndarray:
         """For each watched component, whether a few samples met a feature that the training did not know of."""
-        known = shifted(np.maximum(self.rounding, self.flaws[0].max()), self.exponent - exponent)[spread.watched]
-        ordinary = np.maximum(spread.extremes[:, -min(BULK, spread.samples // 4 + 1)], known / spread.samples / 10)
-        return spread.extremes[:, -1] > OUTLYING * ordinary
+        known = shifted(np.full(len(exponent), self.foreseen), self.exponent - exponent)[spread.watched]
+        return stands_out(spread.extremes * spread.samples, spread.samples, known, OUTLYING)

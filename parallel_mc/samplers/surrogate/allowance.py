@@ -39,11 +39,13 @@ class Unseen(Allowance, kind="surrogate_allowance"):
 
     exponent: Integers  # (k,)
     rounding: Array  # (k,) of the train's integral
+    hidden: Array  # (k,) the height that is assumed of a feature which one sample would have met, had there been more
     flaws: Array  # (2, n) heights and masses of places where the train is known to be off
     foreseen: float  # the height up to which a difference is no surprise
 
     def error(self, spread: Spread, exponent: Integers) -> Array:
-        error = shifted(np.hypot(self.rounding, unmet(self.flaws, spread.samples)), self.exponent - exponent)
+        unseen = np.hypot(self.hidden / spread.samples, unmet(self.flaws, spread.samples))
+        error = shifted(np.hypot(self.rounding, unseen), self.exponent - exponent)
         # Samples on the flank of a narrow feature span decades, and more samples would find as many again.
         largest, fifth = spread.extremes[:, -1], spread.extremes[:, -5]
         beyond = np.clip(np.divide(largest, fifth, out=np.full(len(fifth), FLANK), where=fifth > 0), UNMET, FLANK)

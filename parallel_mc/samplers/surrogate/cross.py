@@ -1,114 +1,104 @@
 """Sweeps until the train is as good as is wanted, or as the budget allows, and gives up early if it cannot help.
 
-Check points, which no fibre passes through, measure each train's residual. Where it is large, they lend their
-coordinates to the next sweep as extra pivots.
+Where a train is far off at check points, those lend their coordinates to the next sweep as extra pivots. At the end
+a search among many more points may find a small feature that all have missed, and then the sweeps go on.
 """
 
 from __future__ import annotations
 
 import math
-from dataclasses import astuple, dataclass, replace
-from functools import cached_property
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ...records import Array, Record
-from .allowance import UNMET, stands_out, unmet
-from .measures import GOLDEN, Measure
-from .sweep import MOST_RANK, Sweep
-from .train import TensorTrain
+from .allowance import stands_out, unmet
+from .checks import Checks
+from .measures import Measure
+from .sweep import Sweep
 
-CUTOFF = 0.01  # of the residual that is sought, for singular values and meshes, whose errors add up
-LEAST_CUTOFF = 4e-15  # below which both would follow rounding
+ROUNDING = 4e-15  # relative error, of the integral or of a fibre, beyond which nothing is to be gained
+OVER_TOLERANCE = 3.0  # the residual that is sought, which even a few hundred samples bring within the tolerance
+CUTOFF = 0.01  # of that residual, for singular values and meshes, whose errors add up
 FIRST_TOLERANCE = 1e-6  # for the meshes of the first sweep: smooth fibres soon meet it, and others do not
 ROUGH = 1e-4  # what meshes leave unresolved, over the integrand's spread, from which an unproven train is given up
 PROVEN = 0.02  # residual over that spread, from which a train may use the whole allowance
-FIRST_PROGRESS = 3.0  # the factor by which the first sweep must lower it
-PROGRESS = 4.0  # likewise for later sweeps, each of which costs several times the one before
+PROGRESS = 4.0  # the factor by which a sweep must lower the residual, since it costs several times the one before
 PATIENT_ROUNDS = 16  # in which an unproven train may show no progress, as one does until its rank is reached
 GROWTHS = (1.0, 0.8, 0.6, 0.45, 0.3, 0.15, 0.0)  # of the ranks in a sweep; the first that is affordable is taken
 WORTH_MENDING = 30.0  # times the ordinary differences, from which the largest that the search finds gets a sweep
-FORESEEN = 10.0  # times the train's flaws and its cutoff, up to which differences are expected
+FORESEEN = 10.0  # times a train's flaws, up to which differences are no surprise
 MOST_VALUES = 2**22  # in one round, which the master holds
 
 
 @dataclass(frozen=True)
-class Checks(Record):
-    """Points with the (components, n) values there, in units that make each component's root mean square about 1."""
+class Aim(Record):
+    """What the train is for."""
 
-    open: Array
-    variables: Array  # of the polynomials
-    values: Array
-    masses: Array  # (n,) the share of the domain that each stands for
+    samples: int  # that are expected for the difference
+    rtol: float
+    atol: Array  # (components,) in the units of the checks
+    insistent: bool  # whether to go on with an integrand that is not smooth
 
-    def joined(self, other: Checks) -> Checks:
-        return Checks(*(np.concatenate(pair, axis=-1) for pair in zip(astuple(self), astuple(other), strict=True)))
+    def tolerances(self, integral: Array) -> Array:
+        return np.maximum(self.atol, self.rtol * np.abs(integral))
 
-    def norm(self, values: Array) -> float:
-        """The root mean square of the largest component."""
-        return math.sqrt((values**2 @ self.masses).max())
-
-    @cached_property
-    def spread(self) -> float:
-        return self.norm(self.values - (self.values @ self.masses / self.masses.sum())[:, None])
-
-    def flaw(self, differences: Array, samples: int) -> Array:
-        """(2, 1) the height and mass of the point at which so many samples could miss most of a difference."""
-        heights = np.abs(differences).max(axis=0)
-        at = (heights * np.minimum(self.masses, UNMET / samples)).argmax()
-        return np.array([[heights[at]], [self.masses[at]]])
-
-    def drawn_by(self, values: Array) -> Array:
-        """(d, m) of the points, by priority sampling: those of the largest values alone would be much alike."""
-        uniforms = (np.arange(1, len(self.masses) + 1) * GOLDEN) % 1
-        priorities = np.abs(values).max(axis=0) * np.sqrt(self.masses) / uniforms
-        return self.open[:, np.argsort(-priorities, kind="stable")[:MOST_RANK]]
+    def residual(self, integral: Array) -> float:
+        """The one at which to stop."""
+        return max(OVER_TOLERANCE * float(self.tolerances(integral).min()), ROUNDING * math.sqrt(self.samples))
 
 
 @dataclass(frozen=True)
 class Fit(Record):
-    """A train, and how far it is from the integrand."""
+    """A finished sweep, and how far its train is from the integrand."""
 
-    sweep: Sweep  # that built it
-    flaws: Array  # (2, n) heights and masses of places where it may be off
-    residual: float  # its root mean square, raised by what the samples would miss of the flaws
+    sweep: Sweep
+    differences: Array  # (components, n) at the check points
+    flaws: Array  # (2, n) heights and masses of places where the train may be off
+    residual: float  # the root mean square of the difference, or more if the samples would miss much of the flaws
+    foreseen: float  # the height of the differences that its own fibres lead one to expect
 
-    @property
-    def train(self) -> TensorTrain:
-        return self.sweep.train
+    @staticmethod
+    def of(sweep: Sweep, checks: Checks, samples: int) -> Fit:
+        differences, own_flaws = checks.values - sweep.train(checks.variables), sweep.flaws
+        flaws = np.hstack([own_flaws, checks.flaw(differences, samples)])
+        residual = max(checks.norm(differences), unmet(flaws, samples) * math.sqrt(samples))
+        foreseen = FORESEEN * max(own_flaws[0].max(), ROUNDING * np.abs(checks.values).max())
+        return Fit(sweep, differences, flaws, residual, float(foreseen))
 
 
 @dataclass(frozen=True)
 class Cross(Record):
-    """The whole of the interpolation. It is over when `sweep` is None."""
+    """Wants the fibres of its `sweep`; without one, a search if it `searches`; and else nothing more."""
 
     checks: Checks
-    samples: int  # that are expected for the difference
-    wanted: float  # the residual at which to stop
+    aim: Aim
     trial: int  # evaluations left for sweeps that the progress so far does not justify
-    allowance: int  # and for all
+    allowance: int  # and for all sweeps
     search: int  # evaluations, beside those, for the search
-    insistent: bool  # whether to go on with an integrand that is not smooth
     sweep: Sweep | None = None
     best: Fit | None = None
     stalled: bool = False  # whether the last sweep made too little progress
     rounds: int = 0
 
     def begun(self, measures: list[Measure]) -> Cross:
-        cutoff, extra = max(CUTOFF * self.wanted, LEAST_CUTOFF), self.checks.drawn_by(self.checks.values)
-        sweep = Sweep.first(measures, extra, len(self.checks.values), max(FIRST_TOLERANCE, cutoff), cutoff)
+        checks = self.checks
+        cutoff = self._cutoff(checks.values @ checks.masses)
+        extra, tolerance = checks.drawn_by(checks.values), max(FIRST_TOLERANCE, cutoff)
+        sweep = Sweep.first(measures, extra, len(checks.values), tolerance, cutoff)
         return replace(self, sweep=sweep) if self._affords(sweep) else self
 
     @property
-    def proven(self) -> bool:
-        return self.best is not None and self.best.residual <= max(PROVEN * self.checks.spread, self.wanted)
+    def suffices(self) -> bool:
+        return self.best is not None and self.best.residual <= self.aim.residual(self.best.sweep.train.integral)
 
     @property
-    def _left(self) -> int:
-        return self.allowance if self.proven and not self.stalled else min(self.trial, self.allowance)
+    def proven(self) -> bool:
+        return self.best is not None and (self.best.residual <= PROVEN * self.checks.spread or self.suffices)
 
-    def _affords(self, sweep: Sweep) -> bool:
-        return sum(sweep.costs) <= self._left and max(sweep.costs) * len(self.checks.values) <= MOST_VALUES
+    @property
+    def searches(self) -> bool:
+        return self.sweep is None and self.search > 0 and self.proven
 
     def told(self, measures: list[Measure], values: Array) -> Cross:
         """After the (components, n) values at the sweep's fibres, in the units of the checks."""
@@ -118,60 +108,56 @@ class Cross(Record):
         sweep = self.sweep.told(measures, values, self._left - spent)
         cross = replace(self, sweep=sweep, trial=trial, allowance=self.allowance - spent, rounds=self.rounds + 1)
         if sweep.finished:
-            return cross._after(measures, sweep)
-        rough = not (proven or self.insistent) and sweep.roughness > ROUGH * self.checks.spread
+            return cross._after(measures, Fit.of(sweep, self.checks, self.aim.samples))
+        rough = not (proven or self.aim.insistent) and sweep.roughness > ROUGH * self.checks.spread
         return replace(cross, sweep=None) if rough else cross
-
-    @property
-    def foreseen(self) -> float:
-        """The height of the differences that the best train's own fibres lead one to expect."""
-        assert self.best is not None
-        sweep = self.best.sweep
-        return FORESEEN * max(sweep.flaws[0].max(), LEAST_CUTOFF * np.abs(self.checks.values).max())
-
-    @property
-    def searches(self) -> bool:
-        """Whether the search for features that the train lacks is due."""
-        return self.sweep is None and self.proven and self.search > 0
 
     def searched(self, measures: list[Measure], found: Checks) -> Cross:
         """After the search, with the points at which it found the train furthest off."""
         assert self.best is not None
-        heights = np.sort(np.abs(found.values - self.best.train(found.variables)).max(axis=0))
-        cross = replace(self, checks=self.checks.joined(found), search=0, stalled=False)
-        fit, differences = cross._fit(self.best.sweep)
-        if not stands_out(heights, self.search, cross.foreseen, WORTH_MENDING):
-            return replace(cross, best=fit)
+        checks = self.checks.joined(found)
+        fit = Fit.of(self.best.sweep, checks, self.aim.samples)
+        cross = replace(self, checks=checks, best=fit, search=0, stalled=False)
+        heights = np.sort(np.abs(fit.differences[:, -len(found.masses) :]).max(axis=0))
         # A fibre through the flank of a feature leads to its summit, however little of it the flank shows.
-        return replace(cross, best=fit)._continued(measures, fit, differences)
+        mend = stands_out(heights, self.search, fit.foreseen, WORTH_MENDING)
+        return cross._continued(measures, fit) if mend else cross
 
-    def _fit(self, sweep: Sweep) -> tuple[Fit, Array]:
-        """A finished sweep's fit, and its differences at the check points."""
-        differences = self.checks.values - sweep.train(self.checks.variables)
-        flaws = np.hstack([sweep.flaws, self.checks.flaw(differences, self.samples)])
-        residual = max(self.checks.norm(differences), unmet(flaws, self.samples) * math.sqrt(self.samples))
-        return Fit(sweep, flaws, residual), differences
+    @property
+    def _left(self) -> int:
+        return self.allowance if self.proven and not self.stalled else min(self.trial, self.allowance)
 
-    def _after(self, measures: list[Measure], sweep: Sweep) -> Cross:
-        fit, differences = self._fit(sweep)
-        before = self.checks.spread / FIRST_PROGRESS * PROGRESS if self.best is None else self.best.residual
+    def _cutoff(self, integral: Array) -> float:
+        return max(CUTOFF * self.aim.residual(integral), ROUNDING)
+
+    def _affords(self, sweep: Sweep) -> bool:
+        return sum(sweep.costs) <= self._left and max(sweep.costs) * len(self.checks.values) <= MOST_VALUES
+
+    def _after(self, measures: list[Measure], fit: Fit) -> Cross:
+        before = self.checks.spread if self.best is None else self.best.residual
         cross = replace(self, sweep=None, best=fit, stalled=not PROGRESS * fit.residual < before)
         # A later train that is proven stays even if it checks worse: its fibres may have met what the checks have not.
         if self.best is not None and not cross.proven and not fit.residual < self.best.residual:
             cross = replace(cross, best=self.best)
-        patient = not self.stalled if cross.proven else self.insistent or self.rounds + len(measures) <= PATIENT_ROUNDS
-        if not fit.residual > self.wanted or (cross.stalled and not patient):
+        if cross.proven:
+            patient = not self.stalled
+        else:
+            patient = self.aim.insistent or self.rounds + len(measures) <= PATIENT_ROUNDS
+        if cross.suffices or not math.isfinite(fit.residual) or (cross.stalled and not patient):
             return cross
-        return cross._continued(measures, fit, differences)
+        return cross._continued(measures, fit)
 
-    def _continued(self, measures: list[Measure], fit: Fit, differences: Array) -> Cross:
+    def _continued(self, measures: list[Measure], fit: Fit) -> Cross:
         """With the most ambitious next sweep that it can afford."""
-        sweep, residual, extra = fit.sweep, fit.residual, self.checks.drawn_by(differences)
+        sweep, extra = fit.sweep, self.checks.drawn_by(fit.differences)
+        cutoff = self._cutoff(sweep.train.integral)
+        residual = max(fit.residual, cutoff)
         # Doubling the ranks about squares the residual, and the meshes must keep up. With ranks to spare they lead.
         growing = any(at.saturated for at in sweep.visited)
-        aim = max(min(1e-3 * residual**2, sweep.tolerance) if growing else 0.0, sweep.cutoff)
+        finest = max(min(1e-3 * residual**2, sweep.tolerance) if growing else 0.0, cutoff)
         for growth in GROWTHS:
-            following = sweep.following(measures, extra, growth, residual * (aim / residual) ** max(growth, 0.3))
+            tolerance = residual * (finest / residual) ** max(growth, 0.3)
+            following = sweep.following(measures, extra, growth, tolerance, cutoff)
             if self._affords(following):
                 return replace(self, sweep=following)
         return self

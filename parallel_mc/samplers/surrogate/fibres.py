@@ -1,66 +1,117 @@
-"""The round that evaluates fibres: lines along one axis, through pivots on the others."""
+"""The rounds of cross interpolation: fibres, which are lines along one axis, and the search that checks a train."""
 
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, replace
+from abc import abstractmethod
+from dataclasses import dataclass
 
 import numpy as np
 
 from ...engine.plan import DivisiblePlan, Samples, Task
 from ...engine.tally import Tally
 from ...errors import IntegrandError
-from ...problems.axes import Distributed
+from ...points.streams import random_points, stream
 from ...problems.domain import Weights
 from ...records import Array, Integers
 from ...scale import shifted
 from ..design import block_size, weighted_values
+from .allowance import BULK
+from .coordinates import laws, of_unit, place
+from .train import TensorTrain
+
+Placed = tuple[Array, Array, Weights]  # (d, n) points in the train's and in the user's coordinates, and their weights
 
 
 @dataclass(frozen=True, kw_only=True)
-class Fibres(DivisiblePlan):
-    """Every combination of one column from each factor, the last changing fastest, in open coordinates."""
+class Evaluations(DivisiblePlan):
+    """A round that brings values to the master, times their Jacobians. Its mean is no estimate of the integral."""
 
-    factors: tuple[Array, ...]  # whose rows, stacked, are the axes in this order:
-    axes: tuple[int, ...]
+    counts: bool = False
 
     estimates = False
 
-    @staticmethod
-    def of(task: Task, axes: tuple[int, ...], *factors: Array) -> Fibres:
-        size = math.prod(factor.shape[1] for factor in factors)
-        block = block_size(len(axes), task.form.components)
-        return Fibres(size=size, block=block, counts=False, factors=factors, axes=axes)
+    @abstractmethod
+    def coordinates(self, task: Task, round_: int, block: int) -> Array:
+        """The block's (d, n) points."""
 
-    def draw(self, task: Task, round_: int, block: int) -> tuple[Array, Weights]:
-        columns = np.unravel_index(np.arange(*self.span(block)), [factor.shape[1] for factor in self.factors])
-        x = np.empty((len(self.axes), len(columns[0])))
-        x[list(self.axes)] = np.vstack([factor[:, at] for factor, at in zip(self.factors, columns, strict=True)])
-        return x, task.problem.domain.place_open(x)
+    @abstractmethod
+    def reported(self, drawn: Placed, values: Array, exponents: Integers) -> dict[str, Array]:
+        """The rows for the master, from the block's (components, n) values in units of 2 ** exponents."""
 
-    def evaluate(self, task: Task, drawn: tuple[Array, Weights], start: int, stop: int) -> Array:
-        x, integrand = drawn[0][:, start:stop], task.problem.integrand
-        if not any(isinstance(axis, Distributed) for axis in task.problem.domain.special):
-            return integrand(x.copy(), task.form, lambda: x)
-        # Nodes lie further out in a law's tails than samples ever get, where the integrand need not be defined.
-        try:
-            with np.errstate(all="ignore"):
-                return replace(integrand, allow_nan=True)(x.copy(), task.form, lambda: x)
-        except IntegrandError:
-            return np.full((task.form.components, stop - start), np.inf)
+    def draw(self, task: Task, round_: int, block: int) -> Placed:
+        points = self.coordinates(task, round_, block)
+        x = points.copy()
+        return points, x, place(task.problem.domain, x)
 
-    def score(self, task: Task, drawn: tuple[Array, Weights], raw: Array) -> Samples:
-        failed = raw == np.inf
-        known = np.where(np.isnan(raw) | failed, -np.inf if task.form.log else 0.0, raw)
-        values, exponent = weighted_values(known, drawn[1], task.form.log)
-        exponents = np.broadcast_to(0 if exponent is None else exponent[:, None], values.shape)
-        return Samples(values, exponent, sums={"failed": int(failed.any())}, rows={"values": values, "exponents": exponents})
+    def evaluate(self, task: Task, drawn: Placed, start: int, stop: int) -> Array:
+        x = drawn[1][:, start:stop]
+        return task.problem.integrand(x.copy(), task.form, lambda: x)
+
+    def score(self, task: Task, drawn: Placed, raw: Array) -> Samples:
+        failed = bool(raw.max() == np.inf)
+        if failed or task.problem.integrand.allow_nan:
+            raw = np.where(raw < np.inf, raw, -np.inf if task.form.log else 0.0)
+        values, exponent = weighted_values(raw, drawn[2], task.form.log)
+        exponents = np.zeros(values.shape, np.int64) + (0 if exponent is None else exponent[:, None])
+        return Samples(values, exponent, sums={"failed": int(failed)}, rows=self.reported(drawn, values, exponents))
 
     def run(self, task: Task, round_: int, block: int) -> Samples:
         drawn = self.draw(task, round_, block)
         return self.score(task, drawn, self.evaluate(task, drawn, 0, drawn[0].shape[1]))
 
 
+@dataclass(frozen=True, kw_only=True)
+class Fibres(Evaluations):
+    """Every combination of one column from each factor, the last changing fastest."""
+
+    factors: tuple[Array, ...]  # whose rows, stacked, are the axes in this order:
+    axes: tuple[int, ...]
+
+    @staticmethod
+    def of(task: Task, axes: tuple[int, ...], *factors: Array) -> Fibres:
+        size = math.prod(factor.shape[1] for factor in factors)
+        return Fibres(size=size, block=block_size(len(axes), task.form.components), factors=factors, axes=axes)
+
+    def coordinates(self, task: Task, round_: int, block: int) -> Array:
+        columns = np.unravel_index(np.arange(*self.span(block)), [factor.shape[1] for factor in self.factors])
+        points = np.empty((len(self.axes), len(columns[0])))
+        points[list(self.axes)] = np.vstack([each.take(at, 1) for each, at in zip(self.factors, columns, strict=True)])
+        return points
+
+    def evaluate(self, task: Task, drawn: Placed, start: int, stop: int) -> Array:
+        """Infinite if the integrand fails far out in a law's tails, where nodes lie but no sample would ever fall."""
+        try:
+            return super().evaluate(task, drawn, start, stop)
+        except IntegrandError:
+            if not laws(task.problem.domain):
+                raise
+            return np.full((task.form.components, stop - start), np.inf)
+
+    def reported(self, drawn: Placed, values: Array, exponents: Integers) -> dict[str, Array]:
+        return {"values": values, "exponents": exponents}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Search(Evaluations):
+    """Random points, of which each block reports those at which a train is furthest off."""
+
+    train: TensorTrain
+    exponent: Integers  # the train is in units of 2 ** exponent
+
+    def coordinates(self, task: Task, round_: int, block: int) -> Array:
+        (start, stop), domain = self.span(block), task.problem.domain
+        return of_unit(domain, random_points(stream(task.seed, round_, block), domain.dimensions, stop - start))
+
+    def reported(self, drawn: Placed, values: Array, exponents: Integers) -> dict[str, Array]:
+        points, x, _ = drawn
+        own = shifted(values, exponents[:, :1] - self.exponent[:, None])
+        heights = np.abs(own - self.train(self.train.variables(points, x))).max(axis=0)
+        worst = np.sort(np.argpartition(-heights, min(BULK, len(heights) - 1))[:BULK])
+        rows = {"values": values, "exponents": exponents, "points": points, "heights": heights}
+        return {name: each[..., worst] for name, each in rows.items()}
+
+
 def values_in_units(tally: Tally, exponent: Integers) -> Array:
-    """The (components, n) values of a round of fibres, times their Jacobians, in units of 2 ** exponent."""
+    """The (components, n) values that a round has reported, in units of 2 ** exponent."""
     return shifted(tally.rows["values"], tally.rows["exponents"] - exponent[:, None])

@@ -1,41 +1,41 @@
 """The measure of each kind of axis, with its orthogonal polynomials on any panel, and nodes to interpolate at.
 
-Panels and nodes are in open coordinates: normal scores for a distribution, and unit coordinates for any other axis.
+Panels and nodes are in the train's coordinates, which `coordinates` describes.
 """
 
 from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache, lru_cache
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 
-from ...problems.axes import Distributed
+from ...problems.axes.distributed import Distributed
 from ...problems.domain import Domain
 from ...records import Array
+from .coordinates import REACH, laws, quantiles
 from .train import polynomials
 
 MOST_NODES = 32  # of a panel: more suit entire functions, fewer make the train cheaper to evaluate
 GOLDEN = (math.sqrt(5) - 1) / 2  # its multiples, modulo 1, spread evenly
-REACH = 12.0  # in normal scores; the mass beyond is 2e-33
 QUADRATURE_NODES = 48  # for each unit of normal score, to integrate products of two polynomials
 LIGHT_TAIL = 4.5  # the growth of a quantile from half the reach to all of it: 4 for an exponential tail
-EXACT_MOMENTS = 1e-14  # by which two quadratures of a law's moments may differ
+LEAST_REACH = 8.0  # to which a law's quantiles must work; the mass beyond is 6e-16
+EXACT_MOMENTS = 2e-14  # by which two quadratures of a law's moments may differ
 
 
 class Measure(ABC):
-    """A probability measure on an interval of open coordinates."""
+    """A probability measure on an interval of one of the train's coordinates."""
 
     ends: ClassVar[tuple[float, float]]
     in_user_units: ClassVar[bool] = False
 
-    def variable(self, open_: Array) -> Array:
+    def variable(self, points: Array) -> Array:
         """What the polynomials are polynomials in."""
-        return open_
+        return points
 
     @abstractmethod
     def middle(self, low: float, high: float) -> float:
@@ -83,12 +83,12 @@ class Scores(Measure):
 class Law(Scores):
     """Polynomials in the user's coordinate: Jacobi's for a beta law, Laguerre's for a gamma law, and so on."""
 
-    quantiles: Callable[[Array], Array]  # from normal scores
+    axis: Distributed
 
     in_user_units = True
 
-    def variable(self, open_: Array) -> Array:
-        return self.quantiles(open_)
+    def variable(self, points: Array) -> Array:
+        return quantiles(self.axis, points)
 
     def locate(self, variable: Array, low: float, high: float) -> Array:
         scores, _, known = _quadrature(self, low, high)
@@ -96,22 +96,22 @@ class Law(Scores):
 
 
 def measures(domain: Domain) -> list[Measure] | None:
-    """One for each axis; None if a law is discrete, since steps in the score are no work for polynomials."""
+    """One for each axis. None if a law is discrete, or if its quantiles do not reach its tails."""
     found: list[Measure] = [Uniform()] * domain.dimensions
-    for axis in domain.special:
-        if isinstance(axis, Distributed):
-            if axis.discrete:
-                return None
-            found[axis.rows] = [_measure_of(axis)] * (axis.rows.stop - axis.rows.start)
+    for axis in laws(domain):
+        single = isinstance(axis, Distributed)
+        if min(map(abs, axis.reach)) < LEAST_REACH or (single and axis.discrete):
+            return None
+        found[axis.rows] = [_measure_of(axis) if single else Scores()] * (axis.rows.stop - axis.rows.start)
     return found
 
 
 @lru_cache(maxsize=256)
-def _measure_of(axis: Any) -> Measure:
+def _measure_of(axis: Distributed) -> Measure:
     """A law gets its own polynomials if its tails are light enough for them to converge, and its moments are exact."""
     if axis.normal:
         return Scores()
-    law = Law(axis.from_scores)
+    law = Law(axis)
     with np.errstate(all="ignore"):
         centre, half, whole = law.variable(REACH * np.array([[0.0, 0.0], [-0.5, 0.5], [-1.0, 1.0]]))
         if not (np.abs(whole - centre) <= LIGHT_TAIL * np.abs(half - centre)).all():
@@ -126,7 +126,7 @@ def _measure_of(axis: Any) -> Measure:
 class Rule:
     """Interpolation on one panel. Values are weighted: times `roots`, so that their norm is near the function's."""
 
-    nodes: Array  # (m,) in open coordinates
+    nodes: Array  # (m,)
     roots: Array  # (m,) square roots of the nodes' weights
     to_values: Array  # (m, m) from coefficients to weighted values
     to_coefficients: Array  # (m, m) from plain values
@@ -194,13 +194,3 @@ def _stieltjes(measure: Scores, low: float, high: float) -> tuple[Array, Array]:
     recurrence = _recurrence(root_mass, centres, couplings)
     # The means are measured, not taken as 0, so the train's integral holds even if rounding spoils orthogonality.
     return recurrence, (polynomials(recurrence, t) * weights).sum(axis=1)
-
-
-def opened(domain, u):
-    from ...kernels.normal import to_normal
-    for axis in domain.special:
-        if isinstance(axis, Distributed):
-            to_normal(u[axis.rows])
-    return u
-def place(domain, x):
-    return domain.place_open(x)

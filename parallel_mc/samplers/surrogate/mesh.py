@@ -11,7 +11,7 @@ from ...records import Array
 from .measures import MOST_NODES, Measure, Rule, rule
 from .train import Basis, tails
 
-Panel = tuple[float, float, int]  # its ends in open coordinates, and its number of nodes
+Panel = tuple[float, float, int]  # its ends in the train's coordinates, and its number of nodes
 Mesh = tuple[Panel, ...]
 
 SPARE = 2  # coefficients that must be small to show a panel resolved; one alone vanishes by symmetry

@@ -15,7 +15,7 @@ DOMINANT = 1.1  # the gain in volume for which a row is still swapped: less cost
 class Pivots(Record):
     """r points on the first i axes of a sweep, for r orthonormal functions of those axes."""
 
-    points: Array  # (i, r) in open coordinates
+    points: Array  # (i, r) in the train's coordinates
     values: Array  # (r, r) with a row for each point
     inverse: Array  # (r, r) from the values of a function in their span to its coefficients
 

@@ -70,7 +70,7 @@ class Sweep(Record):
         columns = [_columns(None, extra[i + 1 :, :FIRST_RANK], components) for i in axes]
         return Sweep(axes, tuple(map(first_mesh, measures)), tuple(columns), tolerance, cutoff)
 
-    def following(self, measures: list[Measure], extra: Array, growth: float, tolerance: float) -> Sweep:
+    def following(self, measures: list[Measure], extra: Array, growth: float, tolerance: float, cutoff: float) -> Sweep:
         """The sweep back after this finished one. Ranks that may be too low can grow by this share."""
         axes, back, components = self.axes[::-1], self.visited[::-1], self.visited[-1].core.shape[1]
         meshes = [adapted(measures[at.basis.axis], at.mesh, at.decay, tolerance, trim=True) for at in back]
@@ -79,13 +79,13 @@ class Sweep(Record):
             rank = ahead.pivots.rank
             more = max(min(round(growth * rank * ahead.saturated), MOST_RANK - rank), LEAST_EXTRA)
             columns.append(_columns(ahead.pivots, extra[i + 1 :, :more], components))
-        return Sweep(axes, tuple(meshes), (*columns, _columns(None, extra[:0], components)), tolerance, self.cutoff)
+        return Sweep(axes, tuple(meshes), (*columns, _columns(None, extra[:0], components)), tolerance, cutoff)
 
     @property
     def finished(self) -> bool:
         return len(self.visited) == len(self.axes)
 
-    @property
+    @cached_property
     def train(self) -> TensorTrain:
         return TensorTrain(tuple(at.basis for at in self.visited), tuple(at.core for at in self.visited))
 

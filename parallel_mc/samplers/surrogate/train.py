@@ -17,7 +17,7 @@ class Basis(Record, kind="panel_basis"):
     """The m polynomials of one axis. Each lives on one panel, and they are orthonormal under the axis's measure."""
 
     axis: int
-    in_user_units: bool  # whether their variable is the user's coordinate, not the open one of `Domain.place_open`
+    in_user_units: bool  # whether their variable is the user's coordinate, and not the train's own
     breaks: Array  # (panels - 1,) the values of the variable that part the panels
     offsets: Integers  # (panels + 1,) where each panel's polynomials begin, by rising degree
     recurrence: Array  # (3, m) as `kernels.twins.advance_train` takes it
@@ -46,6 +46,13 @@ class TensorTrain(Record, kind="tensor_train"):
         for basis, core in zip(self.bases, self.cores, strict=True):
             row = (row[:, None] * (core * basis.means).sum(axis=2)).sum(axis=0)
         return row
+
+    def variables(self, points: Array, x: Array) -> Array:
+        """Those of the polynomials, for (d, n) points in the train's coordinates and in the user's."""
+        natural = [basis.axis for basis in self.bases if basis.in_user_units]
+        variables = points.copy() if natural else points
+        variables[natural] = x[natural]
+        return variables
 
     def __call__(self, variables: Array) -> Array:
         """The (components, n) values, from the (d, n) variables of the axes' polynomials."""

@@ -1,0 +1,170 @@
+"""The family that learns a train by cross interpolation, and offers the sampler that subtracts it."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...engine.plan import Plan
+from ...engine.tally import Tally
+from ...points.streams import random_points, stream
+from ...records import Array, Integers, Record
+from ...scale import LN2, NOTHING, ROUNDING, shifted
+from ..design import block_size
+from ..family import Context, Family, Learned, Outcome
+from ..weights import exp, log, log_sum, scattered
+from .allowance import BULK, UNMET, Unseen
+from .checks import Checks
+from .coordinates import of_sample, of_unit
+from .cross import Aim, Cross, Fit
+from .fibres import Fibres, Search, values_in_units
+from .measures import Measure, measures
+from .mesh import FIRST_NODES
+from .sampler import Subtraction
+from .sweep import FIRST_RANK
+
+UNIFORM_CHECKS, POOLED_CHECKS = 512, 128  # the latter stand for the peaks that the families before have found
+TRIAL_SHARE = 0.04  # of the horizon, which a train may cost before it has proven itself; but in a short run,
+SHORT_TRIAL_SHARE, SHORT_TRIAL = 0.25, 2**14  # this share up to so many evaluations, or few trains could be tried
+SEARCH_SHARE, LARGEST_SEARCH = 1 / 8, 2**20  # more finds narrower features in time to mend the train
+LEAST_HITS = 0.1  # effective uniform samples in a run, below which they could not check a train on its peak
+CONCLUSIVE = 1e-5  # residual over the integrand's spread, which no density comes near
+USEFUL = 0.5  # likewise, up to which a train is better than none
+TRIMMED = 0.03  # of the residual, which each rank or degree that is dropped may add, for a faster train
+MOST_COMPONENTS = 2**10  # beyond which the master's algebra outweighs the evaluations
+LARGEST_VALUE = 1e100  # in the units of the checks; its square must fit in a float
+PEAK_OFFSET = 1e-4  # in unit coordinates
+EARLIEST_STOP = 1 / 8  # of the horizon: the fewest samples with which a tolerance is met, or about
+
+
+@dataclass(frozen=True)
+class Interpolation(Record):
+    points: Array  # (d, n) the check points
+    masses: Array
+    exponent: Integers | None = None  # (components,) of the units; None until the check points are evaluated
+    cross: Cross | None = None  # None after that if no train can be built
+
+
+@dataclass(frozen=True)
+class Interpolating(Family[Interpolation]):
+    limit = 0.7
+
+    insistent: bool = False  # whether to spend the whole allowance on an integrand that does not seem smooth
+
+    def start(self, context: Context) -> Interpolation | None:
+        form, dimensions = context.task.form, context.dimensions
+        # Bins must add up to the value, and samples need a density that is like the integrand.
+        if form.collectors or form.components > MOST_COMPONENTS or not context.pool.rounds:
+            return None
+        uniform = min(UNIFORM_CHECKS, context.horizon // 32)
+        if uniform < BULK // 2 or uniform + dimensions * FIRST_NODES * FIRST_RANK**2 > self._trial(context):
+            return None
+        if not (self.insistent or _uniform_hits(context) >= LEAST_HITS) or measures(context.domain) is None:
+            return None
+        points = of_unit(context.domain, random_points(stream(context.task.seed, context.key, 0, 0), dimensions, uniform))
+        pooled, masses = _pooled_checks(context, 1 / uniform)
+        return Interpolation(np.hstack([points, pooled]), np.append(np.full(uniform, 1 / uniform), masses))
+
+    def request(self, context: Context, state: Interpolation) -> Plan | None:
+        task, cross = context.task, state.cross
+        if state.exponent is None:
+            return Fibres.of(task, tuple(range(context.dimensions)), state.points)
+        if cross and cross.sweep:
+            return Fibres.of(task, cross.sweep.axes, *cross.sweep.fibres(_measures(context)))
+        if cross and cross.best and cross.searches:
+            block = block_size(context.dimensions, task.form.components)
+            return Search(size=cross.search, block=block, train=cross.best.sweep.train, exponent=state.exponent)
+        return None
+
+    def update(self, context: Context, state: Interpolation, outcome: Outcome) -> Interpolation:
+        tally, cross = outcome.tally, state.cross
+        if state.exponent is None:
+            exponent = _exponent(tally, state.masses, context.task.form.is_complex)
+            values = values_in_units(tally, exponent)
+            usable = values.any() and not tally.sums["failed"]
+            return replace(state, exponent=exponent, cross=self._begun(context, state, values, exponent) if usable else None)
+        assert cross is not None
+        values, over = values_in_units(tally, state.exponent), replace(cross, sweep=None, search=0)
+        if tally.sums["failed"] or not np.abs(values).max() < LARGEST_VALUE:
+            return replace(state, cross=over)
+        try:
+            with np.errstate(all="ignore"):
+                if not isinstance(outcome.plan, Search):
+                    return replace(state, cross=cross.told(_measures(context), values))
+                worst = np.argsort(-tally.rows["heights"], kind="stable")[:BULK]
+                points, masses = tally.rows["points"][:, worst], np.full(len(worst), 1 / cross.search)
+                found = Checks.at(_measures(context), points, values[:, worst], masses)
+                return replace(state, cross=cross.searched(_measures(context), found))
+        except np.linalg.LinAlgError:  # a panel has become too narrow for floats to tell its nodes apart
+            return replace(state, cross=over)
+
+    def finish(self, context: Context, state: Interpolation) -> Learned:
+        cross = state.cross
+        if cross is None or cross.best is None or state.exponent is None:
+            return Learned()
+        residual, spread = cross.best.residual, cross.checks.spread
+        if not (cross.proven or (self.insistent and residual < USEFUL * spread)):
+            return Learned()
+        sampler = _subtraction(cross, cross.best, state.exponent, context.horizon)
+        return Learned({"surrogate": sampler}, conclusive=cross.suffices or residual <= CONCLUSIVE * spread)
+
+    def _trial(self, context: Context) -> int:
+        horizon = context.horizon
+        trial = max(TRIAL_SHARE * horizon, min(SHORT_TRIAL_SHARE * horizon, SHORT_TRIAL))
+        return context.allowance if self.insistent else min(int(trial), context.allowance)
+
+    def _begun(self, context: Context, state: Interpolation, values: Array, exponent: Integers) -> Cross:
+        rtol, atol = context.tolerance
+        if context.task.form.log:
+            rtol, atol = max(rtol, atol), 0.0
+        aim = Aim(context.horizon // 2, rtol, np.minimum(shifted(np.full(len(values), atol), -exponent), 1), self.insistent)
+        search = min(int(SEARCH_SHARE * context.horizon), LARGEST_SEARCH, context.allowance // 4)
+        checks = Checks.at(_measures(context), state.points, values, state.masses)
+        trial, allowance = self._trial(context) - len(state.masses), context.allowance - search
+        return Cross(checks, aim, trial, allowance, search if search >= BULK else 0).begun(_measures(context))
+
+
+def _measures(context: Context) -> list[Measure]:
+    found = measures(context.domain)
+    assert found is not None
+    return found
+
+
+def _uniform_hits(context: Context) -> float:
+    """The effective number of uniform samples in a run, by the pooled round that has seen the highest values."""
+    points, rounds = context.pool.points, context.pool.round_of_points
+    best = rounds == rounds[(squares := points.log_weights + points.log_f).argmax()]
+    log_efficiency = 2 * log_sum(points.log_weights[best]) - log_sum(squares[best])
+    return context.horizon * math.exp(min(log_efficiency, 0))
+
+
+def _pooled_checks(context: Context, most_mass: float) -> tuple[Array, Array]:
+    """Points and masses: the peaks that the user named, and heavy points where uniform checks would not fall."""
+    pool, domain = context.pool.points, context.domain
+    fine = np.flatnonzero(pool.log_volume < math.log(most_mass / 4))
+    priorities = pool.log_weights[fine] - np.log(scattered(len(fine)))
+    heavy = pool.pick(fine[np.argsort(-priorities, kind="stable")[: POOLED_CHECKS * context.survey.peaked]])
+    # A peak is often a singular point, so its check lies a little to the side.
+    beside = domain.unit_peaks + PEAK_OFFSET * (scattered(context.dimensions)[:, None] - domain.unit_peaks)
+    masses = np.append(exp(heavy.log_volume), np.full(beside.shape[1], UNMET / context.horizon))
+    return np.hstack([of_sample(domain, heavy), of_unit(domain, np.ascontiguousarray(beside))]), masses
+
+
+def _exponent(tally: Tally, masses: Array, is_complex: bool) -> Integers:
+    """For each component, that of its root mean square over the checks. Real and imaginary parts share one."""
+    logs = log(np.abs(tally.rows["values"])) + LN2 * tally.rows["exponents"]
+    sizes = log_sum((2 * logs + log(masses)).T) / (2 * LN2)
+    if is_complex:
+        sizes = np.tile(sizes.reshape(2, -1).max(axis=0), 2)
+    return np.rint(np.where(sizes > NOTHING, sizes, 0)).astype(np.int64)
+
+
+def _subtraction(cross: Cross, fit: Fit, exponent: Integers, horizon: int) -> Subtraction:
+    train, checks = fit.sweep.train.rounded(TRIMMED * fit.residual / math.sqrt(len(fit.sweep.axes))), cross.checks
+    # Rounding enters with each core, relative to the integral of |f|.
+    sizes = np.maximum(np.abs(checks.values) @ checks.masses, np.abs(train.integral))
+    rounding = ROUNDING * (4 + 2 * math.sqrt(len(train.cores))) * sizes
+    hidden = cross.aim.tolerances(train.integral) / 2 * EARLIEST_STOP * horizon
+    return Subtraction(train, exponent, Unseen(exponent, rounding, hidden, fit.flaws, fit.foreseen))

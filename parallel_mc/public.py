@@ -1,6 +1,6 @@
 """The public interface: every name that `parallel_mc` offers. All else may change."""
 
-from .api import integrate, load, solve
+from .api import integrate, load, merge, solve
 from .engine.result import Result
 from .errors import DivergenceError, InputError, IntegrandError
 from .methods.auto import Auto
@@ -19,6 +19,7 @@ from .methods.paths.weighted import Weighted
 from .problems.channels import Channel
 from .problems.equation import IntegralEquation
 from .problems.integral import Histogram, Integral
+from .problems.mesh import Mesh
 from .problems.nested import Nested
 from .problems.walk import RandomWalk
 
@@ -35,6 +36,7 @@ __all__ = [
     "Integral",
     "IntegralEquation",
     "IntegrandError",
+    "Mesh",
     "Mixture",
     "MultiChannel",
     "MultipleSampling",
@@ -48,5 +50,6 @@ __all__ = [
     "Weighted",
     "integrate",
     "load",
+    "merge",
     "solve",
 ]

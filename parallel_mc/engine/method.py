@@ -93,6 +93,10 @@ class Solver(Method):
     def start(self, task: Task, budget: Budget, trained: Any) -> Any:
         """The first state. `trained` is the last state of another run, to start from, or None."""
 
+    def after_probe(self, task: Task, state: Any, probe: Probe) -> Any:
+        """The first state, with what the probe showed."""
+        return state
+
     @abstractmethod
     def plan(self, task: Task, state: Any, budget: Budget) -> tuple[Any, Plan | None]:
         """The state during the next round, and its plan: None if nothing useful fits in what is left."""
@@ -104,6 +108,10 @@ class Solver(Method):
     def vouches(self, task: Task, state: Any, estimate: Estimate) -> bool:
         """Whether a tolerance may end the run, as far as this method knows."""
         return True
+
+    def saw_variation(self, state: Any) -> bool:
+        """Whether values varied in training, so that samples which do not are no reason to search on."""
+        return False
 
     def details(self, task: Task, state: Any) -> dict[str, Any]:
         """What the method learned, for the result: numbers, strings, arrays and dicts of these."""

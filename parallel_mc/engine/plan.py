@@ -49,6 +49,7 @@ class Plan(Record, ABC):
     restart: bool = False  # True drops the earlier rounds from the answer
     weight: float = 1.0  # of one sample beside those of other rounds; chosen from earlier rounds alone
     points: PointSet = field(default_factory=Random)
+    advice: dict[str, Any] = field(default_factory=dict)  # from each collector to its blocks, by its name
 
     @property
     def evals(self) -> int:
@@ -67,6 +68,10 @@ class Plan(Record, ABC):
     @property
     def boxes(self) -> tuple[Array, Array] | None:
         """The (cells, d) lower and upper corners in the unit cube, if the cells are boxes."""
+        return None
+
+    def bias(self, sums: dict[str, Any]) -> Array | None:
+        """(k,) the size of a bias that the round's samples share, given its sums; None if they have none."""
         return None
 
     def span(self, block: int) -> tuple[int, int]:

@@ -10,7 +10,7 @@ from ..report.console import Parser
 
 DESCRIPTION = """\
 Estimates an integral, a nested expectation or a random walk, with its error,
-on one core or under mpirun or srun. With no arguments it runs an example."""
+on one machine or under mpirun or srun. With no arguments it runs an example."""
 
 EPILOG = """\
 examples:
@@ -63,6 +63,8 @@ def parser() -> Parser:
     add("--option", nargs="+", action="extend", metavar="NAME=VALUE", help="of the method, such as points=sobol")
     add("--seed", metavar="N", help="gives the same result on any number of ranks (default: drawn and recorded)")
     add("--start-from", metavar="FILE", help="reuse the sampler that was trained for a similar integrand")
+    add("--workers", metavar="N", help="processes on this machine, without MPI; -1 for all cores")
+    add("--no-mpi", action="store_true", help="work alone whatever launcher started this, as in a task farm")
 
     add = parser.add_argument_group("when to stop (default: after 2^20 evaluations)").add_argument
     add("--evals", metavar="N", help="the most evaluations, over all legs, such as 1e6, 2^20 or 10M")
@@ -76,6 +78,7 @@ def parser() -> Parser:
     add("--resume", action="store_true", help="carry on from FILE, or start afresh if it is not there yet")
     add("--overwrite", action="store_true", help="replace FILE if it exists")
     add("--checkpoint-every", metavar="TIME", help="seconds between checkpoints (default: 60)")
+    add("--samples", metavar="N", help="keep N events or posterior draws of nearly equal weight in the file")
     add("--json", action="store_true", help="put the result, alone, on standard output as JSON")
     add("--progress", action=BooleanOptionalAction, default=True, help="on standard error")
     return parser

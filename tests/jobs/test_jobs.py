@@ -1,6 +1,7 @@
 """Submits every script of jobs/ to a real SLURM of one node."""
 
 import os
+import pty
 import subprocess
 import sys
 from pathlib import Path
@@ -64,7 +65,14 @@ def legs(path):
 
 
 def test_every_script_has_its_test():
-    assert {path.stem for path in JOBS.iterdir()} == {"single_node", "many_nodes", "requeue", "array", "scaling"}
+    assert {path.stem for path in JOBS.iterdir()} == {
+        "single_node",
+        "many_nodes",
+        "requeue",
+        "array",
+        "seeds",
+        "scaling",
+    }
 
 
 @pytest.mark.parametrize("script", ["single_node", "many_nodes"])
@@ -79,6 +87,13 @@ def test_the_array_solves_each_value(slurm):
     job, _ = complete(slurm, "--ntasks=2", JOBS / "array.sbatch")
     for task, width in enumerate([0.02, 0.05, 0.1, 0.2]):
         assert holds(pmc.load(f"scan-{job}-{task}.h5"), peak.exact(3, width, 0.3))
+
+
+def test_the_last_of_an_array_of_seeds_merges_them(slurm):
+    job, log = complete(slurm, "--ntasks=1", "--array=0-2", JOBS / "seeds.sbatch", "--expr", "2 * x", "--samples", "50")
+    total, runs = pmc.load(f"total-{job}.h5"), sorted(Path().glob(f"seed-{job}*"))
+    assert len(runs) == 3 and bits(total) == bits(pmc.merge(runs)) and holds(total, 1) and len(total.samples.x) == 50
+    assert log.count("Method: merge") == 1
 
 
 def test_the_scaling_study_gives_one_value_on_each_number_of_ranks(slurm):
@@ -123,3 +138,19 @@ def test_a_run_knows_when_its_job_ends(slurm):
 def test_srun_without_mpi_is_refused_with_the_remedy(slurm):
     job = slurm("srun", "--mpi=none", "--ntasks=2", "python", "-m", "parallel_mc.run")
     assert job.returncode == 2 and job.stderr.count("srun --mpi=pmi2") == 1 and not os.listdir()
+
+
+def test_in_an_interactive_shell_the_command_runs_alone_unless_it_has_a_launcher_of_its_own(cluster, slurm):
+    run = "python -m parallel_mc.run --expr x --evals 1000"
+    typed = f"{run} -o alone.h5 &>log && mpirun -n 2 -launcher fork {run} -o two.h5 &>>log; exit\n"
+    terminal, shells_end = pty.openpty()
+    streams = dict.fromkeys(("stdin", "stdout", "stderr"), shells_end)
+    with subprocess.Popen(["srun", "--mpi=pmi2", "-n", "4", "--pty", "bash", "--norc"], env=cluster, **streams) as srun:
+        try:
+            os.write(terminal, typed.encode())
+            assert srun.wait(PATIENCE) == 0, Path("log").read_text()
+        finally:
+            srun.terminate()
+            os.close(terminal)
+            os.close(shells_end)
+    assert (legs("alone.h5"), legs("two.h5")) == ([0], [0, 0])

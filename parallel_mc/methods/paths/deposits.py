@@ -1,0 +1,84 @@
+"""Gathers what a block's particles deposit in the meshes, path by path.
+
+The error of a cell comes from whole paths, so all that a path and its copies leave in it is added up before it is
+squared.
+"""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from ...kernels import kernels
+from ...outputs.meshes import Meshes
+from ...problems.walk import Walk, own_copy
+from ...records import Array, Integers
+from .growth import overflow
+from .walker import Particles
+
+FIRST_ROOM = 16  # entries a path in a new log
+LONG_LOG = 2**20  # entries from which a full log has its repeats added up before it may grow
+
+
+class Deposits:
+    """Observes a walker of so many paths. The log has the path, the cell and the amount of each deposit."""
+
+    def __init__(self, walk: Walk, paths: int) -> None:
+        self._walk, self._paths = walk, paths
+        self._collector = next((each for each in walk.collectors if isinstance(each, Meshes)), None)
+        self._log = _empty_log(FIRST_ROOM * paths if walk.meshes else 0)
+        self._filled = 0
+
+    def __bool__(self) -> bool:
+        """Whether the walk has meshes."""
+        return bool(self._walk.meshes)
+
+    def __call__(self, particles: Particles, scores: Array) -> None:
+        first = 0  # of a mesh's cells in the row of all
+        for number, mesh in enumerate(self._walk.meshes):
+            label = f"deposit of mesh {repr(mesh.name) if mesh.name else number}"
+            cells, values = mesh.deposits(label, own_copy(particles.states))
+            if self._filled + cells.size >= len(self._log[0]):
+                self._make_room(cells.size)
+            place = np.array([first, mesh.cells, self._filled, 0])
+            kernels.log_deposits(cells, values, particles.weights, particles.roots, place, *self._log)
+            self._filled, faults = place[2:].tolist()
+            if faults:
+                mesh.require_sound(label, particles.states, cells, values)
+            first += mesh.cells
+
+    def finish(self, steps: int) -> tuple[dict[str, Any], dict[str, int]]:
+        """What the collector observes, which is each path's total in each cell that it touched; and counts of those."""
+        if self._collector is None:
+            return {}, {}
+        _, cells, totals = self._totals()
+        if not np.isfinite(totals).all():
+            raise overflow(steps)
+        counts = {"deposits": len(cells), "part_bytes": self._collector.part_bytes(len(cells))}
+        return {self._collector.name: (cells, totals)}, counts
+
+    def _make_room(self, more: int) -> None:
+        entries = [column[: self._filled] for column in self._log]
+        if self._filled >= LONG_LOG:
+            ends, *summed = self._totals()
+            entries = [np.repeat(np.arange(self._paths, dtype=np.int32), np.diff(ends, prepend=0)), *summed]
+        self._filled = len(entries[0])
+        self._log = _empty_log(2 * (self._filled + more) + 1)
+        for column, old in zip(self._log, entries, strict=True):
+            column[: self._filled] = old
+
+    def _totals(self) -> tuple[Integers, Any, Array]:
+        """Where each path's entries end, and the cells and amounts of a sorted log without repeats."""
+        ends, cells, amounts = np.zeros(self._paths, np.int64), np.empty(self._filled, np.int32), np.empty(self._filled)
+        paths, logged_cells, logged_amounts = (column[: self._filled] for column in self._log)
+        kernels.sort_by_path(paths, logged_cells, logged_amounts, ends, cells, amounts)
+        longest = int(np.diff(ends, prepend=0).max())
+        kernels.sum_repeats(ends, cells, amounts, np.zeros(8 << longest.bit_length(), np.int64))
+        cells.resize(ends[-1], refcheck=False)  # in place, since a slice would keep the whole log alive
+        amounts.resize(ends[-1], refcheck=False)
+        return ends, cells, amounts
+
+
+def _empty_log(room: int) -> tuple[Any, Any, Any]:
+    return np.empty(room, np.int32), np.empty(room, np.int32), np.empty(room)

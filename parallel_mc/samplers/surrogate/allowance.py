@@ -49,7 +49,9 @@ class Unseen(Allowance, kind="surrogate_allowance"):
         # Samples on the flank of a narrow feature span decades, and more samples would find as many again.
         largest, fifth = spread.extremes[:, -1], spread.extremes[:, -5]
         beyond = np.clip(np.divide(largest, fifth, out=np.full(len(fifth), FLANK), where=fifth > 0), UNMET, FLANK)
-        error[spread.watched] = np.hypot(error[spread.watched], largest * np.where(self.surprised(spread, exponent), beyond, UNMET))
+        error[spread.watched] = np.hypot(
+            error[spread.watched], largest * np.where(self.surprised(spread, exponent), beyond, UNMET)
+        )
         return error
 
     def surprised(self, spread: Spread, exponent: Integers) -> np.ndarray:

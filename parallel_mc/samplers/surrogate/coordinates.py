@@ -8,17 +8,16 @@ from __future__ import annotations
 import numpy as np
 
 from ...kernels.normal import to_normal
-from ...problems.axes.axis import Axis
 from ...problems.axes.distributed import Distributed
 from ...problems.axes.joint import Joint
-from ...problems.domain import PLAIN_JACOBIANS, Domain, Weights
+from ...problems.domain import Domain, Weights
 from ...records import Array
 from ..sample import Sample
 
 REACH = 12.0  # in normal scores; the mass beyond is 2e-33
 
 
-def laws(domain: Domain) -> list[Axis]:
+def laws(domain: Domain) -> list[Distributed | Joint]:
     return [axis for axis in domain.special if isinstance(axis, Distributed | Joint)]
 
 
@@ -38,7 +37,9 @@ def of_sample(domain: Domain, sample: Sample) -> Array:
 
 def place(domain: Domain, points: Array) -> Weights:
     """Turns the train's (d, n) coordinates into the user's, in place, as `Domain.place` does unit ones."""
-    return domain.place(points, by_scores=laws(domain))
+    for axis in (scored := laws(domain)):
+        np.clip(points[axis.rows], *axis.reach, out=points[axis.rows])
+    return domain.place(points, by_scores=scored)
 
 
 def quantiles(axis: Distributed, scores: Array) -> Array:

@@ -63,7 +63,9 @@ class Interpolating(Family[Interpolation]):
             return None
         if not (self.insistent or _uniform_hits(context) >= LEAST_HITS) or measures(context.domain) is None:
             return None
-        points = of_unit(context.domain, random_points(stream(context.task.seed, context.key, 0, 0), dimensions, uniform))
+        points = of_unit(
+            context.domain, random_points(stream(context.task.seed, context.key, 0, 0), dimensions, uniform)
+        )
         pooled, masses = _pooled_checks(context, 1 / uniform)
         return Interpolation(np.hstack([points, pooled]), np.append(np.full(uniform, 1 / uniform), masses))
 
@@ -84,7 +86,9 @@ class Interpolating(Family[Interpolation]):
             exponent = _exponent(tally, state.masses, context.task.form.is_complex)
             values = values_in_units(tally, exponent)
             usable = values.any() and not tally.sums["failed"]
-            return replace(state, exponent=exponent, cross=self._begun(context, state, values, exponent) if usable else None)
+            return replace(
+                state, exponent=exponent, cross=self._begun(context, state, values, exponent) if usable else None
+            )
         assert cross is not None
         values, over = values_in_units(tally, state.exponent), replace(cross, sweep=None, search=0)
         if tally.sums["failed"] or not np.abs(values).max() < LARGEST_VALUE:
@@ -119,7 +123,9 @@ class Interpolating(Family[Interpolation]):
         rtol, atol = context.tolerance
         if context.task.form.log:
             rtol, atol = max(rtol, atol), 0.0
-        aim = Aim(context.horizon // 2, rtol, np.minimum(shifted(np.full(len(values), atol), -exponent), 1), self.insistent)
+        aim = Aim(
+            context.horizon // 2, rtol, np.minimum(shifted(np.full(len(values), atol), -exponent), 1), self.insistent
+        )
         search = min(int(SEARCH_SHARE * context.horizon), LARGEST_SEARCH, context.allowance // 4)
         checks = Checks.at(_measures(context), state.points, values, state.masses)
         trial, allowance = self._trial(context) - len(state.masses), context.allowance - search

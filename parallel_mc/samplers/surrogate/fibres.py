@@ -49,9 +49,8 @@ class Evaluations(DivisiblePlan):
         return task.problem.integrand(x.copy(), task.form, lambda: x)
 
     def score(self, task: Task, drawn: Placed, raw: Array) -> Samples:
-        failed = bool(raw.max() == np.inf)
-        if failed or task.problem.integrand.allow_nan:
-            raw = np.where(raw < np.inf, raw, -np.inf if task.form.log else 0.0)
+        failed = bool((raw == np.inf).any())
+        raw = np.where(raw < np.inf, raw, -np.inf if task.form.log else 0.0)
         values, exponent = weighted_values(raw, drawn[2], task.form.log)
         exponents = np.zeros(values.shape, np.int64) + (0 if exponent is None else exponent[:, None])
         return Samples(values, exponent, sums={"failed": int(failed)}, rows=self.reported(drawn, values, exponents))

@@ -99,10 +99,10 @@ def measures(domain: Domain) -> list[Measure] | None:
     """One for each axis. None if a law is discrete, or if its quantiles do not reach its tails."""
     found: list[Measure] = [Uniform()] * domain.dimensions
     for axis in laws(domain):
-        single = isinstance(axis, Distributed)
-        if min(map(abs, axis.reach)) < LEAST_REACH or (single and axis.discrete):
+        single = axis if isinstance(axis, Distributed) else None
+        if min(map(abs, axis.reach)) < LEAST_REACH or (single and single.discrete):
             return None
-        found[axis.rows] = [_measure_of(axis) if single else Scores()] * (axis.rows.stop - axis.rows.start)
+        found[axis.rows] = [_measure_of(single) if single else Scores()] * (axis.rows.stop - axis.rows.start)
     return found
 
 

@@ -9,22 +9,28 @@ import numpy as np
 
 from ...engine.estimate import Estimate
 from ...engine.plan import Samples
-from ...engine.tally import in_units
+from ...engine.tally import in_units, watched
 from ...records import Array, Integers
-from ...scale import exponent_for, shifted
-from ..sampler import Drawn, Layout, Sampler
+from ...scale import LN2, exponent_for, shifted
+from ..sample import Sample
+from ..sampler import Cube, Drawn, Layout
+from ..weights import exp, log
 from .allowance import Unseen
-from .measures import opened, place
+from .coordinates import of_sample, of_unit, place
 from .train import TensorTrain
+
+POOLED_DIGITS = 1e-12  # the relative accuracy of a value that is known by its logarithm, at a point known by its score
 
 
 @dataclass(frozen=True)
-class Subtraction(Sampler, kind="surrogate"):
+class Subtraction(Cube, kind="surrogate"):
     """Uniform points. The estimate is unbiased however poor the train, since its integral is exact."""
 
     train: TensorTrain
     exponent: Integers  # (components,) the train is in units of 2 ** exponent
     unseen: Unseen
+
+    reusable = False  # the train's integral holds for one problem's laws alone
 
     @property
     def allowance(self) -> Unseen:
@@ -34,12 +40,10 @@ class Subtraction(Sampler, kind="surrogate"):
         return {"train_ranks": self.train.ranks}
 
     def draw(self, problem: Any, u: Array, layout: Layout, keep: bool) -> Drawn:
-        rows = {"u": u.copy(), "volume": np.ones(u.shape[1])} if keep else {}
-        variables = opened(problem.domain, u).copy()
+        rows = {"u": u.copy(), "log_volume": np.zeros(u.shape[1])} if keep else {}
+        points = of_unit(problem.domain, u).copy()
         weights = place(problem.domain, u)
-        natural = [basis.axis for basis in self.train.bases if basis.in_user_units]
-        variables[natural] = u[natural]
-        return Drawn(u, weights, layout, rows, controls=variables)
+        return Drawn(u, weights, layout, rows, controls=self.train.variables(points, u))
 
     def controlled(self, samples: Samples, drawn: Drawn) -> Samples:
         exponent = exponent_for(self.exponent.astype(float))
@@ -49,10 +53,19 @@ class Subtraction(Sampler, kind="surrogate"):
         differences = in_units(samples, exponent) - shifted(self.train(drawn.controls), by)
         return replace(samples, values=differences + shifted(self.train.integral[:, None], by), exponent=exponent)
 
+    def left_to_sample(self, problem: Any, points: Sample) -> Array:
+        watch, own = watched(len(self.exponent)), of_sample(problem.domain, points)
+        x, log_units = own.copy(), LN2 * self.exponent[watch, None] + points.log_volume
+        if any(basis.in_user_units for basis in self.train.bases):
+            place(problem.domain, x)
+        values = points.signs * exp(points.logs - log_units)
+        differences = np.abs(values - self.train(self.train.variables(own, x))[watch])
+        return log(np.maximum(differences - POOLED_DIGITS * np.abs(values), 0)) + log_units
+
     def doubts(self, estimate: Estimate) -> list[str]:
-        if not self.unseen.surprised(estimate._spread, estimate.exponent).any():
+        if not self.unseen.surprised(estimate.spread, estimate.exponent).any():
             return []
         return [
-            "a few samples met a small feature that the integrand's smooth surrogate lacks, so the error is "
-            "uncertain: raise evals, or pass the feature's place in peaks="
+            "a few samples met a narrow feature that the integrand's smooth surrogate lacks, so the error is "
+            "uncertain: raise evals, or name its place in peaks="
         ]

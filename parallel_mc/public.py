@@ -11,6 +11,7 @@ from .methods.integrals.mixture import Mixture
 from .methods.integrals.multichannel import MultiChannel
 from .methods.integrals.separation import Separation
 from .methods.integrals.stratified import Stratified
+from .methods.integrals.surrogate import Surrogate
 from .methods.integrals.vegas import Vegas
 from .methods.paths.branching import Branching
 from .methods.paths.multiple import MultipleSampling
@@ -46,6 +47,7 @@ __all__ = [
     "Separation",
     "Splitting",
     "Stratified",
+    "Surrogate",
     "Vegas",
     "Weighted",
     "integrate",

@@ -31,6 +31,7 @@ SIGNATURES = {
     "Adaptive": "points='random'",
     "Importance": "defensive=0.05, points='random'",
     "MultiChannel": "beta=0.5, defensive=0.05, control_variates=True, weights=None, optimize=True, points='random'",
+    "Surrogate": "",
     "Vegas": "points='sobol'",
     "Mixture": "points='sobol'",
     "MultipleSampling": "inner='auto'",

@@ -13,7 +13,7 @@ from ..points.sets import PointSet
 from ..problems.base import Form
 from ..records import Array, Integers, Record
 from ..scale import ROUNDING, exponent_for, shifted
-from .plan import Plan
+from .plan import Allowance, Plan
 from .tally import MAX_COVARIANCE, Tally, largest, merged_parts, rescaled_parts, watched
 
 BARE = Form()  # with no collectors
@@ -40,6 +40,7 @@ class Estimate(Record, kind="estimate"):
     points: PointSet
     collected: dict[str, Part]  # by the collectors' names
     bias: Array | None = None  # (k,) the size of a bias that the terms share; the variance includes its square
+    allowance: Allowance | None = None  # likewise
 
     @staticmethod
     def of_round(tally: Tally, plan: Plan, form: Form) -> Estimate:
@@ -66,6 +67,7 @@ class Estimate(Record, kind="estimate"):
             points=plan.points,
             collected=rescaled_parts(tally.collected, form, 1 / size, np.zeros(components, np.int64)),
             bias=None if bias is None else shifted(bias, -tally.exponent),
+            allowance=plan.allowance,
         )
 
     @property
@@ -82,21 +84,22 @@ class Estimate(Record, kind="estimate"):
 
     @cached_property
     def variance(self) -> Array:
-        return np.maximum(self.points.variance(self._spread), self.floor) + self._squared_bias
+        return np.maximum(self.points.variance(self.spread), self.floor) + self._unseen
 
     @cached_property
-    def _spread(self) -> Spread:
+    def spread(self) -> Spread:
         scatter, watch = self.scatter.sum(axis=0), watched(len(self.exponent))
         return Spread(self.samples, scatter, self._totals - self.value, self.expectation, watch, self.extremes)
 
     @cached_property
     def cautious_variance(self) -> Array:
         """The variance that was seen, or that of random points in place of Sobol's if it is larger."""
-        return np.maximum(np.maximum(self._spread.between, self.scatter.sum(axis=0)), self.floor) + self._squared_bias
+        return np.maximum(np.maximum(self.spread.between, self.scatter.sum(axis=0)), self.floor) + self._unseen
 
-    @property
-    def _squared_bias(self) -> Array | float:
-        return 0.0 if self.bias is None else self.bias**2
+    @cached_property
+    def _unseen(self) -> Array | float:
+        allowed = 0.0 if self.allowance is None else self.allowance.error(self.spread, self.exponent) ** 2
+        return allowed if self.bias is None else allowed + self.bias**2
 
     @property
     def floor(self) -> Array:
@@ -159,7 +162,7 @@ class Estimate(Record, kind="estimate"):
         a, b = self.scaled(1 - share, exponent, form), later.scaled(share, exponent, form)
         points = self.samples / self.replicates / len(self.cell_samples)
         expectation = continued(
-            a.expectation, a._spread.between, a.scatter.sum(axis=0), points, 1 - share, decides_stop
+            a.expectation, a.spread.between, a.scatter.sum(axis=0), points, 1 - share, decides_stop
         )
         return Estimate(
             weight=weight,
@@ -178,4 +181,5 @@ class Estimate(Record, kind="estimate"):
             points=self.points,
             collected=merged_parts(a.collected, b.collected, form),
             bias=None if a.bias is None or b.bias is None else a.bias + b.bias,
+            allowance=later.allowance,
         )

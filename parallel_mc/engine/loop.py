@@ -171,4 +171,5 @@ class Loop:
             shortfall=math.inf if estimate is None else goal.shortfall(estimate, run.form),
             inherited=run.inherited,
             estimate=estimate,
+            tolerance=(goal.rtol or 0.0, goal.atol or 0.0),
         )

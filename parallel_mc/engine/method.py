@@ -44,6 +44,7 @@ class Budget:
     shortfall: float  # the error over the tolerance; infinite without a tolerance, or a counted estimate
     inherited: int  # evaluations spent before the goal last changed
     estimate: Estimate | None  # from the rounds that count
+    tolerance: tuple[float, float] = (0.0, 0.0)  # rtol and atol, or 0 for none
 
 
 @dataclass(frozen=True)

@@ -4,10 +4,11 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
+from ..points.replicates import Spread
 from ..points.sets import PointSet, Random
 from ..problems.base import Form
 from ..records import Array, Integers, Record
@@ -36,6 +37,14 @@ class Samples:
     widths: Array | None = None  # (n,) relative widths of paired samples' cells, if those lie in a row
 
 
+class Allowance(Record, ABC):
+    """A part of the error that a plan knows of, and that the spread of its samples cannot show."""
+
+    @abstractmethod
+    def error(self, spread: Spread, exponent: Integers) -> Array:
+        """(components,) in units of 2 ** exponent."""
+
+
 @dataclass(frozen=True, kw_only=True)
 class Plan(Record, ABC):
     """A round: `size` independent samples in blocks of `block`, fixed before any of them is drawn.
@@ -50,6 +59,8 @@ class Plan(Record, ABC):
     weight: float = 1.0  # of one sample beside those of other rounds; chosen from earlier rounds alone
     points: PointSet = field(default_factory=Random)
     advice: dict[str, Any] = field(default_factory=dict)  # from each collector to its blocks, by its name
+
+    estimates: ClassVar[bool] = True  # False if the mean of its samples says nothing of the answer
 
     @property
     def evals(self) -> int:
@@ -68,6 +79,10 @@ class Plan(Record, ABC):
     @property
     def boxes(self) -> tuple[Array, Array] | None:
         """The (cells, d) lower and upper corners in the unit cube, if the cells are boxes."""
+        return None
+
+    @property
+    def allowance(self) -> Allowance | None:
         return None
 
     def bias(self, sums: dict[str, Any]) -> Array | None:

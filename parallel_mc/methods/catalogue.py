@@ -16,6 +16,7 @@ from .integrals.mixture import Mixture
 from .integrals.multichannel import MultiChannel
 from .integrals.separation import Separation
 from .integrals.stratified import Stratified
+from .integrals.surrogate import Surrogate
 from .integrals.vegas import Vegas
 from .paths.branching import Branching
 from .paths.multiple import MultipleSampling
@@ -25,7 +26,7 @@ from .paths.weighted import Weighted
 METHODS: dict[str, type[Method]] = {
     kind.name: kind
     for kind in (
-        Auto, Crude, Stratified, Separation, Adaptive, Importance, MultiChannel, Vegas, Mixture,
+        Auto, Crude, Stratified, Separation, Adaptive, Importance, MultiChannel, Vegas, Mixture, Surrogate,
         MultipleSampling, Weighted, Branching, Splitting,
     )
 }  # fmt: skip

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import numbers
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import accumulate
@@ -154,10 +155,16 @@ class Domain:
             kernels.stretch(self.lower[None], self._width, self._limits, np.array([0, x.shape[1]]), x)
         return self._box
 
-    def place(self, x: Array) -> Weights:
-        """Turns (d, n) points of the unit cube into points strictly inside the domain, in place."""
+    def place(self, x: Array, by_scores: Sequence[Distributed | Joint] = ()) -> Weights:
+        """Turns (d, n) points of the unit cube into points strictly inside the domain, in place.
+
+        The rows of the laws in `by_scores` hold normal scores instead.
+        """
         weights, factors = self.place_finite(x), 0
         for axis in self.special:
+            if any(axis is law for law in by_scores):
+                axis.place_open(x)
+                continue
             slope = axis.place(x)
             if slope is not None:
                 factors += 1

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ..engine.plan import DivisiblePlan, Samples, Task
+from ..engine.plan import Allowance, DivisiblePlan, Samples, Task
 from ..engine.tally import watched
 from ..points.sets import Address, Random
 from ..problems.domain import Weights
@@ -60,6 +60,10 @@ class Design(DivisiblePlan, kind="design"):
         return self.sampler.rare_chance(self.size)
 
     @property
+    def allowance(self) -> Allowance | None:
+        return self.sampler.allowance
+
+    @property
     def boxes(self) -> tuple[Array, Array] | None:
         return self.sampler.boxes
 
@@ -105,12 +109,7 @@ class Design(DivisiblePlan, kind="design"):
             sums["invalid"] = int((invalid.any(axis=0) & (weights.factor != 0)).sum())
         if invalid.any():
             values = np.where(invalid, -np.inf if is_log else 0.0, values)
-        exponent, rows = None, drawn.rows
-        weighted = None if is_log or weights.log is not None else _product(values, weights.factor)
-        if weighted is None:
-            logs, signs = _log_product(values, weights, is_log)
-            weighted, exponent = from_logs(logs)
-            weighted *= signs
+        (weighted, exponent), rows = weighted_values(values, weights, is_log), drawn.rows
         if self.keep:
             logs, signs = _log_product(values[watched(len(values))], weights, is_log)
             rows = {**rows, "logs": logs, "signs": signs.astype(np.int8), "dropped": invalid.any(axis=0)}
@@ -123,6 +122,15 @@ class Design(DivisiblePlan, kind="design"):
 def observations(task: Task, x: Array) -> dict[str, Any]:
     """What each collector needs of the (d, n) points. It is taken before the integrand, which may change them."""
     return {collector.name: collector.observe(task.problem, x) for collector in task.form.collectors}
+
+
+def weighted_values(values: Array, weights: Weights, is_log: bool) -> tuple[Array, Integers | None]:
+    """The (components, n) values times their weights, and the exponent of their units unless those are 1."""
+    if not is_log and weights.log is None and (weighted := _product(values, weights.factor)) is not None:
+        return weighted, None
+    logs, signs = _log_product(values, weights, is_log)
+    weighted, exponent = from_logs(logs)
+    return weighted * signs, exponent
 
 
 def _product(values: Array, factor: Array | float) -> Array | None:

@@ -96,6 +96,7 @@ class Context:
     key: int  # differs from round to round
     pool: Pool
     learned: Learned  # by the families before this one
+    tolerance: tuple[float, float] = (0.0, 0.0)  # as in `Budget`
 
     @property
     def domain(self) -> Domain:

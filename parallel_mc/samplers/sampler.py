@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from ..engine.plan import Samples
+from ..engine.estimate import Estimate
+from ..engine.plan import Allowance, Samples
 from ..problems.chart import Chart
 from ..problems.domain import Weights
 from ..records import Array, Integers, Record
@@ -47,6 +48,7 @@ class Sampler(Record):
     extra_dimensions = 0  # leading rows of the uniform points that `place` uses up
     is_open = False  # whether its points reach further than unit coordinates can
     reaches_ends = True  # whether it may crowd its points at the ends of the axes, where floats run out
+    reusable = True  # whether it may serve another problem, by `start_from`
 
     @property
     def shares(self) -> Array:
@@ -67,6 +69,14 @@ class Sampler(Record):
     def boxes(self) -> tuple[Array, Array] | None:
         """The cells' (cells, d) corners, if they are boxes that tile the cube."""
         return None
+
+    @property
+    def allowance(self) -> Allowance | None:
+        return None
+
+    def doubts(self, estimate: Estimate) -> list[str]:
+        """Warnings about its counted samples, which more of them may settle."""
+        return []
 
     def details(self) -> dict[str, Any]:
         """What a user may want to know of it."""

@@ -48,6 +48,7 @@ INLINE uint64_t to_bits(double x) {
 #include "triangular.h"
 #include "paths.h"
 #include "mesh.h"
+#include "train.h"
 
 /* A signature has two characters an argument. The first is its type, in capitals if it is written to:
  * d for float64, q for 64-bit integers, i for 32-bit ones. The second is its rank, or * for any. */
@@ -83,6 +84,7 @@ static PyObject *call(void (*kernel)(const Arg *), const char *signature, PyObje
     NORMAL_KERNELS(X)     \
     SUMS_KERNELS(X)       \
     TRIANGULAR_KERNELS(X) \
+    TRAIN_KERNELS(X)      \
     PATHS_KERNELS(X)      \
     MESH_KERNELS(X)
 

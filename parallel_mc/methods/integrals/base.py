@@ -45,6 +45,7 @@ OUTGROWN = 8  # train again when this many times the evaluations so far seem to 
 KEPT_SHARE = 0.01  # but keep the samples of an earlier goal while they are this share of the new one
 RETRAINED = 4  # times the horizon, if a tolerance is met but the sampler is in doubt
 INSPECTED_POINTS, INSPECTED_NUMBERS = 2**13, 2**17  # of the first counted rounds, that show the ends of the axes
+DOUBTED_SAMPLES = 2**20  # up to which a sampler's doubt keeps a tolerance from ending the run
 STILL_FITS = 4.0  # a reused sampler is trained again if its variance grew by more than this
 
 
@@ -123,6 +124,8 @@ class IntegralMethod(Solver):
             raise InputError(f"start_from holds no sampler that {self.name} can use: give it a result of that method")
         if trained.dimensions != dimensions:
             raise InputError(f"start_from was trained in {trained.dimensions} dimensions, but this has {dimensions}")
+        if not trained.sampler.reusable:
+            return self.start(task, budget, None)
         reused = replace(state, sampler=self.reused(task, trained.sampler), spread=trained.spread, notes=trained.notes)
         return replace(reused, horizon=max(horizon, trained.horizon), on_trial=True)
 
@@ -169,7 +172,7 @@ class IntegralMethod(Solver):
 
     def vouches(self, task: Task, state: Any, estimate: Estimate) -> bool:
         """Not while training again could settle a doubt."""
-        if state.training is not None:
+        if state.training is not None or (state.done < DOUBTED_SAMPLES and state.sampler.doubts(estimate)):
             return False
         if state.horizon >= LAST_HORIZON or not self.families(task, max(state.horizon, PEAKED_HORIZON)):
             return True
@@ -250,7 +253,7 @@ class IntegralMethod(Solver):
         if state.is_unsure and not found:
             remedy = task.problem.remedy
             found = [f"the budget ended the search for peaks early, so one may be missing: raise evals, or {remedy}"]
-        return [*found, *state.doubts, *beyond_floats(state.at_limits, estimate)]
+        return [*found, *state.doubts, *state.sampler.doubts(estimate), *beyond_floats(state.at_limits, estimate)]
 
 
 def _lost_regions(task: Task, state: IntegralState, estimate: Estimate) -> list[str]:

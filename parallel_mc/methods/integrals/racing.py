@@ -22,6 +22,7 @@ from ...samplers.profiles.radial import RadialFamily
 from ...samplers.profiles.ridge import RidgeFamily
 from ...samplers.retired import GaussianMixture
 from ...samplers.sampler import Cube, Sampler
+from ...samplers.surrogate.family import Interpolating
 from ...samplers.survey import Surveying
 from .base import PEAKED_HORIZON, IntegralMethod, IntegralState
 from .mixture import MENDING
@@ -35,6 +36,7 @@ FAMILIES: Families = (
     *MultiChannel().channel_families(),
     Products(),
     ModeSearch(),
+    Interpolating(),
     QuickMarginals(peaked=False),
     MixtureFamily(),
     *MENDING,

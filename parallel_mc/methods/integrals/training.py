@@ -23,10 +23,11 @@ class Training(Record):
     spent: int = 0
     turn: int = 0  # the number of the family that is training
     state: Any = None  # that family's; None until it has started
+    tolerance: tuple[float, float] = (0.0, 0.0)  # as in `Budget`
 
     def next_round(self, task: Task, families: Families, budget: Budget) -> tuple[Training, Plan | None]:
         """The training during its next round, and that round; None once every family has finished."""
-        training = self
+        training = replace(self, tolerance=budget.tolerance)
         for turn, family in list(enumerate(families))[self.turn :]:
             context, state = training._context(task, family, budget.spent, budget.left // 2), training.state
             if state is None and (family.judges or (context.allowance > 0 and not training.learned.conclusive)):
@@ -47,4 +48,4 @@ class Training(Record):
 
     def _context(self, task: Task, family: Family[Any], key: int, most: int) -> Context:
         allowance = min(int(family.limit * self.horizon) - self.spent, most)
-        return Context(task, self.horizon, allowance, key, self.pool, self.learned)
+        return Context(task, self.horizon, allowance, key, self.pool, self.learned, self.tolerance)

@@ -1,7 +1,6 @@
 """Solves an integral by any method, and judges a result against the exact value."""
 
 import math
-
 import os
 
 import numpy as np

@@ -161,9 +161,7 @@ class Estimate(Record, kind="estimate"):
         share = later.weight / weight
         a, b = self.scaled(1 - share, exponent, form), later.scaled(share, exponent, form)
         points = self.samples / self.replicates / len(self.cell_samples)
-        expectation = continued(
-            a.expectation, a.spread.between, a.scatter.sum(axis=0), points, 1 - share, decides_stop
-        )
+        expectation = continued(a.expectation, a.spread.between, a.scatter.sum(axis=0), points, 1 - share, decides_stop)
         return Estimate(
             weight=weight,
             samples=a.samples + b.samples,

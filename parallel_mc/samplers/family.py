@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, ClassVar, Generic, TypeVar
@@ -184,3 +185,27 @@ class Family(ABC, Generic[State]):
     @abstractmethod
     def finish(self, context: Context, state: State) -> Learned:
         """May be asked of any state, since the budget can end training early."""
+
+
+@dataclass(frozen=True)
+class Provided(Family[Any]):
+    """A family that trains only where a condition holds."""
+
+    condition: Callable[[Context], bool]
+    family: Family[Any]
+
+    @property
+    def limit(self) -> float:  # type: ignore[override]
+        return self.family.limit
+
+    def start(self, context: Context) -> Any:
+        return self.family.start(context) if context.learned.survey and self.condition(context) else None
+
+    def request(self, context: Context, state: Any) -> Plan | None:
+        return self.family.request(context, state)
+
+    def update(self, context: Context, state: Any, outcome: Outcome) -> Any:
+        return self.family.update(context, state, outcome)
+
+    def finish(self, context: Context, state: Any) -> Learned:
+        return self.family.finish(context, state)

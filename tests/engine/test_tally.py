@@ -23,6 +23,10 @@ class OneSlot:
     counts = True
     weight = 1.0
     rare_chance = 0.0
+    allowance = None
+
+    def bias(self, sums):
+        return None
 
     @property
     def slot_sizes(self):

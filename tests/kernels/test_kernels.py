@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from parallel_mc.kernels import normal, twins
 from parallel_mc.points.sobol import directions
-from parallel_mc.samplers.boxes import Bisections
+from parallel_mc.samplers.boxes.partition import Bisections
 
 compiled = pytest.importorskip("parallel_mc.kernels._compiled", reason="installed without a compiler")
 

@@ -1,18 +1,25 @@
-"""Whatever its parameters, a sampler stays inside the cube and its weights undo its density."""
+"""Whatever its parameters, a sampler stays inside the domain, its weights undo its density, and it knows that density."""
 
 import numpy as np
 import pytest
+from drawing import draw, integrate_and_compare, some_triangular_map
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy import stats
 
-from parallel_mc.samplers.axis_map import AxisMap
-from parallel_mc.samplers.boxes import Bisections, Boxes
+import parallel_mc as pmc
+from parallel_mc.problems.chart import open_of_scores, open_of_unit, scores_of_open
+from parallel_mc.samplers.boxes.partition import Bisections, Boxes
 from parallel_mc.samplers.cones import Cones, faces
-from parallel_mc.samplers.gaussians import GaussianMixture, Gaussians
-from parallel_mc.samplers.grid import divisions
-from parallel_mc.samplers.map_mixture import MapMixture
-from parallel_mc.samplers.profiles import Radial, Ridge
-from parallel_mc.samplers.sampler import Layout
+from parallel_mc.samplers.gaussians import Gaussians
+from parallel_mc.samplers.maps.axis_map import AxisMap
+from parallel_mc.samplers.maps.grid import divisions
+from parallel_mc.samplers.mixture.sampler import MapsMixture
+from parallel_mc.samplers.profiles.radial import Radial
+from parallel_mc.samplers.profiles.ridge import Ridge
+from parallel_mc.samplers.retired import GaussianMixture, MapMixture
+from parallel_mc.samplers.sampler import Cube
+from parallel_mc.samplers.survey import Widened
 
 
 def some_map(rng, d):
@@ -45,34 +52,59 @@ def some_cones(rng, d):
 
 def some_ridge(rng, d):
     direction = rng.normal(size=d)
-    return Ridge(some_map(rng, 1), direction / np.linalg.norm(direction))
+    return Ridge(some_map(rng, 1), direction / np.linalg.norm(direction), rng.choice([0, 0.4]))
+
+
+def some_mixture(rng, d):
+    opened = rng.random(d) < 0.5
+    maps = tuple(some_triangular_map(rng, np.where(opened, 0, 0.5), np.where(opened, 1, 0.25)) for _ in range(2))
+    return MapsMixture(maps, np.array([0.3, 0.7]), opened, base_share=0.2)
 
 
 SAMPLERS = {
+    "uniform": lambda rng, d: Cube(),
+    "widened": lambda rng, d: Widened(rng.uniform(0.9, 1.5, d)),
     "map": some_map,
     "graded map": lambda rng, d: some_map(rng, d).graded(),
     "boxes": some_boxes,
-    "mixture": lambda rng, d: GaussianMixture(some_gaussians(rng, d, 3)),
-    "maps": lambda rng, d: MapMixture(tuple(some_map(rng, d) for _ in range(3)), rng.uniform(0.5, 1, 3)),
+    "mixture": some_mixture,
     "radial": lambda rng, d: Radial(some_map(rng, 1), some_gaussians(rng, d, 1), 2.5),
     "ridge": some_ridge,
     "cones": some_cones,
+    "retired gaussians": lambda rng, d: GaussianMixture(some_gaussians(rng, d, 3)),
+    "retired maps": lambda rng, d: MapMixture(tuple(some_map(rng, d) for _ in range(3)), rng.uniform(0.5, 1, 3)),
 }
 
 
 @pytest.mark.parametrize("kind", SAMPLERS)
-@settings(max_examples=12)
+@settings(max_examples=8)
 @given(seed=st.integers(0, 2**32), d=st.integers(2, 4))
-def test_weighted_points_integrate_a_polynomial_without_bias(kind, seed, d):
-    rng = np.random.default_rng(seed)
-    sampler = SAMPLERS[kind](rng, d)
-    counts = np.ceil(sampler.shares * 20_000).astype(np.int64)
-    u = rng.random((d + sampler.extra_dimensions, counts.sum()))
-    layout = Layout(0, 0, np.arange(len(counts)), np.append(0, np.cumsum(counts)), counts / counts.sum())
-    weights, x = sampler.place(u, layout), u[sampler.extra_dimensions :]
-    assert x.min() > 0 and x.max() < 1
-    terms = weights * (1 + 3 * x[0] ** 2) * 2 * x[-1]
+def test_weighted_points_integrate_a_polynomial_without_bias_and_have_the_stated_density(kind, seed, d):
+    problem = pmc.Integral(lambda x: (1 + 3 * x[:, 0] ** 2) * 2 * x[:, -1], [(0, 1)] * d)
+    terms = integrate_and_compare(problem, SAMPLERS[kind](np.random.default_rng(seed), d), seed)
     assert abs(terms.mean() - 2) < 5 * terms.std() / np.sqrt(len(terms)) < 0.6
+
+
+AXES = [(-np.inf, np.inf), (2, np.inf), (-np.inf, -1), (-3, 0), stats.gamma(2), (lambda x: x[:, 0], np.inf)]
+
+
+@settings(max_examples=15)
+@given(seed=st.integers(0, 2**32), named=st.booleans())
+def test_open_coordinates_lead_to_the_points_and_weights_that_unit_coordinates_do(seed, named):
+    problem = pmc.Integral(np.sum, AXES, peaks=[[4, 5, -3, -1, 2, 9], [-1, 2.5, -8, -1, 2, 9]] if named else ())
+    opened, rows = draw(problem, Widened(np.ones(len(AXES))), seed, 500)
+    plain = draw(problem, Cube(), seed, 500)[0]
+    assert np.allclose(opened.x, plain.x, rtol=1e-7, atol=1e-9)
+    logs = [np.log(each.factor) + (0 if each.log is None else each.log) for each in (opened.weights, plain.weights)]
+    assert np.allclose(*logs, atol=1e-7)
+    assert np.allclose(open_of_unit(problem.domain, rows["u"]), rows["y"], rtol=1e-6, atol=1e-8)
+
+
+@given(score=st.floats(-20, 20), row=st.integers(0, 2), named=st.booleans())
+def test_an_infinite_axis_keeps_the_digits_of_a_far_score(score, row, named):
+    domain = pmc.Integral(np.sum, AXES[row], peaks=[[4], [5], [-3]][row] if named else ()).domain
+    open_of_scores(domain, y := np.array([[score]]))
+    assert scores_of_open(domain, y)[0, 0] == pytest.approx(score, abs=1e-6)
 
 
 @given(seed=st.integers(0, 2**32), d=st.integers(1, 5))

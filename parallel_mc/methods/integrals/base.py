@@ -44,6 +44,7 @@ LAST_HORIZON = 2**24  # training rounds have their largest size from here on
 OUTGROWN = 8  # train again when this many times the evaluations so far seem to lie ahead
 KEPT_SHARE = 0.01  # but keep the samples of an earlier goal while they are this share of the new one
 RETRAINED = 4  # times the horizon, if a tolerance is met but the sampler is in doubt
+DOUBTED_HORIZON = 2**21  # from which such a doubt is left to a warning
 INSPECTED_POINTS, INSPECTED_NUMBERS = 2**13, 2**17  # of the first counted rounds, that show the ends of the axes
 DOUBTED_SAMPLES = 2**20  # up to which a sampler's doubt keeps a tolerance from ending the run
 STILL_FITS = 4.0  # a reused sampler is trained again if its variance grew by more than this
@@ -174,7 +175,7 @@ class IntegralMethod(Solver):
         """Not while training again could settle a doubt."""
         if state.training is not None or (state.done < DOUBTED_SAMPLES and state.sampler.doubts(estimate)):
             return False
-        if state.horizon >= LAST_HORIZON or not self.families(task, max(state.horizon, PEAKED_HORIZON)):
+        if state.horizon >= DOUBTED_HORIZON or not self.families(task, max(state.horizon, PEAKED_HORIZON)):
             return True
         unsearched = state.horizon < PEAKED_HORIZON and self.seeks_peaks and is_peaked(estimate)
         return not (unsearched or state.is_unsure or _lost_regions(task, state, estimate))

@@ -83,7 +83,7 @@ def probe_integral(problem: Integral, seed: int, spare: int, counts: bool) -> Pr
             signature["integrand"] = fixed
     task = Task(problem, seed, replace(form, collectors=problem.collectors, signature=signature))
     samples = plan.weigh(task, drawn, values, observations(task, drawn.x))
-    if evaluate.invalid:
+    if problem.integrand.allow_nan:
         samples.sums["invalid"] += evaluate.invalid
     if counts and again.size:
         samples = _with_repeated(samples, REGROUPED)

@@ -12,6 +12,7 @@ from ...samplers.boxes.partition import Boxes
 from ...samplers.boxes.subdivision import QuickSubdivision
 from ...samplers.channels.mix import ChannelMix
 from ...samplers.cones import ConeFamily
+from ...samplers.family import Context, Provided
 from ...samplers.maps.axis_map import AxisMap
 from ...samplers.maps.family import Products, QuickMarginals
 from ...samplers.maps.grid import Grid
@@ -30,22 +31,32 @@ from .multichannel import MultiChannel
 from .race import Race
 from .training import Families, Training
 
+
+def _may_hide_modes(context: Context) -> bool:
+    return context.survey.peaked or bool(context.domain.unbounded.any())
+
+
+def _is_in_plain_view(context: Context) -> bool:
+    return not _may_hide_modes(context)
+
+
 # Each may build on those before it, and passes at no cost where the integrand has not its shape.
 FAMILIES: Families = (
     Surveying(),
     *MultiChannel().channel_families(),
+    Provided(_is_in_plain_view, Interpolating()),
     Products(),
     RadialFamily(),
     RidgeFamily(),
-    ModeSearch(),
-    Interpolating(),
-    QuickMarginals(peaked=False),
+    Provided(_is_in_plain_view, QuickMarginals()),
+    Provided(_may_hide_modes, ModeSearch()),
     MixtureFamily(),
     RadialFamily(),
     RidgeFamily(),
-    *MENDING,
+    *(Provided(_may_hide_modes, family) for family in MENDING),
+    Provided(_may_hide_modes, Interpolating()),
     ConeFamily(),
-    QuickMarginals(peaked=True),
+    Provided(_may_hide_modes, QuickMarginals()),
     QuickSubdivision(),
 )
 LEAST_HORIZON = 2**10  # evaluations; with fewer, training cannot repay itself

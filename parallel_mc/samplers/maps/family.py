@@ -15,6 +15,7 @@ from .marginals import PARTS, adapted, fitted_map
 from .product import product_map
 
 SEPARATION_FLOOR = 0.3  # the uniform share in importance separation: f can be steep where it is small
+LEAST_HORIZON = 2**9  # with fewer evaluations a map learns noise, and skews the few weights that count
 LEVEL_PRODUCT = 0.8  # the efficiency of the map that confirms a product
 
 
@@ -35,7 +36,7 @@ class Marginals(Family[MapState]):
     def start(self, context: Context) -> MapState | None:
         sample, earlier = context.learned.sample, context.learned.latest(AxisMap)
         first = earlier or AxisMap.identity(context.dimensions) if sample is None else fitted_map(sample)
-        return MapState(first, context.size, 10)
+        return MapState(first, context.size, 10) if context.horizon >= LEAST_HORIZON else None
 
     def request(self, context: Context, state: MapState) -> Plan | None:
         return context.round(state.axis_map, state.size, PARTS) if state.rounds else None
@@ -49,17 +50,14 @@ class Marginals(Family[MapState]):
         return Learned({"vegas": state.axis_map})
 
 
-@dataclass(frozen=True)
 class QuickMarginals(Marginals):
     """For the race: few rounds, from the best sample so far. Also offers the map with a uniform floor."""
 
     limit = Family.limit
 
-    peaked: bool = False  # the integrands that it is for; a peaked one is better sampled by other families first
-
     def start(self, context: Context) -> MapState | None:
         sample = context.best_sample
-        if sample is None or context.learned.is_settled or context.survey.peaked != self.peaked:
+        if sample is None or context.learned.is_settled:
             return None
         if sample is not context.survey.uniform:
             return MapState(fitted_map(sample), context.size, 5)

@@ -115,7 +115,7 @@ def _refitted(context: Context, model: Model, sample: Sample) -> Model:
     log_mass, of_maps = float(log_sum(fit.log_masses)), fit.log_masses[:-1]
     base_share = min(math.exp(fit.log_masses[-1] - log_mass), 1 - 1e-9) if fit.has_background else 0.0
     mixture = MapsMixture(fit.maps, exp(of_maps - log_sum(of_maps)) + 1e-100, mixture.opened, base_share)
-    return Model(mixture, log_mass + target.log_unit, sample.log_units, fit.misfit, has_new_modes=False)
+    return Model(mixture, log_mass + target.log_unit, sample.log_units, fit.misfit, False, model.is_searched)
 
 
 def _chart(context: Context, mixture: MapsMixture, sample: Sample) -> np.ndarray:

@@ -23,6 +23,7 @@ from .laplace import quadratic_peak
 EFFECTIVE = 0.15  # share of a proposal's points that stay effective; less climbs faster but fits worse
 ALIGNED = 0.6  # the cosine between two steps from which a proposal is on a long slope
 STRIDE = 1.8  # by which it then steps further, and widens
+NARROW = 0.6  # the growth of its variance, times the root of the dimension, from which it widens twice over
 SETTLED = 0.2  # the divergence between a proposal and the next, for each dimension's root, under which it has arrived
 SAME_MODE = 0.35  # Bhattacharyya distance, over the root of the dimension, within which two proposals are one
 PATIENCE, LEAST_RISE = 3, 1.0  # a proposal stops if its level rises by less in so many rounds
@@ -108,11 +109,14 @@ def _stepped(climber: Climber, y: Array, logs: Array, level: float) -> Climber:
         before = whitener[:, 0] * climber.step if gaussian.is_diagonal else whitener @ climber.step
         if before @ mean > ALIGNED * np.linalg.norm(before) * np.linalg.norm(mean):
             step, covariance = step * STRIDE, covariance * STRIDE ** (2 / math.sqrt(dimensions))
+    # A proposal that is too narrow sees little of the room around it, so its moments understate that.
+    if is_narrow := variances.mean() > 1 + NARROW / math.sqrt(dimensions):
+        covariance = covariance * variances.mean()
     covariance = root * root * covariance if gaussian.is_diagonal else root @ covariance @ root.T
     covariance = covariance if gaussian.is_diagonal else (covariance + covariance.T) / 2
     after = Gaussians(gaussian.means + step, definite(covariance[None]), gaussian.weights)
     enough = points >= EFFECTIVE * len(logs) / 2
-    arrived = enough and power == 1 and divergence < SETTLED * math.sqrt(dimensions)
+    arrived = enough and not is_narrow and power == 1 and divergence < SETTLED * math.sqrt(dimensions)
     levels = (*climber.levels, level + math.log(len(logs)))[-PATIENCE - 1 :]
     stalled = enough and len(levels) > PATIENCE and levels[-1] < levels[0] + LEAST_RISE
     return Climber(

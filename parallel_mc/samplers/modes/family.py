@@ -53,7 +53,7 @@ class ModeSearch(Family[Search]):
 
     def start(self, context: Context) -> Search | None:
         learned, domain = context.learned, context.domain
-        if learned.survey is None or not (learned.survey.peaked or domain.unbounded.any()):
+        if learned.survey is None:
             return None
         if not self.is_first:
             model = learned.model
@@ -104,12 +104,13 @@ class ModeSearch(Family[Search]):
             warnings = (too_many_peaks(domain.peaks.shape[1] - state.unused_peaks, domain.peaks.shape[1]),)
         found = _worth_keeping(context, [*state.modes, *(each for each in state.climbers if not each.fallback)])
         is_over = state.rungs is None and not state.climbers
-        model = _with_modes(context, found) if found else earlier and replace(earlier, is_searched=True)
+        model = _with_modes(context, found) if found else earlier
         if model is None:
             return Learned(warnings=warnings)
         survey = context.survey.uniform
         thin = len(model.mixture.maps) > 1 and len(survey) < THOROUGH * context.dimensions
         weighty = any(each.log_mass > model.log_mass + SLIGHT for each in found)
+        model = replace(model, is_searched=bool(earlier) and not weighty)
         unsure = (thin or weighty or not is_over) and context.survey.effective_points < FEW_SAMPLES
         candidates = {"mixture": model.mixture.finished(domain, 1.0)} if found else {}
         unsure &= not context.task.problem.channels
@@ -195,7 +196,10 @@ def _advanced(context: Context, state: Search) -> Search:
 def _worth_keeping(context: Context, modes: Sequence[Climber]) -> list[Climber]:
     model = context.learned.model
     heaviest = max([model.log_mass if model else -1e300, *(each.log_mass for each in modes)])
-    kept = [each for each in modes if each.log_mass > heaviest + (NEGLIGIBLE if each.has_arrived else SLIGHT)]
+    least = NEGLIGIBLE
+    if model and not model.is_exact:  # far below the error that its misfit will leave
+        least = math.log(min(model.misfit, 1) / context.horizon) / 2 + SLIGHT
+    kept = [each for each in modes if each.log_mass > heaviest + (least if each.has_arrived else SLIGHT)]
     return sorted(kept, key=lambda each: -each.log_mass)[:MOST_MODES]
 
 

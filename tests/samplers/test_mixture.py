@@ -1,0 +1,95 @@
+"""The parts of the mixture's fit."""
+
+import numpy as np
+import pytest
+from drawing import some_triangular_map
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from judging import assert_right
+from scipy import special, stats
+
+import parallel_mc as pmc
+from parallel_mc.kernels import kernels, twins
+from parallel_mc.samplers.mixture.likelihood import Likelihood
+
+MAPS = given(seed=st.integers(0, 2**32), d=st.integers(1, 5))
+
+
+def a_map_and_its_points(seed, d, count=300):
+    rng = np.random.default_rng(seed)
+    shape, v = some_triangular_map(rng, rng.normal(size=d), rng.uniform(0.5, 2, d)), rng.normal(size=(d, count))
+    return shape, v, shape.push(v, slice(0, count))
+
+
+@MAPS
+def test_a_map_gives_its_points_the_same_density_forward_backward_and_in_the_fit(seed, d):
+    shape, v, forward = a_map_and_its_points(seed, d)
+    likelihood = Likelihood(shape, v)
+    assert np.allclose(shape.log_density(v), forward) and np.allclose(
+        likelihood.evaluate(likelihood.start).log_density, forward
+    )
+
+
+@settings(max_examples=20)
+@MAPS
+def test_the_gradient_is_that_of_the_likelihood(seed, d):
+    shape, v, _ = a_map_and_its_points(seed, d)
+    likelihood, rng = Likelihood(shape, v), np.random.default_rng(seed)
+    weights, step = rng.random(v.shape[1]), 1e-7 * rng.normal(size=len(likelihood.start)) * (likelihood.start != 0)
+    low, high = (likelihood.evaluate(likelihood.start + side * step).log_density @ weights for side in (-1, 1))
+    slope = likelihood.gradient(likelihood.evaluate(likelihood.start), weights) @ step
+    assert (high - low) / 2 == pytest.approx(slope, rel=1e-4, abs=1e-10)
+
+
+@settings(max_examples=10)
+@MAPS
+@pytest.mark.parametrize("forward", [0, 1])
+def test_the_kernel_has_the_bits_of_its_twin(forward, seed, d):
+    shape, v, _ = a_map_and_its_points(seed, d, 600)
+    results = []
+    for kernel in (kernels.triangular, twins.triangular):
+        points, log_scale, job = v.copy(), np.zeros(600), np.array([forward, 7, 590])
+        kernel(
+            shape.order,
+            shape._frame,
+            shape.terms,
+            shape.coefficients,
+            job,
+            np.empty((d, 256)),
+            points,
+            points,
+            log_scale,
+        )
+        results.append(points.tobytes() + log_scale.tobytes())
+    assert results[0] == results[1]
+
+
+def test_a_funnel_is_learned_with_its_scale_as_the_last_axis():
+    def funnel(x):
+        level = np.clip(x[:, -1:], -100, 100)
+        return stats.norm.logpdf(x[:, -1], 0, 2) + stats.norm.logpdf(x[:, :-1], 1, np.exp(level / 2)).sum(axis=1)
+
+    result = pmc.integrate(funnel, [(-np.inf, np.inf)] * 6, log=True, method="mixture", evals=2**18, seed=1)
+    assert_right(result, 0.0, scale=0.02)
+
+
+def test_the_tails_of_a_student_density_are_learned():
+    law = stats.multivariate_t(np.arange(8.0), 0.01 * (0.5 + 0.5 * np.eye(8)), df=4)
+    result = pmc.integrate(law.logpdf, [(-np.inf, np.inf)] * 8, log=True, method="mixture", evals=2**18, seed=1)
+    assert_right(result, 0.0, scale=0.1)
+
+
+def test_a_correlated_gaussian_in_many_dimensions_is_found_in_a_short_run():
+    d = 40
+    law = stats.multivariate_normal(np.linspace(-1, 1, d), 0.04 * (0.3 + 0.7 * np.eye(d)))
+    assert_right(pmc.integrate(law.logpdf, [(-4, 4)] * d, log=True, evals=2**16, seed=1), 0.0, scale=0.1)
+
+
+def test_components_that_peak_apart_are_each_served():
+    centres = np.array([[0.2, 0.3, 0.7], [0.8, 0.6, 0.2]])
+
+    def f(x):
+        return np.exp(-np.abs(x[:, None] - centres).sum(axis=2) / 0.01) * [1e-20, 1]
+
+    exact = (0.01 * -(special.expm1(-centres / 0.01) + special.expm1((centres - 1) / 0.01))).prod(axis=1) * [1e-20, 1]
+    assert_right(pmc.integrate(f, [(0, 1)] * 3, method="mixture", evals=2**17, seed=1), exact)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import inspect
 import math
 from abc import ABC, abstractmethod
@@ -119,7 +120,8 @@ def calling_hint(function: Callable[[Array], Any], x: Array, error: BaseExceptio
         return "; it is called with one array that holds all coordinates, as in lambda x: x[:, 0] + x[:, 1]"
     except ValueError:  # compiled functions may not tell their arguments
         pass
-    needs_rows = raises(function, np.array(x, order="F")) and not raises(function, np.array(x, order="C"))
+    few = x[:2] if x.ndim == 2 else x
+    needs_rows = raises(function, np.array(few, order="F")) and not raises(function, np.array(few, order="C"))
     return f"; {ROW_MAJOR_HINT}" if needs_rows else ""
 
 
@@ -186,6 +188,7 @@ def call_on_points(name: str, function: Callable[[Array], Any], x: Array, allow_
 def point_by_point(function: Callable[[Array], Any]) -> Callable[[Array], Any]:
     """A function of (n, d) points from one that gives a number for one point, or that takes such arrays already."""
 
+    @functools.wraps(function)
     def on_points(x: Array) -> Any:
         try:
             takes_one = np.size(function(x[0].copy())) == 1

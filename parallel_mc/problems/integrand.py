@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import inspect
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -9,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import CallbackError, IntegrandError
+from ..errors import CallbackError, InputError, IntegrandError
 from ..records import Array
 from .base import Entry, Form, calling_hint, numbers, raises, show_point
 from .named_values import entries_of, is_named, side_by_side
@@ -31,6 +32,16 @@ class WithArguments:
 
     function: Callable[..., Any]
     args: tuple[Any, ...]
+
+    def __post_init__(self) -> None:
+        try:
+            inspect.signature(self.function, follow_wrapped=False).bind(None, *self.args)
+        except TypeError as error:
+            raise InputError(
+                f"the integrand cannot be called as f(x, *args) with {len(self.args)} args: {error}"
+            ) from None
+        except ValueError:  # compiled functions may not tell their arguments
+            pass
 
     def __call__(self, x: Array) -> Any:
         return self.function(x, *self.args)

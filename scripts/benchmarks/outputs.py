@@ -18,14 +18,14 @@ from parallel_mc.examples import dalitz
 
 Array = np.ndarray
 WIDTH = 0.02
-MOMENTS = {  # the problem, and the exact sums of weights times x0 and x0^2
+MOMENTS = {  # the problem, and the integrals of f x0 and f x0^2 over that of |f|
     "peaked": (
         pmc.Integral(lambda x: stats.norm.pdf(x, 0.3, WIDTH).prod(axis=1), [(0, 1)] * 3),
         [0.3, 0.3**2 + WIDTH**2],
     ),
     "signed": (
         pmc.Integral(lambda x: 2 * x[:, 1] * np.sin(2 * np.pi * x[:, 0]), [(0, 1)] * 2),
-        [-1 / (2 * np.pi)] * 2,
+        [-1 / 4] * 2,
     ),
     "logarithmic": (
         pmc.Integral(lambda x: 900 - 2 * ((x - 1) ** 2).sum(axis=1), [stats.norm()] * 2, log=True),
@@ -43,14 +43,11 @@ def moments(seeds: int) -> None:
             for seed in range(seeds):
                 samples = pmc.solve(problem, method, evals=2**16, samples=1000, seed=seed).samples
                 sizes.append(samples.effective_size)
-                total = np.abs(samples.weights).sum()
-                shares, values = (
-                    np.abs(samples.weights) / total,
-                    np.sign(samples.weights) * samples.x[:, 0] ** [[1], [2]],
-                )
+                shares = np.abs(samples.weights) / np.abs(samples.weights).sum()
+                values = np.sign(samples.weights) * samples.x[:, 0] ** [[1], [2]]
                 means = values @ shares
-                errors = total * np.sqrt((values - means[:, None]) ** 2 @ shares / samples.effective_size)
-                misses.append((total * means - exact) / errors)
+                errors = np.sqrt((values - means[:, None]) ** 2 @ shares / samples.effective_size)
+                misses.append((means - exact) / errors)
             misses = np.array(misses)
             rms, held = np.sqrt(np.mean(misses**2)), np.mean(np.abs(misses) < 1.96)
             show_row(name, method, f"{np.mean(sizes):.0f}", f"{misses.mean():+.2f}", f"{rms:.2f}", f"{held:.1%}")

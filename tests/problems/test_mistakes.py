@@ -143,10 +143,12 @@ def test_an_overflow_in_math_is_told_to_use_numpy():
     assert_right(integrate("auto", lambda x: x[0] / (np.exp(x[0]) + 1), **keywords), special.zeta(2) / 2)
 
 
-def test_a_limit_of_several_arguments_is_shown_the_form_that_works():
+@pytest.mark.parametrize("vectorized", [True, False])
+def test_a_limit_of_several_arguments_is_shown_the_form_that_works(vectorized):
+    keywords = {"f": lambda x: x[..., 0], "vectorized": vectorized, "evals": 2**11}
     with pytest.raises(pmc.IntegrandError, match=r"limit of axis 2.*lambda x: x\[:, 0\] \+ x\[:, 1\]"):
-        integrate("auto", first, [*SQUARE, (0, lambda x, y: x + y)])
-    assert_right(integrate("auto", first, [*SQUARE, (0, lambda x: x[:, 0] + x[:, 1])]), 7 / 12)
+        integrate("vegas", domain=[*SQUARE, (0, lambda x, y: x + y)], **keywords)
+    assert_right(integrate("vegas", domain=[*SQUARE, (0, lambda x: x[:, 0] + x[:, 1])], **keywords), 7 / 12)
 
 
 def test_a_signature_that_demands_c_order_is_shown_the_forms_that_work():

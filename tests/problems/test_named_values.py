@@ -31,6 +31,11 @@ def test_args_follow_the_points_and_anything_but_a_tuple_is_one_argument(args, e
     assert_right(integrate("vegas", f, args=args, vectorized=vectorized, evals=2**10), exact)
 
 
+def test_args_that_do_not_fit_are_refused_at_once():
+    with pytest.raises(pmc.InputError, match=r"f\(x, \*args\) with 1 args: missing.*'b'"):
+        pmc.Integral(lambda x, a, b: x, (0, 1), args=[1, 2])
+
+
 @pytest.mark.parametrize("method", METHODS)
 def test_a_dict_gives_the_numbers_of_an_array_under_its_keys(method):
     result = integrate(method, lambda x: {"b": x[:, 0], "a": x}, SQUARE, evals=2**11)

@@ -11,6 +11,7 @@ import numpy as np
 from ..outputs.measured import Measured, in_a_row, label_of, with_error
 from ..outputs.plottable import HistogramResult
 from ..outputs.samples import WeightedSamples
+from ..outputs.meshes import MeshResult
 from ..records import Array
 from .contribution import Contribution
 
@@ -32,6 +33,7 @@ class Result(Measured):
     covariance: Array | None
     histograms: list[HistogramResult] = field(default_factory=list)
     samples: WeightedSamples | None = None
+    meshes: list[MeshResult] = field(default_factory=list)
     evals: int
     seconds: float
     seed: int

@@ -12,7 +12,7 @@ from ..checks import optional_name
 from ..errors import CallbackError, InputError
 from ..kernels.normal import to_normal
 from ..records import Array
-from .axes import Distributed, append_distributed, is_distribution
+from .axes.distributed import Distributed, append_distributed, is_distribution
 from .base import call_on_points, call_with_hint, numbers, require_callable, show_point
 from .domain import Domain
 

@@ -20,6 +20,7 @@ from .contents import Contents, component_name, printable, real_rows
 from .drawing import BLUE, GREY, ORANGE, Panel, as_text, drawable, whole_ticks
 from .plot_samples import samples_panels
 from .plot_sampling import sampling_panels
+from .plot_meshes import mesh_panels
 
 PANEL_INCHES = (4.2, 3.1)
 SHOWN_HISTOGRAMS = 9
@@ -54,6 +55,7 @@ def _panels(contents: Contents) -> Iterator[Panel]:
         yield partial(_components, contents)
     for number in range(min(len(contents.result.histograms), SHOWN_HISTOGRAMS)):
         yield partial(_histogram, contents, number)
+    yield from mesh_panels(contents)
 
 
 def _title(contents: Contents, width: int) -> str:

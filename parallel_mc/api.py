@@ -93,6 +93,7 @@ def integrate(
     comm: Any = None,
     progress: bool | None = None,
     checkpoint_every: float = DEFAULT_CHECKPOINT_SECONDS,
+    workers: int | None = None,
     samples: int | None = None,
 ) -> Result:
     """The integral of `f` over `domain`, with its error: `solve(Integral(f, domain, ...), ...)` in one call.
@@ -105,7 +106,7 @@ def integrate(
     problem = Integral(f, domain, vectorized, log, channels, peaks, histograms, nan, args)
     return solve(
         problem, method, evals, rtol, atol, max_time, seed, output, resume, overwrite, start_from, comm, progress,
-        checkpoint_every, samples,
+        checkpoint_every, workers, samples,
     )  # fmt: skip
 
 

@@ -29,12 +29,13 @@ class Contribution:
         estimate = run.estimate
         assert estimate is not None
         reading, parts = reading_of(run, estimate), estimate.collected
+        shared = 0.0 if estimate.bias is None else estimate.bias**2  # which does not average away over runs
         plain = replace(
             estimate,
             weight=float(sum(run.rounds[number].evals for number in run.counted)),
             cell_samples=np.array([estimate.samples]),
             parts=estimate.value[None, None],
-            scatter=estimate.variance[None],
+            scatter=np.maximum(estimate.variance - shared, 0)[None],
             products=estimate.covariance,
             rare_chance=0.0,
             points=Random(),

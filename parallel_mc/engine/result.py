@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from ..outputs.measured import Measured, in_a_row, label_of, with_error
+from ..outputs.meshes import MeshResult
 from ..outputs.plottable import HistogramResult
 from ..outputs.samples import WeightedSamples
-from ..outputs.meshes import MeshResult
 from ..records import Array
 from .contribution import Contribution
 

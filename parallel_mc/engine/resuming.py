@@ -65,9 +65,7 @@ def retarget(run: Run, goal: Goal) -> bool:
     if run.status != "stopped" and same_aim and (goal == old or not goal.by_clock_alone):
         return False
     if goal.cap < run.evals:
-        raise InputError(
-            f"cannot resume: evals={goal.cap} is the total over the run and its resumptions, and {run.evals} are spent"
-        )
+        raise InputError(f"cannot resume: evals={goal.cap} is the total over all legs, and {run.evals} are spent")
     # A leg's max_time lifts the cap on a tolerance. Adding or dropping it must not change what the method does next.
     if not (same_aim or (run.status == "stopped" and goal.has_tolerance and same_tolerance)):
         run.inherited = run.evals

@@ -166,7 +166,9 @@ def call_with_hint(name: str, function: Callable[[Array], Any], x: Array) -> Any
         raise IntegrandError(f"{error}{calling_hint(function, x.T, error.__cause__)}") from error.__cause__
 
 
-def call_on_points(name: str, function: Callable[[Array], Any], x: Array, allow_nan: bool = False, allow_complex: bool = False) -> Array:
+def call_on_points(
+    name: str, function: Callable[[Array], Any], x: Array, allow_nan: bool = False, allow_complex: bool = False
+) -> Array:
     """One number for each column of the (d, n) points, from a function of (n, d) arrays."""
     count = x.shape[1]
     values = numbers(name, call_with_hint(name, function, x), allow_complex)

@@ -18,9 +18,9 @@ from ..outputs.plottable import HistogramResult
 from ..records import Array
 from .contents import Contents, component_name, printable, real_rows
 from .drawing import BLUE, GREY, ORANGE, Panel, as_text, drawable, whole_ticks
+from .plot_meshes import mesh_panels
 from .plot_samples import samples_panels
 from .plot_sampling import sampling_panels
-from .plot_meshes import mesh_panels
 
 PANEL_INCHES = (4.2, 3.1)
 SHOWN_HISTOGRAMS = 9

@@ -23,9 +23,9 @@ from ..engine.contribution import Contribution
 from ..engine.result import Result
 from ..engine.run import Run
 from ..errors import InputError
+from ..outputs.meshes import MeshResult
 from ..outputs.plottable import HistogramResult
 from ..outputs.samples import WeightedSamples
-from ..outputs.meshes import MeshResult
 from .state import read_state, write_state
 
 FORMAT_VERSION = 2

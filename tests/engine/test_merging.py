@@ -1,6 +1,7 @@
 """`merge`: one result from independent runs."""
 
 import shutil
+from dataclasses import replace
 
 import h5py
 import numpy as np
@@ -53,6 +54,26 @@ def test_the_merged_error_is_honest(name):
     squares = sum(((total.value - row.exact) / total.error) ** 2 for total in totals) / 20
     assert stats.f.ppf(CHANCE / 2, 20, 220) < squares < stats.f.isf(CHANCE / 2, 20, 220)
     assert not any("disagree" in warning for total in totals for warning in total.warnings)
+
+
+def test_meshes_merge_cell_by_cell(tmp_path):
+    paths = [tmp_path / f"{evals}.h5" for evals in (500, 2000, 30_000)]
+    runs = [
+        ROWS["auto with a mesh"].solve(seed=seed, evals=int(path.stem), output=path) for seed, path in enumerate(paths)
+    ]
+    shares = np.array([counted(path) for path in paths]) / sum(map(counted, paths))
+    (total,), meshes = pmc.merge([runs[0], *paths[1:]]).meshes, [each.meshes[0] for each in runs]
+    np.testing.assert_allclose(total.value, np.tensordot(shares, [mesh.value for mesh in meshes], 1))
+    variance = np.tensordot(shares**2, [mesh.error**2 for mesh in meshes], 1)
+    np.testing.assert_allclose(total.error, variance**0.5, rtol=0.01)
+
+
+def test_a_bias_that_the_runs_share_does_not_average_away():
+    runs = [run(seed) for seed in range(4)]
+    for at, each in enumerate(runs):
+        given = each._contribution
+        runs[at] = replace(each, _contribution=replace(given, estimate=replace(given.estimate, bias=np.array([0.1]))))
+    assert pmc.merge(runs).error == pytest.approx(0.1, rel=1e-3)
 
 
 def test_a_merge_is_stored_whole_merges_again_and_cannot_be_resumed(tmp_path):

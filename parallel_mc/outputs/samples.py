@@ -20,7 +20,7 @@ from ..records import Array, Integers
 from ..scale import LN2
 from .collector import Collector, Forecast, Part, Reading, Terms
 
-MAX_COORDINATES = 2**27  # samples times dimensions: a gigabyte, of which a run holds a few copies
+MAX_NUMBERS = 125_000_000  # in the rows of a part; a result holds them twice, and an MPI message may end at 2 GiB
 WANTED_SHARE = 0.9  # of the samples asked for, that the effective size must reach
 MARGIN = 6.0  # deviations by which a forecast errs on the safe side; a wider one lets more points travel
 MOST_PIECES = 64  # of a part's rows; joining them at every merge would copy each row once a level of the tree
@@ -60,6 +60,11 @@ class PrioritySampling(Collector, kind="samples"):
 
     name = "samples"
     identifies = False
+
+    @staticmethod
+    def most(dimensions: int) -> int:
+        """The largest size that may be asked for."""
+        return MAX_NUMBERS // (POINT + dimensions)
 
     def observed_rows(self, dimensions: int) -> int:
         return dimensions

@@ -11,7 +11,7 @@ import numpy as np
 from ..checks import choice, known_keywords, optional_name, switch, whole_number
 from ..errors import InputError
 from ..outputs.histograms import Histograms
-from ..outputs.samples import MAX_COORDINATES, PrioritySampling
+from ..outputs.samples import PrioritySampling
 from ..points.streams import random_points, stream
 from ..records import Array, Integers
 from .base import Form, Problem, call_on_points, point_by_point, require_callable
@@ -154,8 +154,8 @@ def with_samples(problem: Problem, samples: Any) -> Problem:
     if not isinstance(problem, Integral):
         raise InputError(f"samples are points of an Integral, and a {type(problem).__name__} has none")
     size, dimensions = whole_number("samples", samples), problem.domain.dimensions
-    if size * dimensions > MAX_COORDINATES:
-        raise InputError(f"samples times dimensions may be {MAX_COORDINATES:,} at most, not {size:,} x {dimensions}")
+    if size > (most := PrioritySampling.most(dimensions)):
+        raise InputError(f"in {dimensions} dimensions the limit on samples is {most:,}, not {size:,}")
     sampled = copy.copy(problem)
     sampled.collectors = (*problem.collectors, PrioritySampling(size, problem.integrand.log))
     return sampled

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from ..outputs.measured import in_a_row, label_of, with_error
+from ..outputs.meshes import MeshResult
 from ..outputs.plottable import HistogramResult
 from ..outputs.samples import WeightedSamples
 from .contents import Contents, Table, printable
@@ -75,9 +76,10 @@ def explanation(contents: Contents) -> str:
         **({"Cells": _cells(contents.cells)} if contents.cells and len(contents.cells["evals"]) > 1 else {}),
         **({"Samples": _samples(result.samples)} if result.samples else {}),
         **{
-            f"Histogram {number}" + f": {found.name}" * bool(found.name): _histogram(found, contents.is_log)
+            _heading("Histogram", number, found.name): _histogram(found, contents.is_log)
             for number, found in enumerate(result.histograms)
         },
+        **{_heading("Mesh", number, mesh.name): _mesh(mesh) for number, mesh in enumerate(result.meshes)},
     }
     return "\n\n".join(
         "\n".join(map(printable, [title, *(f"  {line}".rstrip() for line in lines)]))
@@ -96,6 +98,10 @@ def comparison(files: Sequence[Contents]) -> str:
             (contents.title, _parameters(contents), value, f"{result.evals:,}", contents.status, len(result.warnings))
         )
     return "\n".join(_table(rows))
+
+
+def _heading(kind: str, number: int, name: str) -> str:
+    return f"{kind} {number}: {name}" if name else f"{kind} {number}"
 
 
 def _table(rows: Sequence[Sequence[Any]]) -> list[str]:
@@ -280,6 +286,15 @@ def _samples(samples: WeightedSamples) -> list[str]:
         deviations = np.sqrt(np.average((x - means) ** 2, axis=0, weights=shares))
     rows = [(f"x{axis}", f"{means[axis]:.5g}", f"{deviations[axis]:.3g}") for axis in range(x.shape[1])]
     return lines + _table([("axis", "mean", "standard deviation"), *rows])
+
+
+def _mesh(mesh: MeshResult) -> list[str]:
+    largest = np.unravel_index(np.abs(mesh.value).argmax(), mesh.value.shape)
+    return [
+        f"Of {_counted(mesh.value.size, 'cell')} in the shape {mesh.value.shape}, {np.count_nonzero(mesh.value):,} got "
+        f"a deposit. They add up to {mesh.value.sum():.6g}.",
+        f"The largest is {with_error(mesh.value[largest], mesh.error[largest])}, at {[int(at) for at in largest]}.",
+    ]
 
 
 def _histogram(histogram: HistogramResult, is_log: bool) -> list[str]:

@@ -1,7 +1,6 @@
 """`merge`: one result from independent runs."""
 
 import shutil
-from dataclasses import replace
 
 import h5py
 import numpy as np
@@ -10,6 +9,7 @@ from contract import ROWS, Counter, bump
 from judging import CHANCE, METHODS, bits, holds, integrate
 from scipy import stats
 from stored_runs import FOLDER, STORED
+from walk_models import noisy_normal
 
 import parallel_mc as pmc
 
@@ -69,11 +69,10 @@ def test_meshes_merge_cell_by_cell(tmp_path):
 
 
 def test_a_bias_that_the_runs_share_does_not_average_away():
-    runs = [run(seed) for seed in range(4)]
-    for at, each in enumerate(runs):
-        given = each._contribution
-        runs[at] = replace(each, _contribution=replace(given, estimate=replace(given.estimate, bias=np.array([0.1]))))
-    assert pmc.merge(runs).error == pytest.approx(0.1, rel=1e-3)
+    runs = [pmc.solve(noisy_normal(1000, lambda v: v > 0.5), evals=2**14, seed=seed) for seed in range(4)]
+    total = pmc.merge(runs)
+    assert pmc.merge(runs[:1]).error == pytest.approx(runs[0].error)
+    assert holds(total, stats.norm.sf(0.5)) and total.error > 0.8 * min(each.error for each in runs)
 
 
 def test_a_merge_is_stored_whole_merges_again_and_cannot_be_resumed(tmp_path):

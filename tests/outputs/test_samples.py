@@ -99,6 +99,11 @@ def test_stops_and_slices_leave_the_bits_alone(name, tmp_path):
     assert bits(row.solve(slowed(0.15 / row.evals), samples=300)) == bits(row.solve(samples=300))
 
 
+def test_workers_give_the_samples_of_one_process():
+    alone, shared = (ROWS["vegas"].solve(evals=2**19, samples=300, workers=workers) for workers in (None, 2))
+    assert bits(alone) == bits(shared)
+
+
 def test_the_file_has_them_and_resumes_with_no_other_number(tmp_path):
     result = integrate("auto", rising, samples=50, output=tmp_path / "run.h5")
     with h5py.File(tmp_path / "run.h5") as file:
@@ -128,7 +133,7 @@ def test_a_long_run_takes_memory_for_the_samples_alone():
     ("problem", "samples", "cause"),
     [
         *((pmc.Integral(rising, (0, 1)), bad, "whole number") for bad in (0, -1, 2.5, True, "10")),
-        (pmc.Integral(lambda x: 1 / 0, [(0, 1)] * 10), 2e7, "134,217,728 at most"),
+        (pmc.Integral(lambda x: 1 / 0, [(0, 1)] * 10), 2e7, "limit on samples is 10,416,666"),
         (pmc.Integral(lambda x: 1j * x, (0, 1)), 10, "must be real"),
         (ROWS["weighted"].make(lambda f: f), 10, "RandomWalk has none"),
     ],

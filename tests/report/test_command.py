@@ -137,3 +137,11 @@ def test_merge_explains_draws_and_keeps_the_total_of_several_files(stored, capsy
         ([*runs, "-o", "other.h5"], "for --merge"),
     ]:
         assert main(words) == 2 and cause in capsys.readouterr().err
+
+
+def test_a_mesh_is_summed_up_under_its_name(report):
+    mesh = pmc.Mesh(lambda states: (np.full(len(states), 4), states), (2, 3), name="dose/$")
+    walk = pmc.RandomWalk(lambda rng, n: np.full(n, 2.0), lambda rng, x: (x, 0 * x), lambda x: x, meshes=[mesh])
+    pmc.solve(walk, evals=100, output="run.h5")
+    text = str(report("run.h5"))
+    assert "Mesh 0: dose/$" in text and "1 got a deposit. They add up to 2." in text and "at [1, 1]" in text

@@ -10,6 +10,7 @@ from ..problems.base import Form
 from ..records import Array
 
 PLATFORM_ROUNDING = 1e-12  # lets a run move to nodes whose mathematical library rounds differently
+SIGNATURE_ROUNDING = 1e-9  # wider, since the jobs of an array land on any nodes, and a refused merge has no way out
 
 
 def difference(identity: dict[str, Any], form: Form, other_identity: dict[str, Any], other: Form) -> str | None:
@@ -35,10 +36,10 @@ def form_difference(form: Form, other: Form) -> str | None:
         if not (name in ours and name in theirs and ours[name].same_as(theirs[name])):
             return f"its {name} differ"
     for name in form.signature.keys() & other.signature.keys():
-        if not same_values(form.signature[name], other.signature[name]):
+        if not same_values(form.signature[name], other.signature[name], SIGNATURE_ROUNDING):
             return "its functions give other values at the probe points"
     return None
 
 
-def same_values(a: Array, b: Array) -> bool:
-    return a.shape == b.shape and np.allclose(a, b, rtol=PLATFORM_ROUNDING, atol=0, equal_nan=True)
+def same_values(a: Array, b: Array, rounding: float = PLATFORM_ROUNDING) -> bool:
+    return a.shape == b.shape and np.allclose(a, b, rtol=rounding, atol=0, equal_nan=True)

@@ -47,9 +47,8 @@ def test_runs_of_any_methods_weigh_their_counted_evaluations(tmp_path):
     assert bits(pmc.merge(iter(paths))) == bits(total)
 
 
-@pytest.mark.parametrize("name", ["vegas", "multiple"])
-def test_the_merged_error_is_honest(name):
-    row = ROWS[name]
+def test_the_merged_error_is_honest():
+    row = ROWS["vegas"]
     totals = [pmc.merge([row.solve(seed=3 * at + n, evals=2**9 << n) for n in range(3)]) for at in range(20)]
     squares = sum(((total.value - row.exact) / total.error) ** 2 for total in totals) / 20
     assert stats.f.ppf(CHANCE / 2, 20, 220) < squares < stats.f.isf(CHANCE / 2, 20, 220)

@@ -139,7 +139,7 @@ PARTS: dict[str, tuple[Callable[[int], None], int]] = {
     "moments": (moments, 100),
     "size": (size, 3),
     "cost": (cost, 5),
-    "merges": (merges, 100),
+    "merges": (merges, 200),
 }
 
 if __name__ == "__main__":

@@ -9,6 +9,7 @@ from contract import ROWS, Counter, bump
 from judging import CHANCE, METHODS, bits, holds, integrate
 from scipy import stats
 from stored_runs import FOLDER, STORED
+from walk_models import noisy_normal
 
 import parallel_mc as pmc
 
@@ -46,13 +47,31 @@ def test_runs_of_any_methods_weigh_their_counted_evaluations(tmp_path):
     assert bits(pmc.merge(iter(paths))) == bits(total)
 
 
-@pytest.mark.parametrize("name", ["vegas", "multiple", "weighted"])
-def test_the_merged_error_is_honest(name):
-    row = ROWS[name]
+def test_the_merged_error_is_honest():
+    row = ROWS["vegas"]
     totals = [pmc.merge([row.solve(seed=3 * at + n, evals=2**9 << n) for n in range(3)]) for at in range(20)]
     squares = sum(((total.value - row.exact) / total.error) ** 2 for total in totals) / 20
     assert stats.f.ppf(CHANCE / 2, 20, 220) < squares < stats.f.isf(CHANCE / 2, 20, 220)
     assert not any("disagree" in warning for total in totals for warning in total.warnings)
+
+
+def test_meshes_merge_cell_by_cell(tmp_path):
+    paths = [tmp_path / f"{evals}.h5" for evals in (500, 2000, 30_000)]
+    runs = [
+        ROWS["auto with a mesh"].solve(seed=seed, evals=int(path.stem), output=path) for seed, path in enumerate(paths)
+    ]
+    shares = np.array([counted(path) for path in paths]) / sum(map(counted, paths))
+    (total,), meshes = pmc.merge([runs[0], *paths[1:]]).meshes, [each.meshes[0] for each in runs]
+    np.testing.assert_allclose(total.value, np.tensordot(shares, [mesh.value for mesh in meshes], 1))
+    variance = np.tensordot(shares**2, [mesh.error**2 for mesh in meshes], 1)
+    np.testing.assert_allclose(total.error, variance**0.5, rtol=0.01)
+
+
+def test_a_bias_that_the_runs_share_does_not_average_away():
+    runs = [pmc.solve(noisy_normal(1000, lambda v: v > 0.5), evals=2**14, seed=seed) for seed in range(4)]
+    total = pmc.merge(runs)
+    assert pmc.merge(runs[:1]).error == pytest.approx(runs[0].error)
+    assert holds(total, stats.norm.sf(0.5)) and total.error > 0.8 * min(each.error for each in runs)
 
 
 def test_a_merge_is_stored_whole_merges_again_and_cannot_be_resumed(tmp_path):

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 
@@ -60,7 +60,10 @@ class Plan(Record, ABC):
     points: PointSet = field(default_factory=Random)
     advice: dict[str, Any] = field(default_factory=dict)  # from each collector to its blocks, by its name
 
-    estimates: ClassVar[bool] = True  # False if the mean of its samples says nothing of the answer
+    @property
+    def estimates(self) -> bool:
+        """False if the mean of its samples says nothing of the answer."""
+        return True
 
     @property
     def evals(self) -> int:

@@ -56,6 +56,10 @@ class Design(DivisiblePlan, kind="design"):
         return self.cell_sizes / self.cell_sizes.sum()
 
     @property
+    def estimates(self) -> bool:
+        return self.sampler.estimates
+
+    @property
     def rare_chance(self) -> float:
         return self.sampler.rare_chance(self.size)
 

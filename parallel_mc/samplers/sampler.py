@@ -46,6 +46,7 @@ class Sampler(Record):
     """Moves uniform points to where they are wanted. Its cells are strata: each gets a fixed count of points."""
 
     extra_dimensions = 0  # leading rows of the uniform points that `place` uses up
+    estimates = True  # whether its weighted points estimate the integral
     is_open = False  # whether its points reach further than unit coordinates can
     reaches_ends = True  # whether it may crowd its points at the ends of the axes, where floats run out
     reusable = True  # whether it may serve another problem, by `start_from`

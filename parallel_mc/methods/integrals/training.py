@@ -41,7 +41,7 @@ class Training(Record):
         return training, None
 
     def after(self, task: Task, families: Families, outcome: Outcome) -> Training:
-        pool = self.pool.with_round(outcome.sample) if outcome.has_sample else self.pool
+        pool = self.pool.with_round(outcome.sample) if outcome.has_sample and outcome.plan.estimates else self.pool
         training, family = replace(self, pool=pool, spent=self.spent + outcome.plan.evals), families[self.turn]
         context = training._context(task, family, training.spent, self.horizon)
         return replace(training, state=family.update(context, self.state, outcome))

@@ -16,10 +16,12 @@ from ..family import Context, Family, Learned, Outcome
 from ..gaussians import Gaussians
 from ..sample import Sample
 from ..weights import exp, log_sum, tempered
-from .fitting import Target, fitted
+from .fitting import fitted
 from .model import Model
+from .ordering import PairGrids
 from .sampler import MapsMixture
 from .structure import improved
+from .target import Target, K
 
 ROUNDS = 10  # at most
 PROGRESS = 0.7  # a round that leaves more of the misfit than this ends the training
@@ -28,6 +30,7 @@ TRAINING_CAUTION, LEAST_CAUTION = 2.0, 0.25  # as in `MapsMixture.finished`
 TRAINING_TAIL, FINAL_TAIL = 0.3, 0.3  # likewise, at a caution of 1
 POINTS_A_PARAMETER = 48  # in a round, where the budget allows
 MOST_MAPS, EVALS_A_MAP, MAP_TERMS = 12, 2**14, 800  # see `_most_maps`
+GRID_ROUNDS = 2  # usual rounds that the grids for the order may cost
 LEAST_GAIN = 2.0  # in efficiency over uniform points, without which a mixture is given up after two rounds
 OPEN_GAIN = 0.02  # in the logarithm of the likelihood of a point, for which a finite axis is kept open
 NEARLY_LEVEL = 0.9  # the efficiency of an axis map that no mixture would beat
@@ -38,7 +41,8 @@ BROAD_DIMENSIONS = 32  # up to which an integrand that is not peaked gets a mixt
 class MixtureState(Record):
     model: Model
     rounds: int = ROUNDS  # left
-    sample: Sample | None = None
+    sample: Sample | None = None  # of the last round
+    grids: PairGrids | None = None  # of the next round, if that sample must wait for the order of the coordinates
 
 
 @dataclass(frozen=True)
@@ -58,11 +62,14 @@ class MixtureFamily(Family[MixtureState]):
             return None
         whole = Gaussians.spheres(np.zeros((1, dimensions)), np.ones((1, 1)))
         first = Model(MapsMixture.of_gaussians(whole, np.ones(dimensions, bool)), 0.0, context.pool.log_units)
-        return MixtureState(_refitted(context, first, context.survey.uniform.in_units(first.log_units)), 2)
+        sample = context.survey.uniform.in_units(first.log_units)
+        return MixtureState(_refitted(context, _in_best_chart(context, first, sample), sample), 2)
 
     def request(self, context: Context, state: MixtureState) -> Plan | None:
         if not state.rounds:
             return None
+        if state.grids:
+            return context.round(state.grids, state.grids.size, replicates=0)
         mixture = state.model.mixture
         parameters = sum(2 * context.dimensions + len(each.terms) for each in mixture.maps)
         size = min(context.size, floor_power(max(2 * POINTS_A_PARAMETER * parameters, context.size / 2, 1024)))
@@ -71,6 +78,14 @@ class MixtureFamily(Family[MixtureState]):
 
     def update(self, context: Context, state: MixtureState, outcome: Outcome) -> MixtureState:
         before, sample = state.model, outcome.sample.in_units(context.pool.log_units)
+        if state.grids and state.sample:
+            before = replace(before, mixture=before.mixture.reordered(state.grids.order(sample)))
+            sample, state = state.sample, replace(state, sample=None)
+        elif math.isinf(before.misfit) and sample.weights.any():
+            before = _in_best_chart(context, before, sample)
+            grids = PairGrids.on(before.mixture.maps[int(before.mixture.weights.argmax())], before.mixture.opened)
+            if 0 < grids.size <= min(GRID_ROUNDS * context.size, context.allowance // 4) and not before.is_gaussian:
+                return MixtureState(before, state.rounds, sample, grids)
         after = _refitted(context, before, sample)
         if after is before:  # it saw too little to fit
             return MixtureState(before, 0 if state.sample else state.rounds - 1, sample)
@@ -98,16 +113,14 @@ def _most_maps(context: Context) -> int:
 
 
 def _caution(misfit: float) -> float:
-    return min(max(3 * math.sqrt(misfit), LEAST_CAUTION), 1.0)
+    return min(max(K("CM",3) * math.sqrt(misfit), LEAST_CAUTION), 1.0)
 
 
 def _refitted(context: Context, model: Model, sample: Sample) -> Model:
     mixture = model.mixture
     if np.count_nonzero(sample.log_weights > -np.inf) < 2 * context.dimensions + 8:
         return model
-    if math.isinf(model.misfit) and (mixture.opened & context.domain.finite).any():
-        mixture = mixture.straightened(_chart(context, mixture, sample))
-    target = Target.of(sample, Chart(context.domain, mixture.opened))
+    target = Target.of(context.task.problem, sample, mixture)
     shares = np.append(mixture.shares[:-1], max(mixture.base_share, 1e-3)) + 1e-100
     fit = improved(fitted(target, mixture.maps, np.log(shares) + target.log_mass), _most_maps(context))
     if not math.isfinite(fit.loss):
@@ -118,8 +131,11 @@ def _refitted(context: Context, model: Model, sample: Sample) -> Model:
     return Model(mixture, log_mass + target.log_unit, sample.log_units, fit.misfit, False, model.is_searched)
 
 
-def _chart(context: Context, mixture: MapsMixture, sample: Sample) -> np.ndarray:
+def _in_best_chart(context: Context, model: Model, sample: Sample) -> Model:
     """Keeps a finite axis open only if the maps' points are clearly more Gaussian along it so."""
+    mixture = model.mixture
+    if not (mixture.opened & context.domain.finite).any():
+        return model
     v = sample.coordinates(Chart(context.domain, mixture.opened))
     logs = np.array([each.log_density(v) for each in mixture.maps]) + np.log(mixture.weights[:, None] + 1e-300)
     weights = exp(logs - np.maximum(log_sum(logs), -1e300)) * tempered(sample.log_weights, len(sample) / 16)[0] + 1e-100
@@ -133,4 +149,5 @@ def _chart(context: Context, mixture: MapsMixture, sample: Sample) -> np.ndarray
     log_slopes = (-(np.minimum(np.abs(sample.y), 40) ** 2) / 2 - LOG_ROOT_2PI) @ weights.T
     gains = (log_widths(sample.u) - log_widths(sample.y) - log_slopes) @ masses / masses.sum()
     beyond_digits = np.abs(sample.y) @ weights.T > 6  # unit coordinates could not follow a map there
-    return mixture.opened & (~context.domain.finite | (gains > OPEN_GAIN) | beyond_digits.any(axis=1))
+    opened = mixture.opened & (~context.domain.finite | (gains > OPEN_GAIN) | beyond_digits.any(axis=1))
+    return replace(model, mixture=mixture.straightened(opened))

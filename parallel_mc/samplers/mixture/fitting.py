@@ -2,7 +2,8 @@
 
 With q the mixture, each map times a mass of its own, it minimises the integral of q - |f| log q. Both terms are
 summed over the same points. So their noise cancels as q nears |f|, and what the points have not reached does no harm,
-whereas maximum likelihood would shrink the fit to what they show.
+whereas maximum likelihood would shrink the fit to what they show. A small robust term in log(q / |f|) is added. It
+learns from the points where |f| is far too small, as beside a narrow neck, of which the first would know nothing.
 """
 
 from __future__ import annotations
@@ -15,57 +16,16 @@ from functools import cached_property
 
 import numpy as np
 
-from ...problems.chart import Chart
 from ...records import Array, Integers
-from ..sample import Sample
-from ..weights import effective_size, exp, log_sum
+from ..weights import exp
 from .likelihood import Evaluation, Likelihood
+from .target import Target
 from .triangular import TriangularMap
 
-EXACT_SHARE = 0.02  # of the integral of q that a poor sample takes exactly, lest mass flee to where no points are
-# The heaviest points stand for less volume, until so many are effective or 4 times as many as were, or this share.
-FEW_EFFECTIVE, LEAST_EFFECTIVE = 384, 1 / 16
 FAINT = -14.0  # the logarithm of a map's share of the density, below which it ignores a point
 STEPS, MEMORY = 20, 8  # of L-BFGS
 SETTLED = 0.01  # of the misfit: a step that gains less ends the fit
 LONGEST_STEP = 1.5  # in the metric of the information, for each unit of mass
-
-
-@dataclass(frozen=True)
-class Target:
-    """Weighted points in a chart. The integral of h is the sum of h exp(log_volume), and that of |f| is 1."""
-
-    v: Array  # (d, n)
-    log_volume: Array
-    masses: Array  # |f| times the volume
-    log_base: Array  # of the base density times the volume
-    log_mass: float  # of the whole integral of |f|: where points stand for less than their volume, it is above 0
-    log_unit: float  # the integral of |f| that counts as 1
-    exact_share: float  # of the integral of q
-
-    @staticmethod
-    def of(sample: Sample, chart: Chart) -> Target:
-        count = len(sample)
-        sample = sample if (sample.log_volume > -np.inf).all() else sample.pick(sample.log_volume > -np.inf)
-        v, logs = sample.coordinates(chart), sample.log_weights
-        ranked = np.sort(logs[logs > -np.inf])[::-1]
-        wanted = min(
-            max(4 * effective_size(sample.weights), FEW_EFFECTIVE), LEAST_EFFECTIVE * len(logs), len(ranked) / 2
-        )
-        caps = (ranked[rank - 1] for rank in 2 ** np.arange(len(ranked).bit_length()))
-        cap = next((cap for cap in caps if effective_size(exp(np.minimum(ranked - cap, 0))) >= wanted), ranked[-1])
-        log_total = float(log_sum(np.minimum(logs, cap)))
-        log_factors = np.minimum(cap - logs, 0)
-        log_volume, masses = sample.log_volume + log_factors - math.log(count), exp(logs + log_factors - log_total)
-        log_mass, log_unit = float(log_sum(logs)) - log_total, log_total - math.log(count)
-        exact_share = EXACT_SHARE * max(1 - sample.efficiency, 0.01) ** 2
-        return Target(v, log_volume - chart.log_base(v), masses, log_volume, log_mass, log_unit, exact_share)
-
-    @cached_property
-    def offset(self) -> float:
-        """The loss of a perfect fit."""
-        alive = self.masses[self.masses > 0]
-        return float(1 - alive @ np.log(alive))
 
 
 @dataclass(frozen=True)
@@ -102,10 +62,20 @@ class Fit:
         return total
 
     @cached_property
+    def log_total(self) -> Array:
+        return np.log(self.total)
+
+    @cached_property
+    def log_ratios(self) -> Array:
+        return np.minimum(self.log_total - self.target.logs, 1e100)
+
+    @cached_property
     def loss(self) -> float:
         """About the Kullback-Leibler divergence, or half the variance of the weights."""
         mass = (1 - self.target.exact_share) * self.total.sum() + self.exact_masses.sum()
-        return float(np.nan_to_num(mass - self.target.masses @ np.log(self.total) - self.target.offset, nan=np.inf))
+        divergence = mass - self.target.masses @ self.log_total - self.target.offset
+        loss = float(divergence + self.target.pulls @ np.log1p(self.log_ratios**2 / 2))
+        return loss if math.isfinite(loss) else math.inf
 
     @cached_property
     def misfit(self) -> float:
@@ -116,7 +86,8 @@ class Fit:
     @cached_property
     def residuals(self) -> list[Array]:
         """For each map, and the base density: the derivative of minus the loss by its log density at each point."""
-        excess = self.target.masses / self.total - (1 - self.target.exact_share)
+        pull = self.target.pulls * self.log_ratios / (1 + self.log_ratios**2 / 2)
+        excess = (self.target.masses - pull) / self.total - (1 - self.target.exact_share)
         return [part * excess[seen] for part, seen in zip(self.parts, [*self.seen, slice(None)], strict=True)]
 
     @property

@@ -26,6 +26,7 @@ class Model(Record):
     misfit: float = math.inf  # the variance of the weights under it; infinite until it has been fitted
     has_new_modes: bool = True  # that it has not been fitted with
     is_searched: bool = False  # it has been held against all points since
+    is_gaussian: bool = False  # log |f| was seen to be a quadratic at each mode
 
     @property
     def is_exact(self) -> bool:

@@ -12,7 +12,7 @@ from ...kernels import kernels
 from ...kernels.normal import to_normal, to_uniform
 from ...problems.chart import LOG_ROOT_2PI, Chart, open_of_scores, unit_of_open
 from ...problems.domain import Domain
-from ...records import Array
+from ...records import Array, Integers
 from ..gaussians import Gaussians
 from ..sample import Sample
 from ..sampler import DEFENSIVE, ChartSampler, Layout
@@ -21,6 +21,8 @@ from .triangular import TriangularMap
 
 REACH = 3.0  # widths beyond the typical radius, out to which the points of a map go
 WIDENING = 0.2  # over the root of the dimension, at a caution of 1; that costs a twelfth of the points
+import os
+PARENT_TAIL = float(os.environ.get("PT",0.15))  # as `TriangularMap.widened` takes it, for a tail of 1
 LEAST_SHARE = 0.1  # of a map's equal share, however small its mass, at a caution of 1
 
 
@@ -41,9 +43,14 @@ class MapsMixture(ChartSampler, kind="triangular_mixture"):
         return MapsMixture(maps, gaussians.weights / gaussians.weights.sum(), opened)
 
     def joined(self, other: MapsMixture, share: float) -> MapsMixture:
-        """With the maps of another mixture in the same chart, which get this share."""
+        """With the Gaussians of another mixture in the same chart, which get this share."""
         weights = np.append(self.shares[:-1] * (1 - share), other.weights * share) + 1e-100
-        return MapsMixture(self.maps + other.maps, weights / weights.sum(), self.opened, self.base_share * (1 - share))
+        maps = self.maps + other.reordered(self.maps[0].order).maps
+        return MapsMixture(maps, weights / weights.sum(), self.opened, self.base_share * (1 - share))
+
+    def reordered(self, order: Integers) -> MapsMixture:
+        """For a mixture of Gaussians."""
+        return replace(self, maps=tuple(each.reordered(order) for each in self.maps))
 
     def straightened(self, opened: np.ndarray) -> MapsMixture:
         """In a chart with fewer open axes, carried there by the slope at each map's centre."""
@@ -56,12 +63,12 @@ class MapsMixture(ChartSampler, kind="triangular_mixture"):
             maps.append(replace(each, centre=centre, width=width))
         return replace(self, maps=tuple(maps), opened=opened)
 
-    def finished(self, domain: Domain, caution: float, radial_tail: float = 0.0) -> MapsMixture:
+    def finished(self, domain: Domain, caution: float, tail: float = 0.0) -> MapsMixture:
         """The sampler for fitted maps. They are widened, so that the weights fall away in the tails."""
         dimensions, half = domain.dimensions, domain.dimensions / 2
         widening = 1 + WIDENING * caution / math.sqrt(dimensions)
-        maps = tuple(each.widened(widening, radial_tail / dimensions) for each in self.maps)
-        weights = self.weights + caution * LEAST_SHARE / len(maps)
+        maps = tuple(each.widened(widening, tail / dimensions, tail * PARENT_TAIL) for each in self.maps)
+        weights = self.weights + caution * max(caution, 1) * LEAST_SHARE / len(maps)
         middles, chart = np.array([each.middle[0] for each in maps]).T.copy(), Chart(domain, self.opened)
         log_ball = half * math.log((math.sqrt(dimensions) + REACH) ** 2 / 2) - math.lgamma(half + 1)
         log_volumes = chart.log_base(middles) - np.array([each.middle[1] for each in maps]) + log_ball

@@ -1,4 +1,4 @@
-"""Chooses what a mixture is made of: its terms and tails, the order of its coordinates, and its number of maps."""
+"""Chooses what a mixture is made of: its terms and tails, and its number of maps."""
 
 from __future__ import annotations
 
@@ -9,32 +9,24 @@ from dataclasses import replace
 import numpy as np
 
 from ...records import Array, Integers
-from ..gaussians import definite
-from ..weights import effective_size, exp, scattered
+from ..weights import effective_size
 from .fitting import Fit, fitted
 from .likelihood import Evaluation, Likelihood, features
 from .triangular import LINEAR, MEAN, SCALE, TriangularMap
 
 MOST_COUPLED = 128  # dimensions up to which coordinates may depend on each other: the search is quadratic in them
-MOST_ORDERED = 64  # likewise for learning their order
 GROWTHS = 3  # times that terms are added on one sample
 WORTHWHILE = 0.01  # the least gain, beside the misfit, for which a map gets further terms or tails
 CLOSE = 1e-4  # a misfit that needs no further structure
-ROUGH = 0.04  # one above which another order, or more maps, are tried
+ROUGH = 0.04  # one above which more maps are tried
 FIRST_TAIL = 0.05  # k of a new tail
-ORDER_POINTS = 1024
-ORDER_GAIN = 0.02  # in the logarithm of the likelihood of a point, from which another order is tried
-LEAST_POINTS = 12  # effective ones for each dimension, that a map needs to be split or reordered
+LEAST_POINTS = 12  # effective ones for each dimension, that a map needs to be split
 SPLIT_GAIN = 0.1  # of the misfit, that more maps must gain to repay their densities
 
 
 def improved(fit: Fit, most_maps: int) -> Fit:
     """With a better structure. Maps are split only until there are `most_maps`."""
     fit = _grown(_pruned(fit))
-    if fit.misfit > ROUGH:
-        reordered = [_reordered(fit, number) for number in range(len(fit.maps))]
-        if any(new is not old for new, old in zip(reordered, fit.maps, strict=True)):
-            fit = _better(fit, _grown(fitted(fit.target, reordered, fit.log_masses)), 0.0)
     if fit.misfit > ROUGH and (split := _split(fit, most_maps)):
         fit = _better(fit, split, SPLIT_GAIN)
     return fit
@@ -137,42 +129,6 @@ def _new_terms(likelihood: Likelihood, at: Evaluation, weights: Array, residuals
     chosen[part, row, columns[slot]] |= free[part, row, columns[slot]]
     part, row, slot = np.nonzero(chosen)
     return np.column_stack([row, part, kinds[slot], columns[slot]])
-
-
-def _reordered(fit: Fit, number: int) -> TriangularMap:
-    """A Gaussian whose coordinates come before those that they explain; the same map if its order will do."""
-    shape, weights, c = fit.maps[number], fit.responsibilities(number), fit.likelihoods[number].c
-    if not 1 < len(c) <= MOST_ORDERED or effective_size(weights) < LEAST_POINTS * len(c):
-        return shape
-    weights = weights / weights.sum()
-    few = np.flatnonzero(scattered(len(weights)) < weights * ORDER_POINTS)
-    gains = _pair_gains(c[:, few], np.maximum(weights[few], 1 / ORDER_POINTS))
-    lead = gains - gains.T
-    ranks = np.argsort(-lead.sum(axis=1), kind="stable")
-    if np.triu(lead[np.ix_(ranks, ranks)]).sum() - np.triu(lead).sum() < ORDER_GAIN:
-        return shape
-    v = fit.target.v[:, fit.seen[number]]
-    centred = v - (mean := v @ weights)[:, None]
-    return TriangularMap.gaussian(mean, definite(((centred * weights) @ centred.T)[None])[0], shape.order[ranks])
-
-
-def _pair_gains(c: Array, weights: Array) -> Array:
-    """(d, d): what the likelihood of coordinate j gains in [k, j], if its mean and scale are curves in coordinate k.
-
-    A straight line would fit a pair equally well in either order, so the difference is that between the orders.
-    """
-    weights = weights / weights.sum()
-    c = c - (c @ weights)[:, None]
-    c /= np.sqrt(c * c @ weights + 1e-300)[:, None]
-    gains = np.log(np.maximum(1 - ((c * weights) @ c.T) ** 2, 1e-12)) / 2
-    for k, own in enumerate(np.clip(c, -4, 4)):
-        basis = np.array([np.ones(len(own)), c[k], own * own, own * np.abs(own)])
-        solver = np.linalg.solve((basis * weights) @ basis.T + 1e-9 * np.eye(4), basis * weights).T
-        squares = (c - c @ solver @ basis) ** 2 + 1e-12
-        log_variances = np.log(squares + 1e-3 * (squares @ weights)[:, None]) @ solver @ basis
-        gains[k] -= (log_variances @ weights + np.log(squares * exp(-log_variances) @ weights)) / 2
-    np.fill_diagonal(gains, 0)
-    return np.maximum(gains, 0)
 
 
 def _split(fit: Fit, most_maps: int) -> Fit | None:

@@ -11,6 +11,7 @@ import numpy as np
 from ...kernels import kernels
 from ...problems.chart import LOG_ROOT_2PI
 from ...records import Array, Integers, Record
+from ..gaussians import definite
 from .tails import stretch, thickened, thinned
 
 MEAN, SCALE = 0, 1  # the parts that a term may add to
@@ -51,15 +52,28 @@ class TriangularMap(Record, kind="triangular_map"):
             coefficients, constants[SCALE] = -whitener[rows, columns] / whitener[rows, rows], -np.log(np.diag(whitener))
         return TriangularMap(order, mean[order], width, constants, terms, coefficients, np.zeros((2, dimensions)))
 
+    def reordered(self, order: Integers) -> TriangularMap:
+        """The same Gaussian, for a map that is one."""
+        if np.array_equal(order, self.order):
+            return self
+        about_zero, root = replace(self, centre=np.zeros(len(order))), np.eye(len(order))
+        about_zero.push(root, slice(0, len(order)))
+        root -= about_zero.middle[0][:, None]
+        return TriangularMap.gaussian(self.middle[0], definite((root @ root.T)[None])[0], order)
+
     def with_terms(self, terms: Integers) -> TriangularMap:
         """With these further terms, at 0."""
         terms, coefficients = np.vstack([self.terms, terms]), np.append(self.coefficients, np.zeros(len(terms)))
         ranks = np.lexsort(terms.T[::-1])
         return replace(self, terms=terms[ranks], coefficients=coefficients[ranks])
 
-    def widened(self, factor: float, radial_tail: float = 0.0) -> TriangularMap:
+    def widened(self, factor: float, radial_tail: float, parent_tail: float) -> TriangularMap:
+        """With heavier tails too. Those coordinates get their own that bend or scale others, as down a funnel."""
+        _, part, kind, column = self.terms.T
+        parents = np.isin(np.arange(len(self.order)), column[(part == SCALE) | (kind != LINEAR)])
+        tails = self.tails + parents * (parent_tail / math.sqrt(max(parents.sum(), 1)))
         constants = self.constants + np.array([[0], [math.log(factor)]])
-        return replace(self, constants=constants, radial_tail=self.radial_tail + radial_tail)
+        return replace(self, constants=constants, tails=tails, radial_tail=self.radial_tail + radial_tail)
 
     @cached_property
     def tailed(self) -> Integers:

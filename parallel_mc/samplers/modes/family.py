@@ -212,9 +212,8 @@ def _with_modes(context: Context, found: list[Climber]) -> Model:
     mixture = MapsMixture.of_gaussians(gaussians, np.ones(domain.dimensions, bool))
     if earlier is None:
         exact = all(each.is_exact for each in found)
-        return Model(
-            mixture.straightened(Chart.straight(domain).opened) if exact else mixture, log_mass, context.pool.log_units
-        )
+        mixture = mixture.straightened(Chart.straight(domain).opened) if exact else mixture
+        return Model(mixture, log_mass, context.pool.log_units, is_gaussian=exact)
     total = float(np.logaddexp(log_mass, earlier.log_mass))
     mixture = earlier.mixture.joined(mixture.straightened(earlier.mixture.opened), math.exp(log_mass - total))
     return Model(mixture, total, earlier.log_units, earlier.misfit)

@@ -2,7 +2,7 @@
 
 mpirun -n 64 python scripts/benchmarks scaling busy       # a sleeping integrand, beside its simulation
 mpirun -n 2 python scripts/benchmarks scaling simulate    # ten-minute jobs on up to 4,096 simulated ranks
-mpirun -n 2 python scripts/benchmarks scaling pair        # real computing: two ranks against one
+mpirun -n 2 python scripts/benchmarks scaling pair        # real computing: two ranks, two workers, and two processes apart
 mpirun -n 2 python scripts/benchmarks scaling overheads   # the cost of waiting and of checkpoints
 """
 
@@ -10,7 +10,9 @@ from __future__ import annotations
 
 import argparse
 import itertools
+import math
 import os
+import resource
 import tempfile
 import time
 from statistics import harmonic_mean
@@ -22,15 +24,16 @@ os.environ.setdefault("OMP_NUM_THREADS", "1")
 import numpy as np
 from mpi4py import MPI
 from simulation import measure_wire, simulate
-from sleeping import DOMAIN, LOADS, Load, Sleeper, peak
+from sleeping import LOADS, PEAK, Load, Sleeper
 
 import parallel_mc as pmc
 from parallel_mc.job import DEFAULT_CHECKPOINT_SECONDS
 from parallel_mc.parallel.mpi_link import sleep_until
+from parallel_mc.run.values import parse_count
 from parallel_mc.storage import archive
 
 WORLD = MPI.COMM_WORLD
-BUSY_EVALS = 200_000
+WARM_UP_EVALS = 2**16
 JOB_SECONDS = 600
 PAIR_SECONDS = 5.0  # at least, on two ranks
 
@@ -51,39 +54,56 @@ def timed(problem: pmc.Integral, comm: Any, **keywords: Any) -> float:
     return time.perf_counter() - begun
 
 
-def warm_up(methods: list[str]) -> None:
+def integral(name: str) -> pmc.Integral:
+    if name == "peak":
+        return PEAK
+    from suites import suite
+
+    case = suite("field")[name]
+    return pmc.Integral(case.f, case.domain, log=case.log)
+
+
+def warm_up(options: argparse.Namespace) -> None:
     """Does the imports."""
-    for method in methods:
-        timed(pmc.Integral(peak, DOMAIN), WORLD, method=method, evals=BUSY_EVALS)
+    for method in options.methods:
+        timed(options.integral, WORLD, method=method, evals=WARM_UP_EVALS)
     meet()
 
 
 def busy(options: argparse.Namespace) -> None:
-    wire = measure_wire(WORLD)
-    warm_up(options.methods)
-    say(f"{WORLD.size} ranks, {BUSY_EVALS:,} evaluations\nmethod    load   seconds  efficiency  simulated  ratio")
+    wire = measure_wire(WORLD) if options.simulation else None
+    warm_up(options)
+    say(f"{WORLD.size} ranks, {options.evals:,} evaluations")
+    say("method    load   seconds  efficiency  peak MB: rank 0  others" + "  simulated" * options.simulation)
     for method, name in itertools.product(options.methods, options.loads):
-        sleeper = Sleeper(LOADS[name], WORLD.rank)
-        seconds = timed(sleeper.problem, WORLD, method=method, evals=BUSY_EVALS)
+        sleeper, keywords = (
+            Sleeper(LOADS[name], WORLD.rank, options.integral),
+            {"method": method, "evals": options.evals},
+        )
+        seconds = timed(sleeper.problem, WORLD, **keywords)
         meet()
-        slept = WORLD.reduce(sleeper.slept)
+        slept, memory = WORLD.reduce(sleeper.slept), WORLD.gather(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)
         if WORLD.rank == 0:
-            measured = slept / (WORLD.size * seconds)
-            model = simulate(WORLD.size, LOADS[name], wire, method=method, evals=BUSY_EVALS, seed=1).efficiency
-            say(f"{method:9} {name:6} {seconds:7.1f} {measured:11.1%} {model:10.1%} {model / measured:6.3f}")
+            line = f"{method:9} {name:6} {seconds:7.1f} {slept / (WORLD.size * seconds):11.1%}"
+            line += f" {memory[0] / 1024:16.0f} {max(memory[1:]) / 1024:7.0f}"
+            if wire:
+                line += (
+                    f" {simulate(WORLD.size, LOADS[name], wire, options.integral, seed=1, **keywords).efficiency:10.1%}"
+                )
+            say(line)
         meet()
 
 
 def simulate_jobs(options: argparse.Namespace) -> None:
     wire = measure_wire(WORLD)
     say("measured, in microseconds: " + ", ".join(f"{name} {1e6 * cost:.3g}" for name, cost in vars(wire).items()))
-    warm_up(options.methods)
+    warm_up(options)
     say("SIMULATED\nmethod    load   ranks  evaluations  seconds  efficiency  master busy")
     for method, name, ranks in itertools.product(options.methods, options.loads, options.ranks):
         if WORLD.rank == 0:
             load = LOADS[name]
             evals = round(JOB_SECONDS * ranks / (load.point_seconds * (0.9 + 0.1 * load.dear)))
-            run = simulate(ranks, load, wire, method=method, evals=evals, seed=1)
+            run = simulate(ranks, load, wire, options.integral, method=method, evals=evals, seed=1)
             figures = f"{run.result.evals:12.3g} {run.seconds:8.0f} {run.efficiency:11.1%} {run.master_load:12.1%}"
             say(f"{method:9} {name:6} {ranks:5} {figures}")
     meet()
@@ -91,25 +111,27 @@ def simulate_jobs(options: argparse.Namespace) -> None:
 
 def pair(options: argparse.Namespace) -> None:
     """Two processes that each solve the whole problem show how much the machine itself gives."""
-    problem = pmc.Integral(peak, DOMAIN)
-    warm_up(options.methods)
-    say(f"medians of {options.repeats}\nmethod    evaluations  1 rank  2 apart  2 ranks  speed-up  of two apart")
+    problem = options.integral
+    warm_up(options)
+    say(f"medians of {options.repeats}")
+    say("method    evaluations  2 apart  2 ranks  2 workers  ranks of apart  workers of ranks")
     for method in options.methods:
-        evals = 2**26
-        while (seconds := WORLD.bcast(timed(problem, WORLD, method=method, evals=evals))) < PAIR_SECONDS:
-            evals = int(evals * min(1.2 * PAIR_SECONDS / seconds, 8))
+        keywords: dict[str, Any] = {"method": method, "evals": 2**24}
+        while (seconds := WORLD.bcast(timed(problem, WORLD, **keywords))) < PAIR_SECONDS:
+            keywords["evals"] = int(keywords["evals"] * min(1.2 * PAIR_SECONDS / seconds, 8))
         rows = []
         for _ in range(options.repeats):
-            alone = timed(problem, MPI.COMM_SELF, method=method, evals=evals) if WORLD.rank == 0 else 0.0
+            apart = harmonic_mean(WORLD.allgather(timed(problem, MPI.COMM_SELF, **keywords)))
+            ranks = timed(problem, WORLD, **keywords)
+            workers = timed(problem, None, workers=2, **keywords) if WORLD.rank == 0 else math.inf
             meet()
-            together = timed(problem, WORLD, method=method, evals=evals)
-            apart = harmonic_mean(WORLD.allgather(timed(problem, MPI.COMM_SELF, method=method, evals=evals)))
-            rows.append((alone, apart, together, alone / together, apart / 2 / together))
-        say("{:9} {:11.3g} {:6.1f}s {:7.1f}s {:7.1f}s {:9.2f} {:13.0%}".format(method, evals, *np.median(rows, axis=0)))
+            rows.append((apart, ranks, workers, apart / 2 / ranks, ranks / workers))
+        medians = "{:7.1f}s {:7.1f}s {:9.1f}s {:15.0%} {:17.0%}".format(*np.median(rows, axis=0))
+        say(f"{method:9} {keywords['evals']:11.3g} {medians}")
 
 
 def overheads(options: argparse.Namespace) -> None:
-    warm_up(options.methods)
+    warm_up(options)
     # Every rank sleeps here, in the integrand or between messages, so all its processor time is the cost of waiting.
     for name, load, evals in ("for a slow probe", Load("", 1.0), 9), ("among pieces", Load(""), 1000 * WORLD.size):
         used = time.process_time()
@@ -122,7 +144,7 @@ def overheads(options: argparse.Namespace) -> None:
         with tempfile.TemporaryDirectory() as folder, mock.patch.object(archive, "write", wraps=archive.write) as write:
             keywords = {"method": method, "evals": 2**27, "output": f"{folder}/run.h5"}
             seconds = [
-                timed(pmc.Integral(peak, DOMAIN), WORLD, **keywords, overwrite=True, checkpoint_every=interval)
+                timed(options.integral, WORLD, **keywords, overwrite=True, checkpoint_every=interval)
                 for interval in (DEFAULT_CHECKPOINT_SECONDS, 0.05)
             ]
         if WORLD.rank == 0:
@@ -139,7 +161,12 @@ def main() -> None:
     parser.add_argument("--methods", nargs="+", default=["adaptive", "auto"])
     parser.add_argument("--loads", nargs="+", choices=LOADS, help="default: all for busy, even for simulate")
     parser.add_argument("--ranks", nargs="+", type=int, default=[64, 256, 1024, 4096], help="to simulate")
-    parser.add_argument("--repeats", type=int, default=3, help="of pair")
+    parser.add_argument("--repeats", type=int, default=5, help="of pair")
+    parser.add_argument(
+        "--integral", type=integral, default="peak", help="or one of the field suite, such as funnel_10"
+    )
+    parser.add_argument("--evals", type=parse_count, default=200_000, help="of busy")
+    parser.add_argument("--simulation", action=argparse.BooleanOptionalAction, default=True, help="beside busy")
     options = parser.parse_args()
     if WORLD.size < 2 or (options.part == "pair" and WORLD.size > 2) or (options.part == "busy" and WORLD.size < 17):
         parser.error("start this under mpirun: pair on 2 ranks, busy on 17 or more, the others on 2 or more")

@@ -2,7 +2,7 @@
 
 mpirun -n 64 python scripts/benchmarks scaling busy       # a sleeping integrand, beside its simulation
 mpirun -n 2 python scripts/benchmarks scaling simulate    # ten-minute jobs on up to 4,096 simulated ranks
-mpirun -n 2 python scripts/benchmarks scaling pair        # real computing: two ranks, two workers, and two processes apart
+mpirun -n 2 python scripts/benchmarks scaling pair        # computing: 2 ranks, 2 workers, 2 processes apart
 mpirun -n 2 python scripts/benchmarks scaling overheads   # the cost of waiting and of checkpoints
 """
 

@@ -260,6 +260,7 @@ def simulate(
         mock.patch("parallel_mc.parallel.master.time", clock),
         mock.patch("parallel_mc.engine.loop.time", clock),
         mock.patch("parallel_mc.job.time", clock),
+        mock.patch("parallel_mc.job.warn_if_launched"),
     ):
         begun = link.now()
         result = pmc.solve(sleeper.problem, output=f"{folder}/run.h5", progress=False, **keywords)

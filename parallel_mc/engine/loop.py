@@ -10,7 +10,9 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, Protocol
 
+from .advice import advised
 from .diagnostics import ZERO_INTEGRAL
+from .idling import Idling
 from .method import Budget, Probe, Solver
 from .plan import Task
 from .result import Result
@@ -62,12 +64,13 @@ class Loop:
         self._row = ranks.open_leg(self.executor.hosts)
         self._time_up = self.begun + (self.run.goal.max_time or math.inf)
         self._next_save = time.monotonic() + self.checkpoint_seconds
+        self._idling = Idling(len(self.executor.hosts))
         self._warned = self._stopping = False
         self._consistent = True  # False while the run's state is half updated, and must not be saved
 
     def open(self, probe: Probe, trained: Any) -> None:
         """Takes the probe as round 0 of a new run."""
-        run, tally = self.run, tally_block(probe.samples, probe.plan, probe.form)
+        run, tally = self.run, tally_block(probe.samples, probe.plan, probe.form, (self.run.seed, 0, 0))
         run.ranks.add_work(self._row, probe.plan.evals, 0.0)
         run.ranks.add_terms(self._row, tally.powers[:2], tally.exponent)
         run.close_round(probe.plan, tally, None, time.monotonic() - self.begun)
@@ -75,6 +78,7 @@ class Loop:
         self._rate = len(self.executor.hosts) / max(probe.eval_seconds, 1e-9)
         if not probe.exact:
             run.state = self.method.start(self.task, self._budget(), trained)
+            run.state = self.method.after_probe(self.task, run.state, probe)
 
     def finish(self) -> Result:
         """Runs rounds until a rule ends the leg. A failure leaves a checkpoint of the work before it."""
@@ -89,6 +93,7 @@ class Loop:
                     self.save(self.result())
             raise
         self.run.status = status
+        self.run.warnings += self._idling.warnings()
         return self.result()
 
     def result(self) -> Result:
@@ -108,7 +113,7 @@ class Loop:
             if plan is None:
                 return "tolerance_missed" if goal.has_tolerance and budget.shortfall > 1 else "done"
             assert plan.evals <= budget.left
-            run.state, run.current = state, Round(len(run.rounds), plan)
+            run.state, run.current = state, Round(len(run.rounds), advised(plan, run))
             self._consistent = True
         if self._must_stop():
             timed_out = time.monotonic() >= self._time_up
@@ -130,6 +135,7 @@ class Loop:
             return
         seconds = time.monotonic() - begun
         self._rate = (run.evals - spent) / max(seconds, 1e-6)
+        self._idling.add(current.plan, tally, seconds)
         self._consistent = False
         own = run.close_round(current.plan, tally, current.owners, seconds)
         run.state, run.current = self.method.learn(self.task, run.state, current.plan, tally, own), None

@@ -56,6 +56,11 @@ def _point_set(replicates: int, key: int, paired: bool) -> Any:
 
 def _integral_state(fields: Fields) -> None:
     fields["owes_training"] = fields.pop("trainer") is TRAINER and not fields["done"]
+    del fields["allowance"]
+    notes = fields["notes"]
+    if "chosen" in notes:  # a remark in brackets told a sampler from its siblings
+        notes["chosen"] = notes["chosen"].partition(" (")[0]
+    fields["is_unsure"] = notes.pop("peak_search_cut_short", False)
 
 
 KINDS = {

@@ -1,0 +1,177 @@
+"""Events or posterior draws of nearly equal weight, by priority sampling (Duffield, Lund and Thorup 2007).
+
+A term w has the priority |w| / u, with u uniform. It is kept if that exceeds a threshold t, so with the chance
+min(1, |w| / t), and then weighs max(|w|, t), so every sum is unbiased. That holds for a threshold fixed beforehand,
+for the highest priority that is not among the n highest, and for the larger of several such thresholds.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from hashlib import blake2b
+from typing import Any
+
+import numpy as np
+
+from ..kernels import kernels
+from ..points.streams import stream
+from ..records import Array, Integers
+from ..scale import LN2
+from .collector import Collector, Forecast, Part, Reading, Terms
+
+MAX_COORDINATES = 2**27  # samples times dimensions: a gigabyte, of which a run holds a few copies
+WANTED_SHARE = 0.9  # of the samples asked for, that the effective size must reach
+MARGIN = 6.0  # deviations by which a forecast errs on the safe side; a wider one lets more points travel
+MOST_PIECES = 64  # of a part's rows; joining them at every merge would copy each row once a level of the tree
+VALUE, PRIORITY, POINT = range(3)  # columns
+LARGEST_LOG = 709.0  # of a float
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class WeightedSamples:
+    """(n, d) points `x`, in random order, and their (n,) `weights`.
+
+    The sum of weights * g(x) estimates the integral of f g. With `log=True` the weights add up to 1.
+    """
+
+    x: Array
+    weights: Array
+
+    @property
+    def effective_size(self) -> float:
+        """The number of samples of equal weight that would be as informative."""
+        return _effective_size(np.abs(self.weights))
+
+    def __repr__(self) -> str:
+        return f"{len(self.x):,} samples of effective size {self.effective_size:,.0f}"
+
+
+@dataclass(frozen=True)
+class PrioritySampling(Collector, kind="samples"):
+    """A part has a row (value, priority, *point) for each term above its "threshold".
+
+    "rows" is a list of such (m, 2 + d) pieces. Their values and priorities are in units of exp("unit"), and the
+    threshold too is a logarithm.
+    """
+
+    size: int
+    normalised: bool
+
+    name = "samples"
+    identifies = False
+
+    def observed_rows(self, dimensions: int) -> int:
+        return dimensions
+
+    def observe(self, problem: Any, x: Array) -> Array:
+        return x.copy()
+
+    def advice(self, forecast: Forecast) -> float:
+        """A threshold for the round that should leave enough samples, so that few others are gathered at all.
+
+        Of terms with the sum of sizes M and the sum of squares S, at least M^2 / (S + t M) are expected above t
+        (Cauchy and Schwarz).
+        """
+        if not forecast.share:
+            return math.inf
+        magnitude, square = float(forecast.magnitude[0]), float(forecast.square[0])
+        if not square:
+            return -math.inf
+        wanted = self.size + MARGIN * (math.sqrt(self.size) + MARGIN)
+        least_magnitude = magnitude - MARGIN * math.sqrt(square)
+        threshold = least_magnitude / wanted - forecast.shrinkage * square / magnitude
+        if threshold <= 0:
+            return -math.inf
+        return math.log(threshold * forecast.size / forecast.share) + float(forecast.exponent[0]) * LN2
+
+    def block(self, terms: Terms) -> Part:
+        values, x, unit = terms.values[0], np.ascontiguousarray(terms.observed), float(terms.exponent[0]) * LN2
+        threshold = -math.inf if terms.advice is None else terms.advice
+        key = np.frombuffer(blake2b(b"%d %d %d" % terms.address, digest_size=8).digest(), np.uint64)
+        rows, count = np.empty((len(values), POINT + len(x))), np.zeros(1, np.int64)
+        kernels.above_threshold(values, x, key, np.array([_exp(threshold - unit)]), rows, count)
+        return self._trimmed({"rows": [rows[: count[0]].copy()], "unit": unit, "threshold": threshold})
+
+    def merge(self, earlier: Part, later: Part) -> Part:
+        unit, threshold = (max(earlier[name], later[name]) for name in ("unit", "threshold"))
+        rows = _converted(earlier, unit, threshold) + _converted(later, unit, threshold)
+        return self._trimmed({"rows": rows, "unit": unit, "threshold": threshold})
+
+    def rescale(self, part: Part, factor: float, by: Integers) -> Part:
+        """`by` only ever changes the engine's units."""
+        return part | {name: part[name] + math.log(factor) for name in ("unit", "threshold")}
+
+    def result(self, part: Part, reading: Reading) -> dict[str, Any]:
+        rows = _joined(part["rows"])
+        rows = rows.take(stream(0).permutation(len(rows)), axis=0)
+        weights = np.copysign(_sizes(part | {"rows": [rows]}), rows[:, VALUE])
+        with np.errstate(all="ignore"):  # a value that overflows or is negative has a warning of its own
+            if self.normalised:
+                weights /= weights.sum()
+            else:  # in two steps, since the unit itself may lie beyond a float's range
+                weights = weights * np.exp(part["unit"] / 2) * np.exp(part["unit"] / 2)
+        return {"samples": WeightedSamples(rows[:, POINT:].copy(), weights)}
+
+    def combined(self, other: Any) -> PrioritySampling:
+        return self if self.size >= other.size else other
+
+    def suffices(self, part: Part) -> bool:
+        """Zeros alone give no samples, however many there are."""
+        return not 0 < _effective_size(_sizes(part)) < WANTED_SHARE * self.size
+
+    def warnings(self, part: Part) -> list[str]:
+        if self.suffices(part):
+            return []
+        reached = _effective_size(_sizes(part))
+        return [f"the samples have an effective size of {reached:,.0f}, not the {self.size:,} asked for: raise evals"]
+
+    def _trimmed(self, part: Part) -> Part:
+        """With the threshold raised until no more than `size` priorities exceed it."""
+        pieces = part["rows"]
+        if (surplus := sum(map(len, pieces)) - self.size) > 0:
+            priorities = _column(part, PRIORITY)
+            priorities.partition(surplus - 1)
+            cut = priorities[surplus - 1]
+            pieces = _above(pieces, cut)
+            part = part | {"rows": pieces, "threshold": part["unit"] + math.log(cut)}
+        return part | {"rows": [_joined(pieces)]} if len(pieces) > MOST_PIECES else part
+
+
+def _exp(log: float) -> float:
+    return math.inf if log > LARGEST_LOG else math.exp(log)
+
+
+def _joined(pieces: list[Array]) -> Array:
+    return pieces[0] if len(pieces) == 1 else np.concatenate(pieces)
+
+
+def _column(part: Part, column: int) -> Array:
+    return np.concatenate([rows[:, column] for rows in part["rows"]])
+
+
+def _converted(part: Part, unit: float, threshold: float) -> list[Array]:
+    """The rows that lie above a threshold no lower than the part's, in a unit no smaller than its own."""
+    pieces = part["rows"]
+    if unit != part["unit"]:
+        rows = np.concatenate(pieces)
+        for column in (VALUE, PRIORITY):
+            rows[:, column] *= math.exp(part["unit"] - unit)
+        return _above([rows], _exp(threshold - unit))
+    return pieces if threshold == part["threshold"] else _above(pieces, _exp(threshold - unit))
+
+
+def _above(pieces: list[Array], cut: float) -> list[Array]:
+    return [rows.compress(rows[:, PRIORITY] > cut, axis=0) for rows in pieces]
+
+
+def _sizes(part: Part) -> Array:
+    """Of the weights, in the part's unit."""
+    return np.maximum(np.abs(_column(part, VALUE)), _exp(part["threshold"] - part["unit"]))
+
+
+def _effective_size(sizes: Array) -> float:
+    if not sizes.any():
+        return 0.0
+    relative = sizes / sizes.max()
+    return float(relative.sum() ** 2 / np.square(relative).sum())

@@ -1,0 +1,115 @@
+"""The family of mixtures: draws from the mixture so far, and fits it to the values again."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...engine.plan import Plan
+from ...problems.chart import LOG_ROOT_2PI, Chart
+from ...records import Array, Record
+from ..allocation import floor_power
+from ..family import Context, Family, Learned, Outcome
+from ..gaussians import Gaussians
+from ..sample import Sample
+from ..weights import exp, log_sum, tempered
+from .fitting import Target, fitted
+from .model import Model
+from .sampler import MapsMixture
+from .structure import CLOSE, MOST_COUPLED, improved
+
+ROUNDS = 10  # at most
+PROGRESS = 0.7  # a round that leaves more of the misfit than this ends the training
+SETTLED = 0.3  # unless its points were less efficient than this share of what the fit promised
+TRAINING_CAUTION, LEAST_CAUTION = 2.0, 0.25  # as in `MapsMixture.finished`
+TRAINING_TAIL, FINAL_TAIL = 0.3, 0.3  # likewise, at a caution of 1
+POINTS_A_PARAMETER = 48  # in a round, where the budget allows
+OPEN_GAIN = 0.02  # in the logarithm of the likelihood of a point, for which a finite axis is kept open
+NEARLY_LEVEL = 0.97  # the efficiency of another sampler that no mixture would beat
+
+
+@dataclass(frozen=True)
+class MixtureState(Record):
+    model: Model
+    rounds: int = ROUNDS  # left
+    sample: Sample | None = None
+
+
+@dataclass(frozen=True)
+class MixtureFamily(Family[MixtureState]):
+    """Starts from the modes that were found, or else from one map for the whole domain."""
+
+    limit: float = 0.44
+
+    def start(self, context: Context) -> MixtureState | None:
+        learned, dimensions = context.learned, context.dimensions
+        if learned.model:
+            return MixtureState(learned.model) if learned.model.has_new_modes else None
+        if learned.survey is None or learned.survey.peaked or learned.efficiency > NEARLY_LEVEL or dimensions > MOST_COUPLED:
+            return None
+        whole = Gaussians.spheres(np.zeros((1, dimensions)), np.ones((1, 1)))
+        first = Model(MapsMixture.of_gaussians(whole, np.ones(dimensions, bool)), 0.0, context.pool.log_units)
+        return MixtureState(_refitted(context, first, context.survey.uniform.in_units(first.log_units)), 2)
+
+    def request(self, context: Context, state: MixtureState) -> Plan | None:
+        if not state.rounds:
+            return None
+        mixture = state.model.mixture
+        parameters = sum(2 * context.dimensions + len(each.terms) for each in mixture.maps)
+        size = min(context.size, floor_power(max(2 * POINTS_A_PARAMETER * parameters, context.size / 2, 1024)))
+        caution = TRAINING_CAUTION * (1.0 if state.model.has_new_modes else _caution(state.model.misfit))
+        return context.round(mixture.finished(context.domain, caution, TRAINING_TAIL * caution), size, 2)
+
+    def update(self, context: Context, state: MixtureState, outcome: Outcome) -> MixtureState:
+        before, sample = state.model, outcome.sample.in_units(context.pool.log_units)
+        after = _refitted(context, before, sample)
+        kept_promise = sample.efficiency > SETTLED / (1 + after.misfit)
+        stalled = after.misfit > PROGRESS * before.misfit and not before.has_new_modes
+        return MixtureState(after, 0 if kept_promise and (stalled or after.misfit < CLOSE) else state.rounds - 1, sample)
+
+    def finish(self, context: Context, state: MixtureState) -> Learned:
+        model = state.model
+        caution, exact = _caution(model.misfit), model.misfit < CLOSE
+        mixture = model.mixture.finished(context.domain, caution, 0.0 if exact else FINAL_TAIL * caution)
+        return Learned({"mixture": mixture}, sample=state.sample, model=replace(model, has_new_modes=False))
+
+
+def _caution(misfit: float) -> float:
+    return min(max(3 * math.sqrt(misfit), LEAST_CAUTION), 1.0)
+
+
+def _refitted(context: Context, model: Model, sample: Sample) -> Model:
+    mixture = model.mixture
+    if np.count_nonzero(sample.log_weights > -np.inf) < 2 * context.dimensions + 8:
+        return model
+    if math.isinf(model.misfit) and (mixture.opened & context.domain.finite).any():
+        mixture = mixture.straightened(_chart(context, mixture, sample))
+    target = Target.of(sample, Chart(context.domain, mixture.opened))
+    shares = np.append(mixture.shares[:-1], max(mixture.base_share, 1e-3)) + 1e-100
+    fit = improved(fitted(target, mixture.maps, np.log(shares) + target.log_mass))
+    if not math.isfinite(fit.loss):
+        return model
+    log_mass, of_maps = float(log_sum(fit.log_masses)), fit.log_masses[:-1]
+    base_share = min(math.exp(fit.log_masses[-1] - log_mass), 1 - 1e-9)
+    mixture = MapsMixture(fit.maps, exp(of_maps - log_sum(of_maps)) + 1e-100, mixture.opened, base_share)
+    return Model(mixture, log_mass + target.log_unit, sample.log_units, fit.misfit, has_new_modes=False)
+
+
+def _chart(context: Context, mixture: MapsMixture, sample: Sample) -> np.ndarray:
+    """Keeps a finite axis open only if the maps' points are clearly more Gaussian along it so."""
+    v = sample.coordinates(Chart(context.domain, mixture.opened))
+    logs = np.array([each.log_density(v) for each in mixture.maps]) + np.log(mixture.weights[:, None] + 1e-300)
+    weights = exp(logs - np.maximum(log_sum(logs), -1e300)) * tempered(sample.log_weights, len(sample) / 16)[0] + 1e-100
+    masses = weights.sum(axis=1)
+    weights /= masses[:, None]
+
+    def log_widths(points: Array) -> Array:
+        centred = (points - (points @ own)[:, None] for own in weights)
+        return np.log([each * each @ own + 1e-300 for each, own in zip(centred, weights, strict=True)]).T / 2
+
+    log_slopes = (-(np.minimum(np.abs(sample.y), 40) ** 2) / 2 - LOG_ROOT_2PI) @ weights.T
+    gains = (log_widths(sample.u) - log_widths(sample.y) - log_slopes) @ masses / masses.sum()
+    beyond_digits = np.abs(sample.y) @ weights.T > 6  # unit coordinates could not follow a map there
+    return mixture.opened & (~context.domain.finite | (gains > OPEN_GAIN) | beyond_digits.any(axis=1))

@@ -123,8 +123,11 @@ class Loop:
 
     def _carry_out(self, current: Round) -> None:
         run, begun, spent = self.run, time.monotonic(), self.run.evals
+        worked = 0.0
 
         def absorb(report: Report, rank: int) -> None:
+            nonlocal worked
+            worked += report.seconds
             self._consistent = False
             current.absorb(report, self.task, run.ranks, self._row + rank)
             self._consistent = True
@@ -135,7 +138,7 @@ class Loop:
             return
         seconds = time.monotonic() - begun
         self._rate = (run.evals - spent) / max(seconds, 1e-6)
-        self._idling.add(current.plan, tally, seconds)
+        self._idling.add(current.plan, tally, min(seconds, worked))  # a wait for a silent rank is no fault of the plan
         self._consistent = False
         own = run.close_round(current.plan, tally, current.owners, seconds)
         run.state, run.current = self.method.learn(self.task, run.state, current.plan, tally, own), None

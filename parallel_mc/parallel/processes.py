@@ -33,8 +33,8 @@ ORPHAN_SECONDS = 0.5  # between a worker's looks at whether its parent is still 
 BOOTSTRAP = "import sys; sys.path[:] = sys.argv[2:]; from {} import _resume; _resume(int(sys.argv[1]))"
 
 
-def _one_thread() -> threadpool_limits:
-    """For each process, unless the user set a number."""
+def _thread_limit() -> threadpool_limits:
+    """One thread of BLAS and OpenMP for each process, unless the user set a number."""
     return threadpool_limits(None if os.environ.get("OMP_NUM_THREADS") else 1)
 
 
@@ -67,7 +67,7 @@ class ProcessLink(SocketLink):
 
     def __init__(self, size: int, serve: Serve) -> None:
         self._pids: dict[int, int] = {}
-        self._threads = _one_thread()
+        self._threads = _thread_limit()
         sockets: dict[int, socket.socket] = {}
         try:
             for rank in range(1, size):
@@ -166,7 +166,7 @@ def _resume(descriptor: int) -> None:
     with open(descriptor, "rb") as file:
         start = pickle.load(file)
     os.set_inheritable(start.descriptor, False)
-    with _one_thread():
+    with _thread_limit():
         _live(start.run)
 
 

@@ -2,18 +2,20 @@
 
 from __future__ import annotations
 
+import contextlib
 from functools import singledispatch
 from typing import Any
 
 import numpy as np
 
+from ..errors import IntegrandError
 from ..points.streams import random_points, stream
 from ..records import Array
 from .base import Problem, call, numbers
 from .integral import Integral
 from .nested import Nested
 from .returned import digest
-from .walk import Walk
+from .walk import Walk, own_copy
 
 Values = list[Array]  # each part in units of its own
 
@@ -43,18 +45,24 @@ def _(problem: Nested, rng: np.random.Generator) -> tuple[Any, ...]:
     states = problem.states(rng, 1)
     trace = digest(states)
     values = numbers("inner", call("inner", problem.inner, rng, states, 1), allow_complex=True)
-    return [values.real, values.imag], trace
+    parts = [[values.real, values.imag], trace]
+    if problem.then:
+        with contextlib.suppress(IntegrandError), np.errstate(all="ignore"):  # it may need a mean of many values
+            means = values.reshape(1, *values.shape[2:])
+            parts.append(np.abs(numbers("then", call("then", problem.then, means), allow_complex=True)))
+    return tuple(parts)
 
 
 @_values.register
 def _(problem: Walk, rng: np.random.Generator) -> tuple[Any, ...]:
     origin = problem.begin(rng, 1)
     states, form = origin.states, problem.form(origin.states)
-    scores, trace = 0.0, digest(origin.weights)
+    scores, deposits, trace = 0.0, 0.0, digest(origin.weights)
     for _ in range(STEPS):
         if not len(states):
             break
         scores, trace = scores + problem.scores(states, form).sum(), trace + digest(states)
-        states, factors = problem.advance(rng, states)[:2]
-        states, trace = states[factors != 0], trace + digest(factors)
-    return scores, trace
+        deposits += digest([mesh.deposits("deposit", own_copy(states)) for mesh in problem.meshes])
+        states, factors = problem.advance(rng, states)
+        states, trace = problem.survivors(states, factors.nonzero()[0]), trace + digest(factors)
+    return scores, deposits, trace

@@ -13,6 +13,9 @@ KINDS = {  # each from a function that scales its values
     "nested": lambda scaled: pmc.Nested(
         lambda rng, n: rng.random(n), lambda rng, x, m: scaled(rng.random((len(x), m)))
     ),
+    "then": lambda scaled: pmc.Nested(
+        lambda rng, n: rng.random(n), lambda rng, x, m: rng.random((len(x), m)), then=scaled
+    ),
     "walk": lambda scaled: pmc.RandomWalk(lambda rng, n: rng.random(n), lambda rng, x: (x, 0 * x), scaled),
     "equation": lambda scaled: pmc.IntegralEquation(
         lambda x, y: 0.5 + 0 * x[:, 0], lambda x: scaled(1 + x[:, 0]), UNIT, at=[0.5]

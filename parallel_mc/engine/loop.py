@@ -39,8 +39,10 @@ class Executor(Protocol):
     @property
     def stop_requested(self) -> bool: ...
 
-    def run_round(self, round_: Round, absorb: Callable[[Report, int], None], halt: Callable[[], bool]) -> None:
-        """Passes each report and its rank to `absorb`. Asks `halt` often, and hands out no more once it says so."""
+    def run_round(
+        self, round_: Round, absorb: Callable[[Report, int], None], tend: Callable[[], None], halt: Callable[[], bool]
+    ) -> None:
+        """Passes each report and its rank to `absorb`, calls `tend` often, and hands out no more once `halt` is true."""
 
 
 @dataclass
@@ -132,7 +134,7 @@ class Loop:
             current.absorb(report, self.task, run.ranks, self._row + rank)
             self._consistent = True
 
-        self.executor.run_round(current, absorb, self._halt)
+        self.executor.run_round(current, absorb, self._tend, self._must_stop)
         tally = current.tree.root(current.plan)
         if tally is None:
             return
@@ -147,7 +149,8 @@ class Loop:
             self._warned = True
             warnings.warn(ZERO_INTEGRAL, RuntimeWarning, stacklevel=2)
 
-    def _halt(self) -> bool:
+    def _tend(self) -> None:
+        """Shows progress, and writes a checkpoint if one is due."""
         self.show(self.run)
         if not self._stopping and self._must_stop():  # a kill may follow before a slow integrand returns
             self._stopping, self._next_save = True, 0.0
@@ -155,7 +158,6 @@ class Loop:
             begun = time.monotonic()
             self.save(self.result())
             self._next_save = time.monotonic() + max(self.checkpoint_seconds, time.monotonic() - begun)
-        return self._stopping
 
     def _must_stop(self) -> bool:
         return self.executor.stop_requested or time.monotonic() >= min(self._time_up, self.deadline)

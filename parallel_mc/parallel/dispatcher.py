@@ -75,8 +75,9 @@ class Dispatcher:
         return self._anyone_at_work() if self._halted else bool(self._unanswered or self._scheduler.unassigned)
 
     def own_piece(self, now: float) -> Piece | None:
-        """What rank 0 is to run now, if anything."""
-        if 0 not in self._held and not self._halted and 0 in self._scheduler.workers:
+        """What rank 0 is to run now, if anything. Among many ranks it computes only if all others are silent."""
+        computes = 0 in self._scheduler.workers or not (self._idle or self._anyone_at_work())
+        if computes and 0 not in self._held and not self._halted:
             self._issue(0, now)
         return self._held[0][0].piece if 0 in self._held else None
 

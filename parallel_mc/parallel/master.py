@@ -10,8 +10,8 @@ from typing import Any
 
 from ..engine.plan import Task
 from ..engine.work import Report, Round, Runner
+from ..errors import IntegrandError
 from ..problems.base import Problem
-from . import dispatcher
 from .agreement import Agreement, Specimen
 from .calls import Watchdog, run_piece
 from .dispatcher import Dispatcher
@@ -36,6 +36,7 @@ class Master:
         self._watchdog = Watchdog(self._stand_in)
         self._uninspected = set(self._workers)
         self._given_up: set[int] = set()
+        self._tend: Callable[[], None] = lambda: None
         self._halt: Callable[[], bool] = lambda: self.stop_requested  # until there is a round
         self._begun = self._asked_to_stop = False
         self._clock, self._looked = 0.0, time.monotonic()
@@ -78,19 +79,29 @@ class Master:
         self._agreement.require_same_values()
         return self._agreement
 
-    def watching(self) -> contextlib.AbstractContextManager[None]:
-        return self._watchdog.on_duty()
+    @contextlib.contextmanager
+    def watching(self) -> Iterator[None]:
+        """Around a whole run that may be stopped by a signal, or has workers."""
+        try:
+            with self._watchdog.on_duty():
+                yield
+        except IntegrandError as error:
+            if self._flag.raised:  # outside a piece, the signal has reached a program that the function started
+                raise KeyboardInterrupt from error
+            raise
 
-    def run_round(self, round_: Round, absorb: Callable[[Report, int], None], halt: Callable[[], bool]) -> None:
+    def run_round(
+        self, round_: Round, absorb: Callable[[Report, int], None], tend: Callable[[], None], halt: Callable[[], bool]
+    ) -> None:
         if not (missing := round_.missing()):  # from a checkpoint that was written just after the last report
             return
-        link, task, orders = self._link, self._task, self._dispatcher
-        self._round, self._halt = round_, halt
+        link, task, dispatcher = self._link, self._task, self._dispatcher
+        self._round, self._tend, self._halt = round_, tend, halt
         self._briefing = pack(Briefing(task.seed, task.form, round_.number, round_.plan)) if self._workers else b""
         self._briefed: set[int] = set()
         runner, pace = Runner(task, round_.number, round_.plan, self._called_off), 0.0
-        round_.owners = orders.open(round_.plan, missing, self._now())
-        while orders.busy and time.monotonic() < self._stop_by:
+        round_.owners = dispatcher.open(round_.plan, missing, self._now())
+        while dispatcher.busy and time.monotonic() < self._stop_by:
             self._send_pieces()
             rank, report = self._receive()
             if report is None:
@@ -99,15 +110,15 @@ class Master:
             if report is None:
                 link.wait(pace)
             else:
-                counts, overtaken = orders.answered(rank, report, self._now())
+                counts, overtaken = dispatcher.answered(rank, report, self._now())
                 self._send_pieces()
                 if overtaken:
                     link.tell(set(overtaken) - {0}, Recall())
                 if counts:
                     absorb(report, rank)
                     pace = report.seconds
-            if self._is_stopping():
-                self._recall()
+            if self._is_stopping() and (holders := dispatcher.halt()):
+                link.tell(holders, Recall())
 
     def _send_pieces(self) -> None:
         link, outbox = self._link, self._dispatcher.outbox
@@ -146,11 +157,11 @@ class Master:
     def _review(self) -> None:
         if (now := self._now()) < self._next_review or not self._workers:
             return
-        self._next_review, orders = now + REVIEW_SECONDS, self._dispatcher
-        for rank in orders.review(now):
+        self._next_review, dispatcher = now + REVIEW_SECONDS, self._dispatcher
+        for rank in dispatcher.review(now):
             self._silences.passed_over(rank)
-        for order in map(orders.order_of, orders.silent):
-            if orders.is_stuck(order):
+        for order in map(dispatcher.order_of, dispatcher.silent):
+            if dispatcher.is_stuck(order):
                 self._silences.stuck(order, self._task, self._round)
         self._send_pieces()
 
@@ -165,20 +176,17 @@ class Master:
             return self._is_stopping() or self._link.has_mail()
 
     def _is_stopping(self) -> bool:
+        self._tend()
         if self._halt() and self._stop_by == math.inf:
             self._stop_by = time.monotonic() + STOP_WAIT
         return self._stop_by < math.inf
 
-    def _recall(self) -> None:
-        if holders := self._dispatcher.halt():
-            self._link.tell(holders, Recall())
-
     def _stand_in(self) -> None:
-        """On the watchdog's thread, which must leave the link alone."""
+        """On the watchdog's thread, which must leave the link alone, and touches the run only for a stop."""
         self._flag.look()
         if self._begun and self._dispatcher.is_overdue(0, self._now()):
             self._silences.stuck(self._dispatcher.order_of(0), self._task, self._round)
-        if self._is_stopping() and (late := time.monotonic() - self._stop_by) > 0:
+        if self._halt() and self._is_stopping() and (late := time.monotonic() - self._stop_by) > 0:
             self._flag.interrupt()
             if self._abort and late > LAST_RESORT:
                 self._abort(Failure(KeyboardInterrupt, "", "", 0))
@@ -189,7 +197,7 @@ class Master:
             return []
         asked = set(self._workers) - self._dispatcher.silent
         self._link.tell(self._workers, Ping(roll_call=True))
-        patience = min(dispatcher.LEAST_PATIENCE, max(self._stop_by - time.monotonic(), LAST_RESORT))
+        patience = min(self._dispatcher.patience(), max(self._stop_by - time.monotonic(), LAST_RESORT))
         self._given_up = set(self._workers) - self._gather(Ping(roll_call=True), asked, patience)
         return self._silences.warnings(self._given_up)
 

@@ -11,6 +11,18 @@ from typing import Any
 
 STOP_SIGNALS = [signal.SIGTERM, signal.SIGUSR1]
 
+_wakeup_pipes: list[int] = []  # ours, while signals are caught
+
+
+def _keep_childs_signals_apart() -> None:
+    """A process that the user's function forks would otherwise report its own signals as this one's."""
+    if _wakeup_pipes:
+        _wakeup_pipes.clear()
+        signal.set_wakeup_fd(-1)
+
+
+os.register_at_fork(after_in_child=_keep_childs_signals_apart)
+
 
 class Abandoned(KeyboardInterrupt):
     """Raised inside a user's function that a stop has waited for long enough."""
@@ -59,6 +71,7 @@ class StopFlag:
         for end in ends:
             os.set_blocking(end, False)
         wakeup = signal.set_wakeup_fd(writing, warn_on_full_buffer=False)
+        _wakeup_pipes.append(writing)
         before = {number: signal.signal(number, self._handle) for number in STOP_SIGNALS}
         try:
             yield
@@ -67,5 +80,6 @@ class StopFlag:
                 signal.signal(number, signal.SIG_DFL if handler is None else handler)
             signal.set_wakeup_fd(wakeup)
             self._numbers = None
+            del _wakeup_pipes[-1:]
             for end in ends:
                 os.close(end)

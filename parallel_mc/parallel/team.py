@@ -14,9 +14,8 @@ import numpy as np
 
 from ..checks import whole_number
 from ..engine.result import Result
-from ..errors import InputError, IntegrandError
+from ..errors import InputError
 from ..problems.base import Problem
-from . import dispatcher
 from .launcher import launched_size, unlink_shared_memory
 from .link import Alone, Link
 from .master import Master
@@ -26,6 +25,7 @@ from .signals import StopFlag
 from .worker import Worker
 
 WORKER_PATIENCE = 1.5  # seconds that workers get to hear of a failure, where they can be ended instead
+LEAVE_PATIENCE = 10.0  # seconds that they get otherwise to take their leave, before rank 0 goes on without them
 MOST_WORKERS = 1024  # more is a slip of the pen, which would exhaust the machine
 HEAP_BYTES = 2**24
 
@@ -50,15 +50,14 @@ class Team:
                 try:
                     with master.watching() if self.signals or link.size > 1 else contextlib.nullcontext():
                         result = lead(master)
-                except BaseException as caught:
-                    # The signal has also reached a program that the user's function started.
-                    error = KeyboardInterrupt() if flag.raised and isinstance(caught, IntegrandError) else caught
-                    failure, can_end_them = Failure.of(error, 0), self.abort or workers
-                    orderly = master.dismiss(failure, WORKER_PATIENCE if can_end_them else dispatcher.LEAST_PATIENCE)
+                except BaseException as error:
+                    can_end_them = self.abort or workers
+                    failure = Failure.of(error, 0)
+                    orderly = master.dismiss(failure, WORKER_PATIENCE if can_end_them else LEAVE_PATIENCE)
                     if not orderly and self.abort and not workers:
                         self.abort(failure)
-                    raise error  # noqa: B904 (it is the caught error itself, or has that as its context)
-                orderly = master.dismiss(result, dispatcher.LEAST_PATIENCE)
+                    raise
+                orderly = master.dismiss(result, LEAVE_PATIENCE)
                 return result
         finally:
             link.close(orderly)

@@ -24,13 +24,12 @@ os.environ.setdefault("OMP_NUM_THREADS", "1")
 import numpy as np
 from mpi4py import MPI
 from simulation import measure_wire, simulate
-from sleeping import LOADS, PEAK, Load, Sleeper
+from sleeping import INTEGRALS, LOADS, Load, Sleeper
 
 import parallel_mc as pmc
 from parallel_mc.job import DEFAULT_CHECKPOINT_SECONDS
 from parallel_mc.parallel.mpi_link import sleep_until
 from parallel_mc.run.values import parse_count
-from parallel_mc.storage import archive
 
 WORLD = MPI.COMM_WORLD
 WARM_UP_EVALS = 2**16
@@ -52,15 +51,6 @@ def timed(problem: pmc.Integral, comm: Any, **keywords: Any) -> float:
     begun = time.perf_counter()
     pmc.solve(problem, comm=comm, seed=1, progress=False, **keywords)
     return time.perf_counter() - begun
-
-
-def integral(name: str) -> pmc.Integral:
-    if name == "peak":
-        return PEAK
-    from suites import suite
-
-    case = suite("field")[name]
-    return pmc.Integral(case.f, case.domain, log=case.log)
 
 
 def warm_up(options: argparse.Namespace) -> None:
@@ -131,6 +121,8 @@ def pair(options: argparse.Namespace) -> None:
 
 
 def overheads(options: argparse.Namespace) -> None:
+    from parallel_mc.storage import archive  # here, since HDF5 would count in the memory of `busy`
+
     warm_up(options)
     # Every rank sleeps here, in the integrand or between messages, so all its processor time is the cost of waiting.
     for name, load, evals in ("for a slow probe", Load("", 1.0), 9), ("among pieces", Load(""), 1000 * WORLD.size):
@@ -162,14 +154,13 @@ def main() -> None:
     parser.add_argument("--loads", nargs="+", choices=LOADS, help="default: all for busy, even for simulate")
     parser.add_argument("--ranks", nargs="+", type=int, default=[64, 256, 1024, 4096], help="to simulate")
     parser.add_argument("--repeats", type=int, default=5, help="of pair")
-    parser.add_argument(
-        "--integral", type=integral, default="peak", help="or one of the field suite, such as funnel_10"
-    )
+    parser.add_argument("--integral", choices=INTEGRALS, default="peak")
     parser.add_argument("--evals", type=parse_count, default=200_000, help="of busy")
     parser.add_argument("--simulation", action=argparse.BooleanOptionalAction, default=True, help="beside busy")
     options = parser.parse_args()
     if WORLD.size < 2 or (options.part == "pair" and WORLD.size > 2) or (options.part == "busy" and WORLD.size < 17):
         parser.error("start this under mpirun: pair on 2 ranks, busy on 17 or more, the others on 2 or more")
+    options.integral = INTEGRALS[options.integral]
     options.loads = options.loads or (list(LOADS) if options.part == "busy" else ["even"])
     parts[options.part](options)
 

@@ -19,7 +19,17 @@ def peak(x: np.ndarray) -> np.ndarray:
     return np.exp(-0.5 * (((x - 0.3) / 0.1) ** 2).sum(axis=1))
 
 
+def log_funnel(x: np.ndarray, rho: float = 0.95) -> np.ndarray:
+    """The field suite's funnel_10. Importing that suite would add 100 MB and a second of computing to each rank."""
+    v, rest, n = x[:, 0], x[:, 1:], x.shape[1] - 1
+    along = 1 + (n - 1) * rho  # the variance along the diagonal; across it, 1 - rho
+    squares = ((rest**2).sum(axis=1) - rho / along * rest.sum(axis=1) ** 2) / (1 - rho)
+    log_determinant = n * v + (n - 1) * np.log(1 - rho) + np.log(along)
+    return -0.5 * (v**2 + squares * np.exp(-v) + log_determinant) - (n + 1) * np.log(20 * np.sqrt(2 * np.pi))
+
+
 PEAK = pmc.Integral(peak, DOMAIN)
+INTEGRALS = {"peak": PEAK, "funnel_10": pmc.Integral(log_funnel, [(-10, 10)] * 10, log=True)}
 
 
 @dataclass(frozen=True)

@@ -82,7 +82,7 @@ def once(plan):
 @given(st.sampled_from([2, 3, 5, 17, 40]), st.sampled_from([WholeBlocks, Sliceable]), st.integers(0, 2**32), st.data())
 def test_every_sample_counts_once_whatever_is_delayed_lost_or_late(size, kind, seed, data):
     rng, point_seconds = random.Random(seed), data.draw(st.sampled_from([1e-6, 1e-3, 0.1]))
-    doomed = set(rng.sample(range(1, size), rng.randrange(size if size <= 5 else size // 2)))
+    doomed = set(rng.sample(range(1, size), rng.choice([size - 1, rng.randrange(size)])))
     dead = set()
 
     def deaf(rank):

@@ -3,10 +3,12 @@
 import re
 from dataclasses import replace
 
+import numpy as np
 import pytest
 from judging import bits
 from simulation import Wire, simulate
-from sleeping import LOADS, PEAK
+from sleeping import LOADS, PEAK, log_funnel
+from suites import suite
 
 import parallel_mc as pmc
 
@@ -25,3 +27,8 @@ def test_a_run_outlives_ranks_that_fall_silent_at_any_stage():
     *warnings, about_ranks = run.result.warnings
     assert bits(replace(run.result, warnings=warnings)) == bits(pmc.solve(PEAK, "adaptive", evals=60_000, seed=1))
     assert set(map(int, re.findall(r"rank (\d+) on simulated", about_ranks))) == set(silent)
+
+
+def test_the_funnel_that_ranks_are_timed_on_is_the_field_suites():
+    x = np.random.default_rng(1).uniform(-10, 10, (50, 10))
+    assert log_funnel(x) == pytest.approx(suite("field")["funnel_10"].f(x), rel=1e-10)

@@ -42,7 +42,7 @@ class Executor(Protocol):
     def run_round(
         self, round_: Round, absorb: Callable[[Report, int], None], tend: Callable[[], None], halt: Callable[[], bool]
     ) -> None:
-        """Passes each report and its rank to `absorb`, calls `tend` often, and hands out no more once `halt` is true."""
+        """Gives `absorb` each report and its rank, calls `tend` often, and hands out no more once `halt` is true."""
 
 
 @dataclass

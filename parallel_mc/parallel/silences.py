@@ -58,9 +58,7 @@ def _contents(piece: Piece, task: Task, round_: Round) -> str:
     corners: list[Array] = []
     for block in range(piece.start // plan.block, (piece.stop - 1) // plan.block + 1):
         first = plan.span(block)[0]
-        x = getattr(plan.draw(task, round_.number, block), "x", None)
-        if x is None:
-            return samples
+        x = plan.points_of(plan.draw(task, round_.number, block))
         x = x[:, max(piece.start - first, 0) : piece.stop - first]
         shown += list(x.T[: SHOWN_POINTS - len(shown)])
         corners += [x.min(axis=1), x.max(axis=1)]

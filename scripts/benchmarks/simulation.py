@@ -173,7 +173,7 @@ class SimulatedLink(Link):
             plan, task = briefing.plan, self._task
             drawn = plan.draw(task, briefing.round_, number)
             seconds, (start, stop) = time.perf_counter() - begun, plan.span(number)
-            costs = self.load.seconds(drawn.x.T).reshape(stop - start, -1).sum(axis=1)
+            costs = self.load.seconds(plan.points_of(drawn).T)
             raw = plan.evaluate(task, drawn, 0, stop - start)
             self._blocks[number] = Block(raw, np.append(0, np.cumsum(costs)), seconds, len(costs))
         return self._blocks[number]

@@ -29,6 +29,15 @@ status=0
 "${launch[@]}" --ntasks-per-node="$SLURM_CPUS_ON_NODE" \
     python -m parallel_mc.run -o "run-$SLURM_JOB_ID.h5" --resume --evals 1e15 "${model[@]}" || status=$?
 
+# A run that outlived a silent rank must abort, which srun reports as 137. Unlike a killed one, it leaves no claim.
+if ((status == 137)) && [[ -f run-$SLURM_JOB_ID.h5 && ! -e run-$SLURM_JOB_ID.h5.claim ]]; then
+    case $(python -c "import parallel_mc as pmc; print(pmc.load('run-$SLURM_JOB_ID.h5').status)") in
+        done) status=0 ;;
+        tolerance_missed) status=3 ;;
+        stopped) status=75 ;;
+    esac
+fi
+
 # scancel also gives status 75, and a requeue would undo it.
 if ((status == 75)) && [[ $(squeue --noheader --jobs="$SLURM_JOB_ID" --format=%T) == RUNNING ]]; then
     if ((${SLURM_RESTART_COUNT:-0} + 1 < most_legs)); then

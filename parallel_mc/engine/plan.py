@@ -106,6 +106,10 @@ class DivisiblePlan(Plan):
     def draw(self, task: Task, round_: int, block: int) -> Any:
         """The block's points, and whatever else `evaluate` and `score` need."""
 
+    def points_of(self, drawn: Any) -> Array:
+        """The (d, n) points at which the integrand is called, in the user's coordinates."""
+        return drawn.x
+
     @abstractmethod
     def evaluate(self, task: Task, drawn: Any, start: int, stop: int) -> Array:
         """The raw (..., stop - start) values of a slice, counted from the start of the block."""

@@ -8,6 +8,7 @@ from pathlib import Path
 
 import h5py
 import pytest
+import silent_model
 from judging import bits, holds
 from local_slurm import CPUS, local_slurm, obstacle, wait_for
 
@@ -154,3 +155,9 @@ def test_in_an_interactive_shell_the_command_runs_alone_unless_it_has_a_launcher
             os.close(terminal)
             os.close(shells_end)
     assert (legs("alone.h5"), legs("two.h5")) == ([0], [0, 0])
+
+
+def test_a_job_that_outlives_a_silent_rank_counts_as_completed(slurm, cluster, monkeypatch):
+    monkeypatch.setitem(cluster, "MISHAP", silent_model.environment(how="sleep", ranks=[2])["MISHAP"])
+    job, log = complete(slurm, JOBS / "requeue.sbatch", f"{silent_model.__file__}:problem", "--evals=20000")
+    assert "rank 2 on" in log and pmc.load(f"run-{job}.h5").status == "done"

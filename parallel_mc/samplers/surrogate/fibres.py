@@ -44,8 +44,11 @@ class Evaluations(DivisiblePlan):
         x = points.copy()
         return points, x, place(task.problem.domain, x)
 
+    def points_of(self, drawn: Placed) -> Array:
+        return drawn[1]
+
     def evaluate(self, task: Task, drawn: Placed, start: int, stop: int) -> Array:
-        x = drawn[1][:, start:stop]
+        x = self.points_of(drawn)[:, start:stop]
         return task.problem.integrand(x.copy(), task.form, lambda: x)
 
     def score(self, task: Task, drawn: Placed, raw: Array) -> Samples:

@@ -173,7 +173,7 @@ class SimulatedLink(Link):
             plan, task = briefing.plan, self._task
             drawn = plan.draw(task, briefing.round_, number)
             seconds, (start, stop) = time.perf_counter() - begun, plan.span(number)
-            costs = self.load.seconds(drawn.x.T).reshape(stop - start, -1).sum(axis=1)
+            costs = self.load.seconds(plan.points_of(drawn).T)
             raw = plan.evaluate(task, drawn, 0, stop - start)
             self._blocks[number] = Block(raw, np.append(0, np.cumsum(costs)), seconds, len(costs))
         return self._blocks[number]
@@ -260,6 +260,7 @@ def simulate(
         mock.patch("parallel_mc.parallel.master.time", clock),
         mock.patch("parallel_mc.engine.loop.time", clock),
         mock.patch("parallel_mc.job.time", clock),
+        mock.patch("parallel_mc.job.warn_if_launched"),
     ):
         begun = link.now()
         result = pmc.solve(sleeper.problem, output=f"{folder}/run.h5", progress=False, **keywords)

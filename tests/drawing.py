@@ -40,7 +40,7 @@ def integrate_and_compare(problem, sampler, seed, size=20_000):
 def some_triangular_map(rng, centre, width):
     """With terms of every kind, and every kind of tail."""
     d = len(centre)
-    terms = np.array([(j, part, kind, k) for j in range(d) for part in (0, 1) for kind in range(3) for k in range(j)])
+    terms = np.array([(j, part, kind, k) for j in range(d) for part in (0, 1) for k in range(j) for kind in range(3 + k)])
     shape = TriangularMap.gaussian(centre, np.diag(width**2), rng.permutation(d)).with_terms(terms.reshape(-1, 4).astype(np.int64))
     return replace(
         shape,

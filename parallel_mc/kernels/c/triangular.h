@@ -1,12 +1,13 @@
 /* Triangular maps, in either direction. */
 
-INLINE void add_term(double *restrict sum, const double *restrict c, int64_t kind, double factor, int64_t m) {
+INLINE void add_term(double *restrict sum, const double *tile, int64_t kind, int64_t k, double factor, int64_t m) {
+    const double *c = tile + k * TILE;
     if (kind == 0)
         for (int64_t i = 0; i < m; i++) sum[i] += factor * c[i];
     else if (kind == 1)
-        for (int64_t i = 0; i < m; i++) sum[i] += factor * (c[i] * c[i]);
-    else
         for (int64_t i = 0; i < m; i++) sum[i] += factor * (c[i] * fabs(c[i]));
+    else
+        for (int64_t i = 0; i < m; i++) sum[i] += factor * (c[i] * tile[(kind - 2) * TILE + i]);
 }
 
 KERNEL triangular(const Arg *arg) {
@@ -24,7 +25,7 @@ KERNEL triangular(const Arg *arg) {
             int varies = 0;
             for (int64_t i = 0; i < m; i++) mean[i] = frame[2 * d + j], scale[i] = 0;
             for (const int64_t *term; t < count && (term = terms + 4 * t)[0] == j; t++) {
-                add_term(term[1] ? scale : mean, tile + term[3] * TILE, term[2], coefficients[t], m);
+                add_term(term[1] ? scale : mean, tile, term[2], term[3], coefficients[t], m);
                 varies |= term[1];
             }
             if (varies) {

@@ -22,8 +22,8 @@ def triangular(
     """Between w and v, where v[order[j]] = centre_j + width_j c_j and c_j = mean_j + scale_j w_j.
 
     The rows of `frame` are the centres, the widths, and the constant parts of the means and the scales. Each of the
-    sorted `terms` is (j, part, kind, k), and adds a multiple of c_k, c_k^2 or c_k |c_k| to mean_j, or for part 1 to
-    the logarithm of scale_j. Those logarithms are added to `log_scale`. `job` is (1 for w to v, start, stop), `tile`
+    sorted `terms` is (j, part, kind, k), and adds a multiple of c_k, c_k |c_k| or c_k c_(kind - 2) to mean_j, or for
+    part 1 to the logarithm of scale_j. Those logarithms are added to `log_scale`. `job` is (1 for w to v, start, stop), `tile`
     is (d, 256) of room to work in, and the target may be the source.
     """
     forward, span = job[0], slice(job[1], job[2])
@@ -33,7 +33,7 @@ def triangular(
         parts = [np.full(c.shape[1], constant), np.zeros(c.shape[1])]
         own = slice(ends[j], ends[j + 1])
         for (_, part, kind, k), factor in zip(terms[own], coefficients[own], strict=True):
-            parts[part] += factor * (c[k] if kind == 0 else c[k] * (c[k] if kind == 1 else np.abs(c[k])))
+            parts[part] += factor * (c[k] if kind == 0 else c[k] * (np.abs(c[k]) if kind == 1 else c[kind - 2]))
         mean, logs = parts[0], np.clip(parts[1], -40, 40)
         log_scale[span] += logs
         scale = exp(logs) * level

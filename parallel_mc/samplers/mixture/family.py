@@ -27,7 +27,8 @@ ROUNDS = 10  # at most
 PROGRESS = 0.7  # a round that leaves more of the misfit than this ends the training
 SETTLED = 0.3  # unless its points were less efficient than this share of what the fit promised
 TRAINING_CAUTION, LEAST_CAUTION = 2.0, 0.25  # as in `MapsMixture.finished`
-TRAINING_TAIL, FINAL_TAIL = 0.3, 0.3  # likewise, at a caution of 1
+RADIAL_TAIL = 0.3  # likewise, at a caution of 1
+TRAINING_TAIL, FINAL_TAIL = K("TT",0.2), K("FT",0.05)  # of the coordinates that others depend on: training must see what lies beyond
 POINTS_A_PARAMETER = 48  # in a round, where the budget allows
 MOST_MAPS, EVALS_A_MAP, MAP_TERMS = 12, 2**14, 800  # see `_most_maps`
 GRID_ROUNDS = 2  # usual rounds that the grids for the order may cost
@@ -74,7 +75,7 @@ class MixtureFamily(Family[MixtureState]):
         parameters = sum(2 * context.dimensions + len(each.terms) for each in mixture.maps)
         size = min(context.size, floor_power(max(2 * POINTS_A_PARAMETER * parameters, context.size / 2, 1024)))
         caution = TRAINING_CAUTION * (1.0 if state.model.has_new_modes else _caution(state.model.misfit))
-        return context.round(mixture.finished(context.domain, caution, TRAINING_TAIL * caution), size, 2)
+        return context.round(mixture.finished(context.domain, caution, RADIAL_TAIL * caution, TRAINING_TAIL), size, 2)
 
     def update(self, context: Context, state: MixtureState, outcome: Outcome) -> MixtureState:
         before, sample = state.model, outcome.sample.in_units(context.pool.log_units)
@@ -103,7 +104,7 @@ class MixtureFamily(Family[MixtureState]):
     def finish(self, context: Context, state: MixtureState) -> Learned:
         model = state.model
         caution, exact = _caution(model.misfit), model.is_exact
-        mixture = model.mixture.finished(context.domain, caution, 0.0 if exact else FINAL_TAIL * caution)
+        mixture = model.mixture.finished(context.domain, caution, *(() if exact else (RADIAL_TAIL * caution, FINAL_TAIL)))
         return Learned({"mixture": mixture}, sample=state.sample, model=replace(model, has_new_modes=False))
 
 

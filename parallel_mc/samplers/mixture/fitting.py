@@ -131,7 +131,8 @@ def fitted(target: Target, maps: Sequence[TriangularMap], log_masses: Array, ste
         return _minimised(fit_at, start, steps)
 
 
-def _preconditioner(fit: Fit) -> Callable[[Array], Array]:
+def _preconditioner(fit: Fit) -> tuple[Callable[[Array], Array], Array]:
+    """What multiplies by the inverse of the information, and the mass that each map rests on."""
     diagonals, blocks, masses, offset = [], [], [], 0
     for number, (likelihood, at) in enumerate(zip(fit.likelihoods, fit.evaluations, strict=True)):
         weights = (fit.responsibilities(number) + np.minimum(fit.parts[number], fit.target.masses.max())) / 2
@@ -148,7 +149,7 @@ def _preconditioner(fit: Fit) -> Callable[[Array], Array]:
             result[indices] = inverse @ vector[indices]
         return result
 
-    return apply
+    return apply, np.array(masses) + 1e-300
 
 
 def _minimised(fit_at: Callable[[Array], Fit], parameters: Array, steps: int) -> Fit:
@@ -156,7 +157,8 @@ def _minimised(fit_at: Callable[[Array], Fit], parameters: Array, steps: int) ->
     fit = fit_at(parameters)
     if not steps or not math.isfinite(fit.loss):
         return fit
-    precondition, gradient = _preconditioner(fit), fit.gradient()
+    (precondition, masses), gradient = _preconditioner(fit), fit.gradient()
+    starts = np.cumsum([0, *(len(each.start) for each in fit.likelihoods)])
     history: deque[tuple[Array, Array, float]] = deque(maxlen=MEMORY)
     for _ in range(steps):
         direction, amounts = -gradient, []
@@ -166,10 +168,14 @@ def _minimised(fit_at: Callable[[Array], Fit], parameters: Array, steps: int) ->
         direction = precondition(direction)
         for (step, change, curvature), amount in zip(history, reversed(amounts), strict=True):
             direction = direction + (amount - change @ direction / curvature) * step
+        # A light map hardly shows in the loss, so each map's step is bounded for its own mass.
+        lengths = np.sqrt(np.abs(np.add.reduceat(gradient * direction, starts))[:-1] / masses) + 1e-300
+        direction[: starts[-1]] *= np.repeat(np.minimum(LONGEST_STEP / lengths, 1), np.diff(starts))
+        direction[starts[-1] :] = np.clip(direction[starts[-1] :], -LONGEST_STEP, LONGEST_STEP)
         promise = -float(gradient @ direction)
         if not promise > SETTLED * fit.misfit + 1e-9:
             break
-        length = min(1.0, LONGEST_STEP / math.sqrt(promise), 2 / np.abs(direction[-len(fit.log_masses) :]).max())
+        length = 1.0
         for _ in range(6):
             if (trial := fit_at(parameters + length * direction)).loss < fit.loss - 0.1 * length * promise:
                 break

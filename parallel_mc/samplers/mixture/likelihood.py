@@ -10,7 +10,7 @@ import numpy as np
 from ...records import Array, Integers
 from ..weights import exp
 from .tails import slopes, thinned
-from .triangular import LINEAR, MEAN, SCALE, SQUARE, TriangularMap
+from .triangular import MEAN, PRODUCT, SCALE, SIGNED_SQUARE, TriangularMap
 
 DAMPING = 1e-6  # of the information's diagonal, which keeps terms that are nearly alike from cancelling wildly
 HEAVIEST_TAIL = 3.0  # k; a Cauchy density has 1
@@ -22,8 +22,11 @@ def standardised(shape: TriangularMap, v: Array) -> Array:
 
 
 def features(c: Array, kinds: Integers, columns: Integers) -> Array:
-    own = np.clip(c[columns], -1e8, 1e8)
-    return own * np.where(kinds[:, None] == LINEAR, 1, np.where(kinds[:, None] == SQUARE, own, np.abs(own)))
+    c = np.clip(c, -1e8, 1e8)
+    own, signed, products = c[columns], kinds == SIGNED_SQUARE, kinds >= PRODUCT
+    own[signed] *= np.abs(own[signed])
+    own[products] *= c[kinds[products] - PRODUCT]
+    return own
 
 
 @dataclass(frozen=True)

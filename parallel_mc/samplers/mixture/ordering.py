@@ -67,10 +67,10 @@ class PairGrids(ChartSampler):
         for degree in (1, 2):  # the cubes have the last word
             a, b = first[:, degree], second[:, degree]
             leads = np.where(a > CLEAR * b + TIED**2, 1, np.where(b > CLEAR * a + TIED**2, -1, leads))
-        leads *= np.minimum((squares.sum(axis=(1, 2)) - squares[:, 0, 0]) / TIED, 1).round()
+        is_tied, is_bent = squares.sum(axis=(1, 2)) > TIED, squares.sum(axis=(1, 2)) - squares[:, 0, 0] > TIED
         before, tied = np.zeros((2, dimensions, dimensions))
-        before[np.triu_indices(dimensions, 1)] = leads
-        tied[np.triu_indices(dimensions, 1)] = squares.sum(axis=(1, 2)) > TIED
+        before[np.triu_indices(dimensions, 1)] = leads * is_bent
+        tied[np.triu_indices(dimensions, 1)] = 1.0 * is_tied + is_bent
         before, ties = np.maximum(before - before.T, 0), (tied + tied.T).sum(axis=1)
         order: list[int] = []
         while left := [axis for axis in range(dimensions) if axis not in order]:

@@ -21,8 +21,6 @@ from .triangular import TriangularMap
 
 REACH = 3.0  # widths beyond the typical radius, out to which the points of a map go
 WIDENING = 0.2  # over the root of the dimension, at a caution of 1; that costs a twelfth of the points
-import os
-PARENT_TAIL = float(os.environ.get("PT",0.15))  # as `TriangularMap.widened` takes it, for a tail of 1
 LEAST_SHARE = 0.1  # of a map's equal share, however small its mass, at a caution of 1
 
 
@@ -63,11 +61,11 @@ class MapsMixture(ChartSampler, kind="triangular_mixture"):
             maps.append(replace(each, centre=centre, width=width))
         return replace(self, maps=tuple(maps), opened=opened)
 
-    def finished(self, domain: Domain, caution: float, tail: float = 0.0) -> MapsMixture:
+    def finished(self, domain: Domain, caution: float, radial_tail: float = 0.0, parent_tail: float = 0.0) -> MapsMixture:
         """The sampler for fitted maps. They are widened, so that the weights fall away in the tails."""
         dimensions, half = domain.dimensions, domain.dimensions / 2
         widening = 1 + WIDENING * caution / math.sqrt(dimensions)
-        maps = tuple(each.widened(widening, tail / dimensions, tail * PARENT_TAIL) for each in self.maps)
+        maps = tuple(each.widened(widening, radial_tail / dimensions, parent_tail) for each in self.maps)
         weights = self.weights + caution * max(caution, 1) * LEAST_SHARE / len(maps)
         middles, chart = np.array([each.middle[0] for each in maps]).T.copy(), Chart(domain, self.opened)
         log_ball = half * math.log((math.sqrt(dimensions) + REACH) ** 2 / 2) - math.lgamma(half + 1)

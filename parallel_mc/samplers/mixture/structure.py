@@ -12,9 +12,10 @@ from ...records import Array, Integers
 from ..weights import effective_size
 from .fitting import Fit, fitted
 from .likelihood import Evaluation, Likelihood, features
-from .triangular import LINEAR, MEAN, SCALE, TriangularMap
+from .triangular import LINEAR, MEAN, PRODUCT, SCALE, SIGNED_SQUARE, TriangularMap
 
 MOST_COUPLED = 128  # dimensions up to which coordinates may depend on each other: the search is quadratic in them
+MOST_MULTIPLIED = 20  # likewise for products of two different ones, for which it is cubic
 GROWTHS = 3  # times that terms are added on one sample
 WORTHWHILE = 0.01  # the least gain, beside the misfit, for which a map gets further terms or tails
 CLOSE = 1e-4  # a misfit that needs no further structure
@@ -105,18 +106,25 @@ def _called_for(scores: Array, weights: Array, residuals: Array, least_gain: flo
 def _new_terms(likelihood: Likelihood, at: Evaluation, weights: Array, residuals: Array, least_gain: float) -> Integers:
     """The best term for each mean and scale that needs one, and all linear terms if together they are needed."""
     dimensions, mass = len(at.w), weights.sum()
-    kinds, columns = np.divmod(np.arange(3 * dimensions), dimensions)
+    axes = np.arange(dimensions)
+    factors, others = np.tril_indices(dimensions) if dimensions <= MOST_MULTIPLIED else (axes, axes)
+    kinds = np.concatenate([np.full(dimensions, LINEAR), np.full(dimensions, SIGNED_SQUARE), PRODUCT + others])
+    columns = np.concatenate([axes, axes, factors])
     basis = features(likelihood.c, kinds, columns)
     basis -= (basis @ weights / mass)[:, None]
-    linear, higher = basis[:dimensions], basis[dimensions:].reshape(2, dimensions, -1)
-    higher -= (np.einsum("kjn,jn,n->kj", higher, linear, weights) / (linear**2 @ weights + 1e-300))[..., None] * linear
+    linear = basis[columns[dimensions:]]
+    overlaps = np.einsum("tn,tn,n->t", basis[dimensions:], linear, weights) / (linear**2 @ weights + 1e-300)
+    basis[dimensions:] -= overlaps[:, None] * linear
     squares, parts = basis * basis, np.array(at.by_parts(residuals))
     slopes, noise = parts @ basis.T, (parts * parts) @ squares.T + 1e-300
     of_scales = np.broadcast_to(2 * squares @ weights, (dimensions, len(basis)))
     information = np.array([(at.inverse_scales**2 * weights) @ squares.T, of_scales]) + 1e-300
     free = np.broadcast_to(columns < np.arange(dimensions)[:, None], slopes.shape).copy()
     row, part, kind, column = at.shape.terms.T
-    free[part, row, kind * dimensions + column] = False
+    slots = np.zeros((PRODUCT + dimensions, dimensions), np.int64)
+    slots[kinds, columns] = np.arange(len(kinds))
+    free[part, row, slots[kind, column]] = False
+    free[SCALE] &= (kinds < PRODUCT) | (kinds == PRODUCT + columns)
     gains, evidence = slopes**2 / information * free, slopes**2 / noise * free
     clear = gains * ((evidence > _threshold(int(free.sum()) + 1)) & (gains > least_gain))
     chosen = (clear > 0) & (clear >= clear.max(axis=2, keepdims=True) * np.where(kinds == LINEAR, 0.3, 1))
@@ -125,7 +133,7 @@ def _new_terms(likelihood: Likelihood, at: Evaluation, weights: Array, residuals
     if evidence[own].sum() > 2.5 * free[own].sum() + 8 and gains[own].sum() > least_gain * dimensions:
         chosen[own] = free[own]
     part, row, slot = np.nonzero(chosen)
-    # A square was judged apart from the linear term, so that comes with it.
+    # A product was judged apart from the linear term, so that comes with it.
     chosen[part, row, columns[slot]] |= free[part, row, columns[slot]]
     part, row, slot = np.nonzero(chosen)
     return np.column_stack([row, part, kinds[slot], columns[slot]])

@@ -15,7 +15,7 @@ from ..gaussians import definite
 from .tails import stretch, thickened, thinned
 
 MEAN, SCALE = 0, 1  # the parts that a term may add to
-LINEAR, SQUARE, SIGNED_SQUARE = 0, 1, 2  # its kinds
+LINEAR, SIGNED_SQUARE, PRODUCT = 0, 1, 2  # its kinds; PRODUCT + l is the product with c_l
 TILE = 256  # as in the C kernels
 NEGLIGIBLE = 1e-7  # a linear term, in conditional deviations, that is put down to rounding
 
@@ -26,7 +26,7 @@ class TriangularMap(Record, kind="triangular_map"):
 
     Then c_j = mean_j + scale_j w_j in turn, where the mean and the logarithm of the scale are sums of terms in the
     earlier c, and axis order[j] is centre_j + width_j c_j. With linear terms in the means alone it is a Gaussian.
-    Squares in the means bend it, and terms in the scales make a funnel of it.
+    Products in the means bend it, and terms in the scales make a funnel of it.
     """
 
     order: Integers  # (d,)
@@ -70,7 +70,8 @@ class TriangularMap(Record, kind="triangular_map"):
     def widened(self, factor: float, radial_tail: float, parent_tail: float) -> TriangularMap:
         """With heavier tails too. Those coordinates get their own that bend or scale others, as down a funnel."""
         _, part, kind, column = self.terms.T
-        parents = np.isin(np.arange(len(self.order)), column[(part == SCALE) | (kind != LINEAR)])
+        columns = np.append(column[(part == SCALE) | (kind != LINEAR)], kind[kind >= PRODUCT] - PRODUCT)
+        parents = np.isin(np.arange(len(self.order)), columns)
         tails = self.tails + parents * (parent_tail / math.sqrt(max(parents.sum(), 1)))
         constants = self.constants + np.array([[0], [math.log(factor)]])
         return replace(self, constants=constants, tails=tails, radial_tail=self.radial_tail + radial_tail)

@@ -51,7 +51,7 @@ def local_peaks(domain: Domain, sample: Sample, least: int, most: int) -> Intege
 
 
 def surprises(domain: Domain, sample: Sample, excess: Array, most: int) -> Integers:
-    """Points that stand above a model by this logarithm, and rank far higher by the integrand than by the model.
+    """Points that stand above a model by this logarithm, and weigh most or rank far higher by |f| than by the model.
 
     However small the integrand, the foot of another peak stands out so. Ranks leave heavy or light tails no say.
     """
@@ -64,13 +64,14 @@ def surprises(domain: Domain, sample: Sample, excess: Array, most: int) -> Integ
     by_model[np.argsort(-expected)] = np.arange(len(sample))
     scores = np.log((by_model[order] + 8) / (by_height + 8))
     ranks = _highest(np.where((scores > SURPRISE) & (excess[order] > UNEXPLAINED), scores, -np.inf), SUSPECTS)
+    heaviest = _highest(np.where(excess > UNEXPLAINED, sample.log_weights, -np.inf), 1)
     if not len(ranks):
-        return ranks
+        return heaviest
     # A tail that the model misjudges has higher points nearby. The foot of a peak has none, unless there are many axes.
     rivals = np.union1d(ranks, np.arange(0, ranks.max() + 1, max(ranks.max() // (4 * RIVALS), 1)))
     gaps = _gaps(domain, sample, order[rivals], np.searchsorted(rivals, np.sort(ranks)))
     isolated = np.sort(ranks)[np.argsort(-gaps, kind="stable")]
-    return order[list(dict.fromkeys([ranks[0], *isolated[:most]]))[:most]]
+    return np.array(list(dict.fromkeys([order[isolated[0]], *heaviest, order[ranks[0]], *order[isolated[:most]]]))[:most])
 
 
 def _highest(values: Array, count: int) -> Integers:

@@ -3,28 +3,18 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable
+from dataclasses import replace
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from cases import Array, Case, by_name
 from scipy import integrate, special, stats
-
-Array = NDArray[np.float64]
-
-
-@dataclass(frozen=True)
-class Smooth:
-    name: str
-    f: Callable[[Array], Array]
-    domain: Sequence[Any]
-    exact: float
-    exact_rtol: float = 1e-13
 
 
 def _quad(f: Callable[[float], float], *edges: float) -> float:
-    pieces = zip(edges[:-1], edges[1:], strict=True)
+    pieces = pairwise(edges)
     return math.fsum(integrate.quad(f, a, b, epsabs=0, epsrel=1e-13, limit=200)[0] for a, b in pieces)
 
 
@@ -33,53 +23,53 @@ def _slopes(d: int, total: float) -> Array:
     return slopes * total / slopes.sum()
 
 
-def reciprocal(d: int) -> Smooth:
+def reciprocal(d: int) -> Case:
     """1 / (1 + a.x) on the cube, by its Laplace transform."""
     a = _slopes(d, 5.0)
     exact = _quad(lambda t: math.exp(-t) * np.prod(-np.expm1(-a * t) / (a * t)), 0, 1, 10, 60)
-    return Smooth(f"reciprocal_{d}", lambda x: 1 / (1 + x @ a), [(0, 1)] * d, exact)
+    return Case(f"reciprocal_{d}", "smooth", lambda x: 1 / (1 + x @ a), [(0, 1)] * d, exact)
 
 
-def multiquadric(d: int) -> Smooth:
+def multiquadric(d: int) -> Case:
     """1 / sqrt(1 + |x|^2) on (-1, 2)^d, as a mixture of Gaussians."""
 
     def gaussian(t: float) -> float:
         return math.exp(-t * t) * (math.sqrt(math.pi) * (math.erf(2 * t) + math.erf(t)) / (2 * t)) ** d
 
     exact = 2 / math.sqrt(math.pi) * _quad(gaussian, 0, 0.5, 2, 8)
-    return Smooth(f"multiquadric_{d}", lambda x: (1 + (x * x).sum(axis=1)) ** -0.5, [(-1, 2)] * d, exact)
+    return Case(f"multiquadric_{d}", "smooth", lambda x: (1 + (x * x).sum(axis=1)) ** -0.5, [(-1, 2)] * d, exact)
 
 
-def wave(frequency: float = 30.0) -> Smooth:
+def wave(frequency: float = 30.0) -> Case:
     """cos(k x y), whose rank grows with k."""
     exact = float(special.sici(frequency)[0]) / frequency
-    return Smooth("wave_2", lambda x: np.cos(frequency * x[:, 0] * x[:, 1]), [(0, 1)] * 2, exact)
+    return Case("wave_2", "smooth", lambda x: np.cos(frequency * x[:, 0] * x[:, 1]), [(0, 1)] * 2, exact)
 
 
-def logistic_normal(d: int) -> Smooth:
+def logistic_normal(d: int) -> Case:
     """The mean of a logistic function of a sum of normal variables."""
     a = np.sqrt(_slopes(d, 1.0))
     exact = _quad(lambda z: special.expit(0.5 + z) * math.exp(-z * z / 2), -12, 0, 12) / math.sqrt(2 * math.pi)
-    return Smooth(f"logistic_normal_{d}", lambda x: special.expit(0.5 + x @ a), [stats.norm()] * d, exact)
+    return Case(f"logistic_normal_{d}", "smooth", lambda x: special.expit(0.5 + x @ a), [stats.norm()] * d, exact)
 
 
-def discount(d: int) -> Smooth:
+def discount(d: int) -> Case:
     """The mean of 1 / (1 + a.x) for gamma variables."""
     a = _slopes(d, 0.5)
     exact = _quad(lambda t: math.exp(-t) * np.prod((1 + a * t) ** -2.5), 0, 1, 10, 60)
-    return Smooth(f"discount_gamma_{d}", lambda x: 1 / (1 + x @ a), [stats.gamma(2.5)] * d, exact)
+    return Case(f"discount_gamma_{d}", "smooth", lambda x: 1 / (1 + x @ a), [stats.gamma(2.5)] * d, exact)
 
 
-def mixed_laws() -> Smooth:
+def mixed_laws() -> Case:
     """The mean of w^2 cos(x + y + z + v), for lognormal w and beta, exponential, normal and uniform others."""
     laws = [stats.lognorm(0.4), stats.beta(2, 0.5), stats.expon(scale=0.5), stats.norm(1, 0.7), stats.uniform(-1, 3)]
     beta = special.hyp1f1(2, 2.5, 1j)
     others = np.exp(1j - 0.7**2 / 2) * (np.exp(2j) - np.exp(-1j)) / 3j / (1 - 0.5j)
     exact = math.exp(2 * 0.4**2) * (beta * others).real
-    return Smooth("mixed_laws_5", lambda x: x[:, 0] ** 2 * np.cos(x[:, 1:].sum(axis=1)), laws, exact)
+    return Case("mixed_laws_5", "smooth", lambda x: x[:, 0] ** 2 * np.cos(x[:, 1:].sum(axis=1)), laws, exact)
 
 
-def simplex(d: int) -> Smooth:
+def simplex(d: int) -> Case:
     """exp(-3 s) / (1 + s) of the coordinates' sum s, over the simplex by dependent limits."""
 
     def profile(s: Any) -> Any:
@@ -87,30 +77,27 @@ def simplex(d: int) -> Smooth:
 
     exact = _quad(lambda s: profile(s) * s ** (d - 1), 0, 1) / math.factorial(d - 1)
     domain = [(0, 1)] + [(0, lambda x: 1 - x.sum(axis=1))] * (d - 1)
-    return Smooth(f"simplex_{d}", lambda x: profile(x.sum(axis=1)), domain, exact)
+    return Case(f"simplex_{d}", "smooth", lambda x: profile(x.sum(axis=1)), domain, exact)
 
 
-def damped_wave(d: int) -> Smooth:
+def damped_wave(d: int) -> Case:
     """exp(-|x|^2) cos(a.x) over all space."""
     a = _slopes(d, d)
     exact = math.pi ** (d / 2) * math.exp(-a @ a / 4)
     domain = [(-np.inf, np.inf)] * d
-    return Smooth(f"damped_wave_{d}", lambda x: np.exp(-(x * x).sum(axis=1)) * np.cos(x @ a), domain, exact)
+    return Case(f"damped_wave_{d}", "smooth", lambda x: np.exp(-(x * x).sum(axis=1)) * np.cos(x @ a), domain, exact)
 
 
-FAMILIES = {
-    case.name: case
-    for case in (
-        *(wave(), reciprocal(2), reciprocal(10), reciprocal(50), multiquadric(4), multiquadric(7), multiquadric(20)),
-        *(logistic_normal(3), logistic_normal(12), discount(6), discount(30), mixed_laws(), simplex(5), damped_wave(4)),
-    )
-}
+FAMILIES = by_name(
+    *(wave(), reciprocal(2), reciprocal(10), reciprocal(50), multiquadric(4), multiquadric(7), multiquadric(20)),
+    *(logistic_normal(3), logistic_normal(12), discount(6), discount(30), mixed_laws(), simplex(5), damped_wave(4)),
+)
 
 
-def blemished(kind: str, size: float, d: int, seed: int) -> Smooth:
+def blemished(kind: str, size: float, d: int, seed: int, width: float = 0.02) -> Case:
     """`reciprocal(d)` plus a blemish of this size relative to its integral, at a place that the seed chooses."""
     base, rng = reciprocal(d), np.random.default_rng(seed)
-    at, height, width = rng.uniform(0.2, 0.8, d), size * base.exact, 0.02
+    at, height = rng.uniform(0.2, 0.8, d), size * base.exact
     edge = at[0]
 
     def bump(x: Array) -> Array:

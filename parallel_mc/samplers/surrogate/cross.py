@@ -20,6 +20,8 @@ from .sweep import Sweep
 ROUNDING = 4e-15  # relative error, of the integral or of a fibre, beyond which nothing is to be gained
 OVER_TOLERANCE = 3.0  # the residual that is sought, which even a few hundred samples bring within the tolerance
 CUTOFF = 0.01  # of that residual, for singular values and meshes, whose errors add up
+OPENINGS = ((6, 32), (4, 32), (3, 20), (3, 10))  # ranks and nodes of a first sweep: a larger one saves rounds,
+OPENING_SHARE = 1 / 32  # but may cost at most this share of the samples; the last shows a rank of 2 and a rate of decay
 FIRST_TOLERANCE = 1e-6  # for the meshes of the first sweep: smooth fibres soon meet it, and others do not
 ROUGH = 1e-4  # what meshes leave unresolved, over the integrand's spread, from which an unproven train is given up
 PROVEN = 0.02  # residual over that spread, from which a train may use the whole allowance
@@ -85,7 +87,10 @@ class Cross(Record):
         checks = self.checks
         cutoff = self._cutoff(checks.values @ checks.masses)
         extra, tolerance = checks.drawn_by(checks.values), max(FIRST_TOLERANCE, cutoff)
-        sweep = Sweep.first(measures, extra, len(checks.values), tolerance, cutoff)
+        for rank, nodes in OPENINGS:
+            sweep = Sweep.first(measures, extra[:, :rank], nodes, len(checks.values), tolerance, cutoff)
+            if sum(sweep.costs) <= OPENING_SHARE * self.aim.samples and self._affords(sweep):
+                break
         return replace(self, sweep=sweep) if self._affords(sweep) else self
 
     @property

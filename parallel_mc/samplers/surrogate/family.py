@@ -18,12 +18,10 @@ from ..weights import exp, log, log_sum, scattered
 from .allowance import BULK, UNMET, Unseen
 from .checks import Checks
 from .coordinates import of_sample, of_unit
-from .cross import Aim, Cross, Fit
+from .cross import OPENINGS, Aim, Cross, Fit
 from .fibres import Fibres, Search, values_in_units
 from .measures import Measure, measures
-from .mesh import FIRST_NODES
 from .sampler import Subtraction
-from .sweep import FIRST_RANK
 
 UNIFORM_CHECKS, POOLED_CHECKS = 512, 128  # the latter stand for the peaks that the families before have found
 TRIAL_SHARE = 0.04  # of the horizon, which a train may cost before it has proven itself; but in a short run,
@@ -52,14 +50,20 @@ class Interpolating(Family[Interpolation]):
     limit = 0.7
 
     insistent: bool = False  # whether to spend the whole allowance on an integrand that does not seem smooth
+    peaked: bool | None = None  # the integrands that it is for, if not all; the search for modes precedes a peaked one
 
     def start(self, context: Context) -> Interpolation | None:
+        if context.learned.survey is None or not context.pool.rounds:
+            return None
+        if self.peaked is not None and self.peaked != (context.survey.peaked or context.domain.unbounded.any()):
+            return None
         form, dimensions = context.task.form, context.dimensions
         # Bins must add up to the value, and samples need a density that is like the integrand.
-        if form.collectors or form.components > MOST_COMPONENTS or not context.pool.rounds:
+        if form.collectors or form.components > MOST_COMPONENTS:
             return None
         uniform = min(UNIFORM_CHECKS, context.horizon // 32)
-        if uniform < BULK // 2 or uniform + dimensions * FIRST_NODES * FIRST_RANK**2 > self._trial(context):
+        rank, nodes = OPENINGS[-1]
+        if uniform < BULK // 2 or uniform + dimensions * nodes * rank**2 > self._trial(context):
             return None
         if not (self.insistent or _uniform_hits(context) >= LEAST_HITS) or measures(context.domain) is None:
             return None

@@ -15,15 +15,11 @@ Panel = tuple[float, float, int]  # its ends in the train's coordinates, and its
 Mesh = tuple[Panel, ...]
 
 SPARE = 2  # coefficients that must be small to show a panel resolved; one alone vanishes by symmetry
-FIRST_NODES = 10  # enough to show a rate of decay
 TRUSTED_GROWTH = 2.5  # of a panel's nodes in one step, by extrapolating that rate
-HALF_NODES = 16  # of each half of a split panel
+HALF_NODES = 16  # the fewest of each half of a split panel
+HALVING_GAIN = 1.5  # in the rate of decay: 1.4 beside a singularity, and 2 far from any
 NARROWEST = 2.0**-30  # panel, whose nodes floats still tell well apart
 MOST_PANELS = 48
-
-
-def first_mesh(measure: Measure) -> Mesh:
-    return ((*measure.ends, FIRST_NODES),)
 
 
 def node_count(mesh: Mesh) -> int:
@@ -82,8 +78,8 @@ def adapted(measure: Measure, mesh: Mesh, decay: list[Array], tolerance: float, 
         elif wanted <= MOST_NODES or size < HALF_NODES:
             panels.append((low, high, min(wanted, int(TRUSTED_GROWTH * size), MOST_NODES)))
         elif high - low > NARROWEST and len(mesh) < MOST_PANELS:
-            middle = measure.middle(low, high)
-            panels += [(low, middle, HALF_NODES), (middle, high, HALF_NODES)]
+            middle, each = measure.middle(low, high), min(max(round(wanted / HALVING_GAIN), HALF_NODES), MOST_NODES)
+            panels += [(low, middle, each), (middle, high, each)]
         else:
             panels.append((low, high, size))
     return tuple(panels)

@@ -15,11 +15,10 @@ import numpy as np
 
 from ...records import Array, Record
 from .measures import Measure, rule
-from .mesh import SPARE, Mesh, Panel, adapted, basis, decays, first_mesh, flaws, mesh_error, node_count, rules
+from .mesh import SPARE, Mesh, Panel, adapted, basis, decays, flaws, mesh_error, node_count, rules
 from .pivots import NO_AXES, Pivots
 from .train import Basis, TensorTrain
 
-FIRST_RANK = 3  # shows a rank of 1 or 2 for what it is
 LEAST_EXTRA = 2  # pivots beyond the rank, so that a rank that is too low shows
 MOST_RANK = 48
 LEEWAY = 10.0  # times the tolerance that a mesh may leave, rather than ask for another round
@@ -64,11 +63,12 @@ class Sweep(Record):
     unresolved: tuple[float, ...] = ()  # after each round of this visit
 
     @staticmethod
-    def first(measures: list[Measure], extra: Array, components: int, tolerance: float, cutoff: float) -> Sweep:
-        """`extra` is (d, n) points for the fibres to pass through, the most telling first."""
+    def first(measures: list[Measure], extra: Array, nodes: int, components: int, tolerance: float, cutoff: float) -> Sweep:
+        """`extra` is (d, n) points for the fibres to pass through, and each has so many nodes."""
         axes = tuple(range(len(measures)))
-        columns = [_columns(None, extra[i + 1 :, :FIRST_RANK], components) for i in axes]
-        return Sweep(axes, tuple(map(first_mesh, measures)), tuple(columns), tolerance, cutoff)
+        columns = [_columns(None, extra[i + 1 :], components) for i in axes]
+        meshes = tuple(((*measure.ends, nodes),) for measure in measures)
+        return Sweep(axes, meshes, tuple(columns), tolerance, cutoff)
 
     def following(self, measures: list[Measure], extra: Array, growth: float, tolerance: float, cutoff: float) -> Sweep:
         """The sweep back after this finished one. Ranks that may be too low can grow by this share."""

@@ -13,7 +13,7 @@ import numpy as np
 from ...engine.plan import Allowance
 from ...points.replicates import Spread
 from ...records import Array, Integers
-from ...scale import shifted
+from ...scale import STEP, shifted
 
 UNMET = 1.5  # samples expected in a place, below which all may miss it
 BULK = 64  # the rank, among the largest deviations, of one that is taken as ordinary
@@ -45,7 +45,8 @@ class Unseen(Allowance, kind="surrogate_allowance"):
 
     def error(self, spread: Spread, exponent: Integers) -> Array:
         unseen = np.hypot(self.hidden / spread.samples, unmet(self.flaws, spread.samples))
-        error = shifted(np.hypot(self.rounding, unseen), self.exponent - exponent)
+        known = np.where(self.rounding > 0, np.hypot(self.rounding, unseen), 0)  # the train is 0 where f always was
+        error = self._in_units(known, exponent)
         # Samples on the flank of a narrow feature span decades, and more samples would find as many again.
         largest, fifth = spread.extremes[:, -1], spread.extremes[:, -5]
         beyond = np.clip(np.divide(largest, fifth, out=np.full(len(fifth), FLANK), where=fifth > 0), UNMET, FLANK)
@@ -56,5 +57,9 @@ class Unseen(Allowance, kind="surrogate_allowance"):
 
     def surprised(self, spread: Spread, exponent: Integers) -> np.ndarray:
         """For each watched component, whether a few samples met a feature that the training did not know of."""
-        known = shifted(np.full(len(exponent), self.foreseen), self.exponent - exponent)[spread.watched]
+        known = self._in_units(np.full(len(exponent), self.foreseen), exponent)[spread.watched]
         return stands_out(spread.extremes * spread.samples, spread.samples, known, OUTLYING)
+
+    def _in_units(self, sizes: Array, exponent: Integers) -> Array:
+        """Terms that are all 0 have no true exponent, so the shift is bounded."""
+        return shifted(sizes, np.minimum(self.exponent - exponent, STEP + STEP // 2))

@@ -5,6 +5,8 @@ Through its quantiles, a smooth function of a normal variable is singular at bot
 
 from __future__ import annotations
 
+import copy
+
 import numpy as np
 
 from ...kernels.normal import to_normal
@@ -43,8 +45,8 @@ def place(domain: Domain, points: Array) -> Weights:
 
 
 def quantiles(axis: Distributed, scores: Array) -> Array:
-    """A law's (n,) values at normal scores."""
-    x = np.zeros((axis.rows.stop, len(scores)))
-    x[axis.rows] = np.clip(scores, *axis.reach)
-    axis.place_open(x)
-    return x[-1]
+    """A law's values at normal scores."""
+    alone, x = copy.copy(axis), np.clip(scores, *axis.reach).reshape(1, -1)
+    alone.rows = slice(0, 1)
+    alone.place_open(x)
+    return x.reshape(scores.shape)

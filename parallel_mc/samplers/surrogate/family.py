@@ -30,6 +30,7 @@ SEARCH_SHARE, LARGEST_SEARCH = 1 / 8, 2**20  # more finds narrower features in t
 LEAST_HITS = 0.1  # effective uniform samples in a run, below which they could not check a train on its peak
 CONCLUSIVE = 1e-5  # residual over the integrand's spread, which no density comes near
 USEFUL = 0.5  # likewise, up to which a train is better than none
+SINGULAR = 0.01  # the share of the integrand's norm that its meshes may leave unresolved
 TRIMMED = 0.03  # of the residual, which each rank or degree that is dropped may add, for a faster train
 MOST_COMPONENTS = 2**10  # beyond which the master's algebra outweighs the evaluations
 LARGEST_VALUE = 1e100  # in the units of the checks; its square must fit in a float
@@ -114,6 +115,9 @@ class Interpolating(Family[Interpolation]):
             return Learned()
         residual, spread = cross.best.residual, cross.checks.spread
         if not (cross.proven or (self.insistent and residual < USEFUL * spread)):
+            return Learned()
+        # Without a finite variance, a train would hide the tail of the values, and with it the warning.
+        if cross.best.sweep.roughness > SINGULAR:
             return Learned()
         sampler = _subtraction(cross, cross.best, state.exponent, context.horizon)
         return Learned({"surrogate": sampler}, conclusive=cross.suffices or residual <= CONCLUSIVE * spread)

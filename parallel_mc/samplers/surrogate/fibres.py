@@ -49,11 +49,13 @@ class Evaluations(DivisiblePlan):
         return task.problem.integrand(x.copy(), task.form, lambda: x)
 
     def score(self, task: Task, drawn: Placed, raw: Array) -> Samples:
-        failed = bool((raw == np.inf).any())
+        sums = {"failed": int((raw == np.inf).any())}
+        if task.problem.integrand.allow_nan:
+            sums["invalid"] = int((np.isnan(raw).any(axis=0) & (drawn[2].factor != 0)).sum())
         raw = np.where(raw < np.inf, raw, -np.inf if task.form.log else 0.0)
         values, exponent = weighted_values(raw, drawn[2], task.form.log)
         exponents = np.zeros(values.shape, np.int64) + (0 if exponent is None else exponent[:, None])
-        return Samples(values, exponent, sums={"failed": int(failed)}, rows=self.reported(drawn, values, exponents))
+        return Samples(values, exponent, sums=sums, rows=self.reported(drawn, values, exponents))
 
     def run(self, task: Task, round_: int, block: int) -> Samples:
         drawn = self.draw(task, round_, block)

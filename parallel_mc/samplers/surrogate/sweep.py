@@ -99,7 +99,7 @@ class Sweep(Record):
     def roughness(self) -> float:
         """What the visits so far have had to leave unresolved."""
         errors = [mesh_error(at.decay) for at in self.visited]
-        return sum(error for error in errors if error > LEEWAY * self.tolerance)
+        return sum(error for error in errors if error > min(LEEWAY * self.tolerance, NOISE))
 
     @property
     def _behind(self) -> Pivots:

@@ -18,6 +18,7 @@ from .measures import Measure
 from .sweep import Sweep
 
 ROUNDING = 4e-15  # relative error, of the integral or of a fibre, beyond which nothing is to be gained
+LEVEL = 1e-9  # the spread under which Sobol points alone come near that
 OVER_TOLERANCE = 3.0  # the residual that is sought, which even a few hundred samples bring within the tolerance
 CUTOFF = 0.01  # of that residual, for singular values and meshes, whose errors add up
 OPENINGS = ((6, 32), (4, 32), (3, 20), (3, 10))  # ranks and nodes of a first sweep: a larger one saves rounds,
@@ -85,6 +86,8 @@ class Cross(Record):
 
     def begun(self, measures: list[Measure]) -> Cross:
         checks = self.checks
+        if checks.spread < LEVEL:
+            return self
         cutoff = self._cutoff(checks.values @ checks.masses)
         extra, tolerance = checks.drawn_by(checks.values), max(FIRST_TOLERANCE, cutoff)
         for rank, nodes in OPENINGS:

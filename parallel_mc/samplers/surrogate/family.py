@@ -151,7 +151,7 @@ def _uniform_hits(context: Context) -> float:
     points, rounds = context.pool.points, context.pool.round_of_points
     best = rounds == rounds[(squares := points.log_weights + points.log_f).argmax()]
     log_efficiency = 2 * log_sum(points.log_weights[best]) - log_sum(squares[best])
-    return context.horizon * math.exp(min(log_efficiency, 0))
+    return context.horizon * math.exp(min(float(log_efficiency), 0.0))
 
 
 def _pooled_checks(context: Context, most_mass: float) -> tuple[Array, Array]:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from abc import abstractmethod
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -36,7 +37,7 @@ class Evaluations(DivisiblePlan):
         """The block's (d, n) points."""
 
     @abstractmethod
-    def reported(self, drawn: Placed, values: Array, exponents: Integers) -> dict[str, Array]:
+    def reported(self, drawn: Placed, values: Array, exponents: Integers) -> dict[str, Any]:
         """The rows for the master, from the block's (components, n) values in units of 2 ** exponents."""
 
     def draw(self, task: Task, round_: int, block: int) -> Placed:
@@ -89,7 +90,7 @@ class Fibres(Evaluations):
                 raise
             return np.full((task.form.components, stop - start), np.inf)
 
-    def reported(self, drawn: Placed, values: Array, exponents: Integers) -> dict[str, Array]:
+    def reported(self, drawn: Placed, values: Array, exponents: Integers) -> dict[str, Any]:
         return {"values": values, "exponents": exponents}
 
 
@@ -104,7 +105,7 @@ class Search(Evaluations):
         (start, stop), domain = self.span(block), task.problem.domain
         return of_unit(domain, random_points(stream(task.seed, round_, block), domain.dimensions, stop - start))
 
-    def reported(self, drawn: Placed, values: Array, exponents: Integers) -> dict[str, Array]:
+    def reported(self, drawn: Placed, values: Array, exponents: Integers) -> dict[str, Any]:
         points, x, _ = drawn
         own = shifted(values, exponents[:, :1] - self.exponent[:, None])
         heights = np.abs(own - self.train(self.train.variables(points, x))).max(axis=0)
@@ -115,4 +116,5 @@ class Search(Evaluations):
 
 def values_in_units(tally: Tally, exponent: Integers) -> Array:
     """The (components, n) values that a round has reported, in units of 2 ** exponent."""
-    return shifted(tally.rows["values"], tally.rows["exponents"] - exponent[:, None])
+    rows: dict[str, Any] = tally.rows
+    return shifted(rows["values"], rows["exponents"] - exponent[:, None])

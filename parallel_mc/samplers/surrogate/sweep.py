@@ -63,7 +63,9 @@ class Sweep(Record):
     unresolved: tuple[float, ...] = ()  # after each round of this visit
 
     @staticmethod
-    def first(measures: list[Measure], extra: Array, nodes: int, components: int, tolerance: float, cutoff: float) -> Sweep:
+    def first(
+        measures: list[Measure], extra: Array, nodes: int, components: int, tolerance: float, cutoff: float
+    ) -> Sweep:
         """`extra` is (d, n) points for the fibres to pass through, and each has so many nodes."""
         axes = tuple(range(len(measures)))
         columns = [_columns(None, extra[i + 1 :], components) for i in axes]
@@ -112,7 +114,8 @@ class Sweep(Record):
     @cached_property
     def costs(self) -> list[int]:
         """The most evaluations that each visit still to come needs, unless it refines its mesh."""
-        at, rank, costs = len(self.visited), self._behind.rank, []
+        at, rank = len(self.visited), self._behind.rank
+        costs: list[int] = []
         for mesh, columns in zip(self.meshes[at:], self.columns[at:], strict=True):
             nodes = node_count(mesh if costs else tuple(self._missing))
             costs.append(rank * nodes * columns.points.shape[1])

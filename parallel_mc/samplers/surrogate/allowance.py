@@ -22,9 +22,9 @@ FLANK = 30.0  # the most by which such a feature is taken to exceed what the sam
 
 
 def unmet(flaws: Array, samples: int) -> float:
-    """What so many samples may miss of places with these (2, n) heights and masses."""
-    heights, masses = flaws
-    return float(np.linalg.norm(heights * np.minimum(masses, UNMET / samples)))
+    """What so many samples may miss of n places with (3, n) heights, masses, and masses that any number would miss."""
+    heights, masses, never_met = flaws
+    return float(np.linalg.norm(heights * np.maximum(np.minimum(masses, UNMET / samples), never_met)))
 
 
 def stands_out(largest: Array, samples: int, foreseen: Array | float, by: float) -> np.ndarray:
@@ -40,7 +40,7 @@ class Unseen(Allowance, kind="surrogate_allowance"):
     exponent: Integers  # (k,)
     rounding: Array  # (k,) of the train's integral
     hidden: Array  # (k,) the height that is assumed of a feature which one sample would have met, had there been more
-    flaws: Array  # (2, n) heights and masses of places where the train is known to be off
+    flaws: Array  # (3, n) places where the train is known to be off, as `unmet` takes them
     foreseen: float  # the height up to which a difference is no surprise
 
     def error(self, spread: Spread, exponent: Integers) -> Array:

@@ -41,10 +41,10 @@ class Checks(Record):
         return self.norm(self.values - (self.values @ self.masses / self.masses.sum())[:, None])
 
     def flaw(self, differences: Array, samples: int) -> Array:
-        """(2, 1) the height and mass of the point at which so many samples could miss most of a difference."""
+        """The point at which so many samples could miss most of a difference, as (3, 1) flaws."""
         heights = np.abs(differences).max(axis=0)
         at = (heights * np.minimum(self.masses, UNMET / samples)).argmax()
-        return np.array([[heights[at]], [self.masses[at]]])
+        return np.array([[heights[at]], [self.masses[at]], [0.0]])
 
     def drawn_by(self, values: Array) -> Array:
         """(d, m) of the points, by priority sampling: those of the largest values alone would be much alike."""

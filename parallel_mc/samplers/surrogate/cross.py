@@ -18,7 +18,7 @@ from .measures import Measure
 from .sweep import Sweep
 
 ROUNDING = 4e-15  # relative error, of the integral or of a fibre, beyond which nothing is to be gained
-LEVEL = 1e-9  # the spread under which Sobol points alone come near that
+LEVEL = 1e-12  # the spread under which Sobol points alone reach that
 OVER_TOLERANCE = 3.0  # the residual that is sought, which even a few hundred samples bring within the tolerance
 CUTOFF = 0.01  # of that residual, for singular values and meshes, whose errors add up
 OPENINGS = ((6, 32), (4, 32), (3, 20), (3, 10))  # ranks and nodes of a first sweep: a larger one saves rounds,
@@ -57,7 +57,7 @@ class Fit(Record):
 
     sweep: Sweep
     differences: Array  # (components, n) at the check points
-    flaws: Array  # (2, n) heights and masses of places where the train may be off
+    flaws: Array  # (3, n) places where the train may be off, as `unmet` takes them
     residual: float  # the root mean square of the difference, or more if the samples would miss much of the flaws
     foreseen: float  # the height of the differences that its own fibres lead one to expect
 
@@ -147,8 +147,8 @@ class Cross(Record):
         # A later train that is proven stays even if it checks worse: its fibres may have met what the checks have not.
         if self.best is not None and not cross.proven and not fit.residual < self.best.residual:
             cross = replace(cross, best=self.best)
-        if cross.proven:
-            patient = not self.stalled
+        if cross.proven or not fit.sweep.saturated:
+            patient = not self.stalled and (cross.proven or self.aim.insistent)
         else:
             patient = self.aim.insistent or self.rounds + len(measures) <= PATIENT_ROUNDS
         if cross.suffices or not math.isfinite(fit.residual) or (cross.stalled and not patient):
@@ -161,8 +161,7 @@ class Cross(Record):
         cutoff = self._cutoff(sweep.train.integral)
         residual = max(fit.residual, cutoff)
         # Doubling the ranks about squares the residual, and the meshes must keep up. With ranks to spare they lead.
-        growing = any(at.saturated for at in sweep.visited)
-        finest = max(min(1e-3 * residual**2, sweep.tolerance) if growing else 0.0, cutoff)
+        finest = max(min(1e-3 * residual**2, sweep.tolerance) if sweep.saturated else 0.0, cutoff)
         for growth in GROWTHS:
             tolerance = residual * (finest / residual) ** max(growth, 0.3)
             following = sweep.following(measures, extra, growth, tolerance, cutoff)

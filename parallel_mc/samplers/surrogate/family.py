@@ -120,7 +120,10 @@ class Interpolating(Family[Interpolation]):
         if cross.best.sweep.roughness > SINGULAR:
             return Learned()
         sampler = _subtraction(cross, cross.best, state.exponent, context.horizon)
-        return Learned({"surrogate": sampler}, conclusive=cross.suffices or residual <= CONCLUSIVE * spread)
+        if cross.suffices or residual <= CONCLUSIVE * spread:
+            # The foot of a missing mode would stand out from so close a fit, where the search for modes saw none.
+            return Learned({"surrogate": sampler}, is_unsure=False, conclusive=True)
+        return Learned({"surrogate": sampler})
 
     def _trial(self, context: Context) -> int:
         horizon = context.horizon
@@ -179,6 +182,6 @@ def _subtraction(cross: Cross, fit: Fit, exponent: Integers, horizon: int) -> Su
     train, checks = fit.sweep.train.rounded(TRIMMED * fit.residual / math.sqrt(len(fit.sweep.axes))), cross.checks
     # Rounding enters with each core, relative to the integral of |f|.
     sizes = np.maximum(np.abs(checks.values) @ checks.masses, np.abs(train.integral))
-    rounding = ROUNDING * (4 + 2 * math.sqrt(len(train.cores))) * sizes
+    rounding = ROUNDING * math.sqrt(len(train.cores)) * sizes
     hidden = cross.aim.tolerances(train.integral) / 2 * EARLIEST_STOP * horizon
     return Subtraction(train, exponent, Unseen(exponent, rounding, hidden, fit.flaws, fit.foreseen))

@@ -19,6 +19,8 @@ TRUSTED_GROWTH = 2.5  # of a panel's nodes in one step, by extrapolating that ra
 HALF_NODES = 16  # the fewest of each half of a split panel
 HALVING_GAIN = 1.5  # in the rate of decay: 1.4 beside a singularity, and 2 far from any
 NARROWEST = 2.0**-30  # panel, whose nodes floats still tell well apart
+LOCAL = 100.0  # times the best panel's error, from which an end panel's is taken for a singularity, and not for noise
+SINGULAR_END = 8.0  # times its last coefficients, which such a panel's integral may be off: enough for x^-0.9
 MOST_PANELS = 48
 
 
@@ -54,17 +56,21 @@ def mesh_error(decay: list[Array]) -> float:
     return max(float(each[-SPARE]) for each in decay)
 
 
-def flaws(each: list[Rule], coefficients: Array, decay: list[Array]) -> Array:
-    """(2, n) heights and masses of the places where the function may differ from its (..., m) coefficients.
+def flaws(each: list[Rule], coefficients: Array, decay: list[Array], tolerance: float) -> Array:
+    """The (3, n) places where a function may differ from its (..., m) coefficients, as `allowance.unmet` takes them.
 
     They are the panels, by what each leaves unresolved, and the gaps between the nodes of neighbours, by their jump.
     """
-    found = [(tail[-SPARE] / math.sqrt(one.mass), one.mass) for one, tail in zip(each, decay, strict=True)]
+    heights = [tail[-SPARE] / math.sqrt(one.mass) for one, tail in zip(each, decay, strict=True)]
+    found = [[height, one.mass, 0.0] for one, height in zip(each, heights, strict=True)]
+    for end in (0, -1):  # what a singular end leaves lies so near to it that no sample may get there
+        if decay[end][-SPARE] > tolerance and heights[end] > LOCAL * min(heights):
+            found[end][2] = SINGULAR_END * each[end].mass
     if len(each) > 1:
         parts = np.split(coefficients.reshape(-1, coefficients.shape[-1]), np.cumsum([*map(len, decay[:-1])]), axis=1)
         ends = [one.at_ends @ part.T for one, part in zip(each, parts, strict=True)]
         for i, (left, right) in enumerate(pairwise(each)):
-            found.append((np.linalg.norm(ends[i][1] - ends[i + 1][0]), left.roots[-1] ** 2 + right.roots[0] ** 2))
+            found.append([np.linalg.norm(ends[i][1] - ends[i + 1][0]), left.roots[-1] ** 2 + right.roots[0] ** 2, 0.0])
     return np.array(found).T
 
 

@@ -93,15 +93,23 @@ class Sweep(Record):
 
     @property
     def flaws(self) -> Array:
-        """Of a finished sweep's train: (2, n) heights and masses, as in `mesh.flaws`."""
+        """Of a finished sweep's train, as from `mesh.flaws`."""
         norm = np.linalg.norm(self.visited[-1].core)
-        return np.hstack([at.flaws for at in self.visited]) * [[norm], [1.0]]
+        return np.hstack([at.flaws for at in self.visited]) * [[norm], [1.0], [1.0]]
+
+    @property
+    def saturated(self) -> bool:
+        return any(at.saturated for at in self.visited)
 
     @property
     def roughness(self) -> float:
         """What the visits so far have had to leave unresolved."""
         errors = [mesh_error(at.decay) for at in self.visited]
-        return sum(error for error in errors if error > min(LEEWAY * self.tolerance, NOISE))
+        return sum(error for error in errors if error > self._resolved)
+
+    @property
+    def _resolved(self) -> float:
+        return min(LEEWAY * self.tolerance, NOISE)
 
     @property
     def _behind(self) -> Pivots:
@@ -165,7 +173,7 @@ class Sweep(Record):
         at, (rows, _, _, modes) = len(self.visited), coefficients.shape
         axis, mesh, most = self.axes[at], self.meshes[at], self.columns[at].most_rank
         own, each = basis(measure, mesh, axis), rules(measure, mesh, axis)
-        flawed = flaws(each, coefficients / norm, decay)
+        flawed = flaws(each, coefficients / norm, decay, self._resolved)
         if at == len(self.axes) - 1:
             return Visited(mesh, decay, flawed, own, np.ascontiguousarray(coefficients[:, 0]), NO_AXES, False)
         unfolded = coefficients.transpose(0, 3, 1, 2).reshape(rows * modes, -1)

@@ -51,12 +51,9 @@ class Interpolating(Family[Interpolation]):
     limit = 0.7
 
     insistent: bool = False  # whether to spend the whole allowance on an integrand that does not seem smooth
-    peaked: bool | None = None  # the integrands that it is for, if not all; the search for modes precedes a peaked one
 
     def start(self, context: Context) -> Interpolation | None:
         if context.learned.survey is None or not context.pool.rounds:
-            return None
-        if self.peaked is not None and self.peaked != (context.survey.peaked or context.domain.unbounded.any()):
             return None
         form, dimensions = context.task.form, context.dimensions
         # Bins must add up to the value, and samples need a density that is like the integrand.

@@ -13,7 +13,7 @@ import numpy as np
 from ...engine.plan import Allowance
 from ...points.replicates import Spread
 from ...records import Array, Integers
-from ...scale import shifted
+from ...scale import STEP, shifted
 
 UNMET = 1.5  # samples expected in a place, below which all may miss it
 BULK = 64  # the rank, among the largest deviations, of one that is taken as ordinary
@@ -22,9 +22,9 @@ FLANK = 30.0  # the most by which such a feature is taken to exceed what the sam
 
 
 def unmet(flaws: Array, samples: int) -> float:
-    """What so many samples may miss of places with these (2, n) heights and masses."""
-    heights, masses = flaws
-    return float(np.linalg.norm(heights * np.minimum(masses, UNMET / samples)))
+    """What so many samples may miss of n places with (3, n) heights, masses, and masses that any number would miss."""
+    heights, masses, never_met = flaws
+    return float(np.linalg.norm(heights * np.maximum(np.minimum(masses, UNMET / samples), never_met)))
 
 
 def stands_out(largest: Array, samples: int, foreseen: Array | float, by: float) -> np.ndarray:
@@ -40,12 +40,13 @@ class Unseen(Allowance, kind="surrogate_allowance"):
     exponent: Integers  # (k,)
     rounding: Array  # (k,) of the train's integral
     hidden: Array  # (k,) the height that is assumed of a feature which one sample would have met, had there been more
-    flaws: Array  # (2, n) heights and masses of places where the train is known to be off
+    flaws: Array  # (3, n) places where the train is known to be off, as `unmet` takes them
     foreseen: float  # the height up to which a difference is no surprise
 
     def error(self, spread: Spread, exponent: Integers) -> Array:
         unseen = np.hypot(self.hidden / spread.samples, unmet(self.flaws, spread.samples))
-        error = shifted(np.hypot(self.rounding, unseen), self.exponent - exponent)
+        known = np.where(self.rounding > 0, np.hypot(self.rounding, unseen), 0)  # the train is 0 where f always was
+        error = self._in_units(known, exponent)
         # Samples on the flank of a narrow feature span decades, and more samples would find as many again.
         largest, fifth = spread.extremes[:, -1], spread.extremes[:, -5]
         beyond = np.clip(np.divide(largest, fifth, out=np.full(len(fifth), FLANK), where=fifth > 0), UNMET, FLANK)
@@ -56,5 +57,9 @@ class Unseen(Allowance, kind="surrogate_allowance"):
 
     def surprised(self, spread: Spread, exponent: Integers) -> np.ndarray:
         """For each watched component, whether a few samples met a feature that the training did not know of."""
-        known = shifted(np.full(len(exponent), self.foreseen), self.exponent - exponent)[spread.watched]
+        known = self._in_units(np.full(len(exponent), self.foreseen), exponent)[spread.watched]
         return stands_out(spread.extremes * spread.samples, spread.samples, known, OUTLYING)
+
+    def _in_units(self, sizes: Array, exponent: Integers) -> Array:
+        """Terms that are all 0 have no true exponent, so the shift is bounded."""
+        return shifted(sizes, np.minimum(self.exponent - exponent, STEP + STEP // 2))

@@ -18,12 +18,10 @@ from ..weights import exp, log, log_sum, scattered
 from .allowance import BULK, UNMET, Unseen
 from .checks import Checks
 from .coordinates import of_sample, of_unit
-from .cross import Aim, Cross, Fit
+from .cross import OPENINGS, Aim, Cross, Fit
 from .fibres import Fibres, Search, values_in_units
 from .measures import Measure, measures
-from .mesh import FIRST_NODES
 from .sampler import Subtraction
-from .sweep import FIRST_RANK
 
 UNIFORM_CHECKS, POOLED_CHECKS = 512, 128  # the latter stand for the peaks that the families before have found
 TRIAL_SHARE = 0.04  # of the horizon, which a train may cost before it has proven itself; but in a short run,
@@ -32,6 +30,7 @@ SEARCH_SHARE, LARGEST_SEARCH = 1 / 8, 2**20  # more finds narrower features in t
 LEAST_HITS = 0.1  # effective uniform samples in a run, below which they could not check a train on its peak
 CONCLUSIVE = 1e-5  # residual over the integrand's spread, which no density comes near
 USEFUL = 0.5  # likewise, up to which a train is better than none
+SINGULAR = 0.01  # the share of the integrand's norm that its meshes may leave unresolved
 TRIMMED = 0.03  # of the residual, which each rank or degree that is dropped may add, for a faster train
 MOST_COMPONENTS = 2**10  # beyond which the master's algebra outweighs the evaluations
 LARGEST_VALUE = 1e100  # in the units of the checks; its square must fit in a float
@@ -54,12 +53,15 @@ class Interpolating(Family[Interpolation]):
     insistent: bool = False  # whether to spend the whole allowance on an integrand that does not seem smooth
 
     def start(self, context: Context) -> Interpolation | None:
+        if context.learned.survey is None or not context.pool.rounds:
+            return None
         form, dimensions = context.task.form, context.dimensions
         # Bins must add up to the value, and samples need a density that is like the integrand.
-        if form.collectors or form.components > MOST_COMPONENTS or not context.pool.rounds:
+        if form.collectors or form.components > MOST_COMPONENTS:
             return None
         uniform = min(UNIFORM_CHECKS, context.horizon // 32)
-        if uniform < BULK // 2 or uniform + dimensions * FIRST_NODES * FIRST_RANK**2 > self._trial(context):
+        rank, nodes = OPENINGS[-1]
+        if uniform < BULK // 2 or uniform + dimensions * nodes * rank**2 > self._trial(context):
             return None
         if not (self.insistent or _uniform_hits(context) >= LEAST_HITS) or measures(context.domain) is None:
             return None
@@ -111,8 +113,14 @@ class Interpolating(Family[Interpolation]):
         residual, spread = cross.best.residual, cross.checks.spread
         if not (cross.proven or (self.insistent and residual < USEFUL * spread)):
             return Learned()
+        # Without a finite variance, a train would hide the tail of the values, and with it the warning.
+        if cross.best.sweep.roughness > SINGULAR:
+            return Learned()
         sampler = _subtraction(cross, cross.best, state.exponent, context.horizon)
-        return Learned({"surrogate": sampler}, conclusive=cross.suffices or residual <= CONCLUSIVE * spread)
+        if cross.suffices or residual <= CONCLUSIVE * spread:
+            # The foot of a missing mode would stand out from so close a fit, where the search for modes saw none.
+            return Learned({"surrogate": sampler}, is_unsure=False, conclusive=True)
+        return Learned({"surrogate": sampler})
 
     def _trial(self, context: Context) -> int:
         horizon = context.horizon
@@ -143,7 +151,7 @@ def _uniform_hits(context: Context) -> float:
     points, rounds = context.pool.points, context.pool.round_of_points
     best = rounds == rounds[(squares := points.log_weights + points.log_f).argmax()]
     log_efficiency = 2 * log_sum(points.log_weights[best]) - log_sum(squares[best])
-    return context.horizon * math.exp(min(log_efficiency, 0))
+    return context.horizon * math.exp(min(float(log_efficiency), 0.0))
 
 
 def _pooled_checks(context: Context, most_mass: float) -> tuple[Array, Array]:
@@ -171,6 +179,6 @@ def _subtraction(cross: Cross, fit: Fit, exponent: Integers, horizon: int) -> Su
     train, checks = fit.sweep.train.rounded(TRIMMED * fit.residual / math.sqrt(len(fit.sweep.axes))), cross.checks
     # Rounding enters with each core, relative to the integral of |f|.
     sizes = np.maximum(np.abs(checks.values) @ checks.masses, np.abs(train.integral))
-    rounding = ROUNDING * (4 + 2 * math.sqrt(len(train.cores))) * sizes
+    rounding = ROUNDING * math.sqrt(len(train.cores)) * sizes
     hidden = cross.aim.tolerances(train.integral) / 2 * EARLIEST_STOP * horizon
     return Subtraction(train, exponent, Unseen(exponent, rounding, hidden, fit.flaws, fit.foreseen))

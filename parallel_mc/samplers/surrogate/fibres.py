@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from abc import abstractmethod
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -36,7 +37,7 @@ class Evaluations(DivisiblePlan):
         """The block's (d, n) points."""
 
     @abstractmethod
-    def reported(self, drawn: Placed, values: Array, exponents: Integers) -> dict[str, Array]:
+    def reported(self, drawn: Placed, values: Array, exponents: Integers) -> dict[str, Any]:
         """The rows for the master, from the block's (components, n) values in units of 2 ** exponents."""
 
     def draw(self, task: Task, round_: int, block: int) -> Placed:
@@ -52,11 +53,13 @@ class Evaluations(DivisiblePlan):
         return task.problem.integrand(x.copy(), task.form, lambda: x)
 
     def score(self, task: Task, drawn: Placed, raw: Array) -> Samples:
-        failed = bool((raw == np.inf).any())
+        sums = {"failed": int((raw == np.inf).any())}
+        if task.problem.integrand.allow_nan:
+            sums["invalid"] = int((np.isnan(raw).any(axis=0) & (drawn[2].factor != 0)).sum())
         raw = np.where(raw < np.inf, raw, -np.inf if task.form.log else 0.0)
         values, exponent = weighted_values(raw, drawn[2], task.form.log)
         exponents = np.zeros(values.shape, np.int64) + (0 if exponent is None else exponent[:, None])
-        return Samples(values, exponent, sums={"failed": int(failed)}, rows=self.reported(drawn, values, exponents))
+        return Samples(values, exponent, sums=sums, rows=self.reported(drawn, values, exponents))
 
     def run(self, task: Task, round_: int, block: int) -> Samples:
         drawn = self.draw(task, round_, block)
@@ -90,7 +93,7 @@ class Fibres(Evaluations):
                 raise
             return np.full((task.form.components, stop - start), np.inf)
 
-    def reported(self, drawn: Placed, values: Array, exponents: Integers) -> dict[str, Array]:
+    def reported(self, drawn: Placed, values: Array, exponents: Integers) -> dict[str, Any]:
         return {"values": values, "exponents": exponents}
 
 
@@ -105,7 +108,7 @@ class Search(Evaluations):
         (start, stop), domain = self.span(block), task.problem.domain
         return of_unit(domain, random_points(stream(task.seed, round_, block), domain.dimensions, stop - start))
 
-    def reported(self, drawn: Placed, values: Array, exponents: Integers) -> dict[str, Array]:
+    def reported(self, drawn: Placed, values: Array, exponents: Integers) -> dict[str, Any]:
         points, x, _ = drawn
         own = shifted(values, exponents[:, :1] - self.exponent[:, None])
         heights = np.abs(own - self.train(self.train.variables(points, x))).max(axis=0)
@@ -116,4 +119,5 @@ class Search(Evaluations):
 
 def values_in_units(tally: Tally, exponent: Integers) -> Array:
     """The (components, n) values that a round has reported, in units of 2 ** exponent."""
-    return shifted(tally.rows["values"], tally.rows["exponents"] - exponent[:, None])
+    rows: dict[str, Any] = tally.rows
+    return shifted(rows["values"], rows["exponents"] - exponent[:, None])

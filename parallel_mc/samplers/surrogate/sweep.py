@@ -15,11 +15,10 @@ import numpy as np
 
 from ...records import Array, Record
 from .measures import Measure, rule
-from .mesh import SPARE, Mesh, Panel, adapted, basis, decays, first_mesh, flaws, mesh_error, node_count, rules
+from .mesh import SPARE, Mesh, Panel, adapted, basis, decays, flaws, mesh_error, node_count, rules
 from .pivots import NO_AXES, Pivots
 from .train import Basis, TensorTrain
 
-FIRST_RANK = 3  # shows a rank of 1 or 2 for what it is
 LEAST_EXTRA = 2  # pivots beyond the rank, so that a rank that is too low shows
 MOST_RANK = 48
 LEEWAY = 10.0  # times the tolerance that a mesh may leave, rather than ask for another round
@@ -64,11 +63,14 @@ class Sweep(Record):
     unresolved: tuple[float, ...] = ()  # after each round of this visit
 
     @staticmethod
-    def first(measures: list[Measure], extra: Array, components: int, tolerance: float, cutoff: float) -> Sweep:
-        """`extra` is (d, n) points for the fibres to pass through, the most telling first."""
+    def first(
+        measures: list[Measure], extra: Array, nodes: int, components: int, tolerance: float, cutoff: float
+    ) -> Sweep:
+        """`extra` is (d, n) points for the fibres to pass through, and each has so many nodes."""
         axes = tuple(range(len(measures)))
-        columns = [_columns(None, extra[i + 1 :, :FIRST_RANK], components) for i in axes]
-        return Sweep(axes, tuple(map(first_mesh, measures)), tuple(columns), tolerance, cutoff)
+        columns = [_columns(None, extra[i + 1 :], components) for i in axes]
+        meshes = tuple(((*measure.ends, nodes),) for measure in measures)
+        return Sweep(axes, meshes, tuple(columns), tolerance, cutoff)
 
     def following(self, measures: list[Measure], extra: Array, growth: float, tolerance: float, cutoff: float) -> Sweep:
         """The sweep back after this finished one. Ranks that may be too low can grow by this share."""
@@ -91,15 +93,23 @@ class Sweep(Record):
 
     @property
     def flaws(self) -> Array:
-        """Of a finished sweep's train: (2, n) heights and masses, as in `mesh.flaws`."""
+        """Of a finished sweep's train, as from `mesh.flaws`."""
         norm = np.linalg.norm(self.visited[-1].core)
-        return np.hstack([at.flaws for at in self.visited]) * [[norm], [1.0]]
+        return np.hstack([at.flaws for at in self.visited]) * [[norm], [1.0], [1.0]]
+
+    @property
+    def saturated(self) -> bool:
+        return any(at.saturated for at in self.visited)
 
     @property
     def roughness(self) -> float:
         """What the visits so far have had to leave unresolved."""
         errors = [mesh_error(at.decay) for at in self.visited]
-        return sum(error for error in errors if error > LEEWAY * self.tolerance)
+        return sum(error for error in errors if error > self._resolved)
+
+    @property
+    def _resolved(self) -> float:
+        return min(LEEWAY * self.tolerance, NOISE)
 
     @property
     def _behind(self) -> Pivots:
@@ -112,7 +122,8 @@ class Sweep(Record):
     @cached_property
     def costs(self) -> list[int]:
         """The most evaluations that each visit still to come needs, unless it refines its mesh."""
-        at, rank, costs = len(self.visited), self._behind.rank, []
+        at, rank = len(self.visited), self._behind.rank
+        costs: list[int] = []
         for mesh, columns in zip(self.meshes[at:], self.columns[at:], strict=True):
             nodes = node_count(mesh if costs else tuple(self._missing))
             costs.append(rank * nodes * columns.points.shape[1])
@@ -162,7 +173,7 @@ class Sweep(Record):
         at, (rows, _, _, modes) = len(self.visited), coefficients.shape
         axis, mesh, most = self.axes[at], self.meshes[at], self.columns[at].most_rank
         own, each = basis(measure, mesh, axis), rules(measure, mesh, axis)
-        flawed = flaws(each, coefficients / norm, decay)
+        flawed = flaws(each, coefficients / norm, decay, self._resolved)
         if at == len(self.axes) - 1:
             return Visited(mesh, decay, flawed, own, np.ascontiguousarray(coefficients[:, 0]), NO_AXES, False)
         unfolded = coefficients.transpose(0, 3, 1, 2).reshape(rows * modes, -1)

@@ -40,12 +40,16 @@ def integrate_and_compare(problem, sampler, seed, size=20_000):
 def some_triangular_map(rng, centre, width):
     """With terms of every kind, and every kind of tail."""
     d = len(centre)
-    terms = np.array([(j, part, kind, k) for j in range(d) for part in (0, 1) for k in range(j) for kind in range(3 + k)])
-    shape = TriangularMap.gaussian(centre, np.diag(width**2), rng.permutation(d)).with_terms(terms.reshape(-1, 4).astype(np.int64))
+    terms = np.array(
+        [(j, part, kind, k) for j in range(d) for part in range(3) for k in range(j) for kind in range(-1, 3 + k)]
+    )
+    shape = TriangularMap.gaussian(centre, np.diag(width**2), rng.permutation(d)).with_terms(
+        terms.reshape(-1, 4).astype(np.int64)
+    )
     return replace(
         shape,
         constants=rng.normal(0, 0.1, (2, d)),
-        coefficients=rng.normal(0, 0.03, len(terms)),
+        coefficients=rng.normal(0, 0.02, len(terms)),
         tails=rng.uniform(0.02, 0.2, (2, d)) * (rng.random(d) < 0.5),
         radial_tail=rng.choice([0, 0.1 / d]),
     )

@@ -98,7 +98,9 @@ class Estimate(Record, kind="estimate"):
 
     @cached_property
     def _unseen(self) -> Array | float:
-        allowed = 0.0 if self.allowance is None else self.allowance.error(self.spread, self.exponent) ** 2
+        allowed = (
+            0.0 if self.allowance is None else self.allowance.error(self.spread, self.magnitude, self.exponent) ** 2
+        )
         return allowed if self.bias is None else allowed + self.bias**2
 
     @property

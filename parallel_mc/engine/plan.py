@@ -41,7 +41,7 @@ class Allowance(Record, ABC):
     """A part of the error that a plan knows of, and that the spread of its samples cannot show."""
 
     @abstractmethod
-    def error(self, spread: Spread, exponent: Integers) -> Array:
+    def error(self, spread: Spread, magnitude: Array, exponent: Integers) -> Array:
         """(components,) in units of 2 ** exponent."""
 
 

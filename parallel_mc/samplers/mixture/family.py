@@ -18,18 +18,19 @@ from ..sample import Sample
 from ..weights import exp, log_sum, tempered
 from .fitting import fitted
 from .model import Model
+from .necks import unresolved
 from .ordering import PairGrids
 from .sampler import MapsMixture
 from .structure import improved
-from .target import Target, K
+from .target import Target
 
 ROUNDS = 10  # at most
 PROGRESS = 0.7  # a round that leaves more of the misfit than this ends the training
 SETTLED = 0.3  # unless its points were less efficient than this share of what the fit promised
 TRAINING_CAUTION, LEAST_CAUTION = 2.0, 0.25  # as in `MapsMixture.finished`
 RADIAL_TAIL = 0.3  # likewise, at a caution of 1
-TRAINING_TAIL, FINAL_TAIL = K("TT",0.2), K("FT",0.05)  # of the coordinates that others depend on: training must see what lies beyond
-POINTS_A_PARAMETER = 48  # in a round, where the budget allows
+TRAINING_TAIL, FINAL_TAIL = 0.2, 0.05  # of the coordinates that others depend on: training must see what lies beyond
+POINTS_A_PARAMETER = 24  # in a round, where the budget allows
 MOST_MAPS, EVALS_A_MAP, MAP_TERMS = 12, 2**14, 800  # see `_most_maps`
 GRID_ROUNDS = 2  # usual rounds that the grids for the order may cost
 LEAST_GAIN = 2.0  # in efficiency over uniform points, without which a mixture is given up after two rounds
@@ -104,7 +105,15 @@ class MixtureFamily(Family[MixtureState]):
     def finish(self, context: Context, state: MixtureState) -> Learned:
         model = state.model
         caution, exact = _caution(model.misfit), model.is_exact
-        mixture = model.mixture.finished(context.domain, caution, *(() if exact else (RADIAL_TAIL * caution, FINAL_TAIL)))
+        mixture = model.mixture.finished(
+            context.domain, caution, *(() if exact else (RADIAL_TAIL * caution, FINAL_TAIL))
+        )
+        if (sample := state.sample) and sample.weights.any():
+            v, log_density = (
+                sample.coordinates(mixture.chart(context.task.problem)),
+                mixture.log_density(context.task.problem, sample),
+            )
+            mixture = replace(mixture, unresolved=unresolved(mixture.maps, v, sample, log_density))
         return Learned({"mixture": mixture}, sample=state.sample, model=replace(model, has_new_modes=False))
 
 
@@ -114,7 +123,7 @@ def _most_maps(context: Context) -> int:
 
 
 def _caution(misfit: float) -> float:
-    return min(max(K("CM",3) * math.sqrt(misfit), LEAST_CAUTION), 1.0)
+    return min(max(3 * math.sqrt(misfit), LEAST_CAUTION), 1.0)
 
 
 def _refitted(context: Context, model: Model, sample: Sample) -> Model:

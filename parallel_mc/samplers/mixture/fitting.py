@@ -23,7 +23,7 @@ from .target import Target
 from .triangular import TriangularMap
 
 FAINT = -14.0  # the logarithm of a map's share of the density, below which it ignores a point
-STEPS, MEMORY = 20, 8  # of L-BFGS
+STEPS, MEMORY = 16, 8  # of L-BFGS
 SETTLED = 0.01  # of the misfit: a step that gains less ends the fit
 LONGEST_STEP = 1.5  # in the metric of the information, for each unit of mass
 
@@ -159,13 +159,14 @@ def _minimised(fit_at: Callable[[Array], Fit], parameters: Array, steps: int) ->
         return fit
     (precondition, masses), gradient = _preconditioner(fit), fit.gradient()
     starts = np.cumsum([0, *(len(each.start) for each in fit.likelihoods)])
+    scale = 1.0
     history: deque[tuple[Array, Array, float]] = deque(maxlen=MEMORY)
     for _ in range(steps):
         direction, amounts = -gradient, []
         for step, change, curvature in reversed(history):
             amounts.append(step @ direction / curvature)
             direction = direction - amounts[-1] * change
-        direction = precondition(direction)
+        direction = scale * precondition(direction)
         for (step, change, curvature), amount in zip(history, reversed(amounts), strict=True):
             direction = direction + (amount - change @ direction / curvature) * step
         # A light map hardly shows in the loss, so each map's step is bounded for its own mass.
@@ -186,4 +187,5 @@ def _minimised(fit_at: Callable[[Array], Fit], parameters: Array, steps: int) ->
         fit, parameters, gradient = trial, parameters + step, gradient + change
         if (curvature := float(step @ change)) > 0:
             history.append((step, change, curvature))
+            scale = min(curvature / float(change @ precondition(change)), 1.0)
     return fit

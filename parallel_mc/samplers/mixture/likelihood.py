@@ -10,7 +10,7 @@ import numpy as np
 from ...records import Array, Integers
 from ..weights import exp
 from .tails import slopes, thinned
-from .triangular import MEAN, PRODUCT, SCALE, SIGNED_SQUARE, TriangularMap
+from .triangular import CONSTANT, MEAN, PRODUCT, SCALE, SHIFT, SIGNED_SQUARE, TriangularMap
 
 DAMPING = 1e-6  # of the information's diagonal, which keeps terms that are nearly alike from cancelling wildly
 HEAVIEST_TAIL = 3.0  # k; a Cauchy density has 1
@@ -24,6 +24,7 @@ def standardised(shape: TriangularMap, v: Array) -> Array:
 def features(c: Array, kinds: Integers, columns: Integers) -> Array:
     c = np.clip(c, -1e8, 1e8)
     own, signed, products = c[columns], kinds == SIGNED_SQUARE, kinds >= PRODUCT
+    own[kinds == CONSTANT] = 1
     own[signed] *= np.abs(own[signed])
     own[products] *= c[kinds[products] - PRODUCT]
     return own
@@ -36,14 +37,15 @@ class Evaluation:
     shape: TriangularMap
     log_density: Array
     w: Array  # (d, n)
+    shifts: Array | float
     inverse_scales: Array  # (d, n) or (d, 1)
     by_w: Array  # (d, n)
     by_tails: Array  # (2 tailed + 1, n): by the roots of the tails, and of the radial one
 
-    def by_parts(self, weights: Array) -> tuple[Array, Array]:
-        """By each mean and each logarithm of a scale, times the weights."""
+    def by_parts(self, weights: Array) -> tuple[Array, Array, Array]:
+        """By each mean, each logarithm of a scale and each shift, times the weights."""
         pull = self.by_w * -weights
-        return pull * self.inverse_scales, pull * self.w - weights
+        return pull * self.inverse_scales, pull * (self.w + self.shifts) - weights, pull
 
 
 class Likelihood:
@@ -55,7 +57,7 @@ class Likelihood:
         self.rows, self.parts, kinds, columns = shape.terms.T
         used, self.slots = np.unique(kinds * dimensions + columns, return_inverse=True)
         self.features = features(self.c, used // dimensions, used % dimensions)
-        self.varies = bool((self.parts == SCALE).any())
+        self.varies = bool((self.parts != MEAN).any())
         self.terms = slice(2 * dimensions, 2 * dimensions + len(self.rows))
         roots = np.sqrt(np.append(shape.tails[:, shape.tailed], shape.radial_tail))
         self.start = np.concatenate([shape.constants.ravel(), shape.coefficients, roots])
@@ -73,17 +75,19 @@ class Likelihood:
 
     def evaluate(self, parameters: Array) -> Evaluation:
         shape, dimensions = self.shape_at(parameters), len(self.c)
-        matrices = np.zeros((2, dimensions, len(self.features)))
+        matrices = np.zeros((3, dimensions, len(self.features)))
         matrices[self.parts, self.rows, self.slots] = shape.coefficients
         w = self.c - shape.constants[MEAN, :, None]
         if len(self.features):
             w -= matrices[MEAN] @ self.features
         log_density, inverse_scales = np.full(w.shape[1], shape.log_level), np.exp(-shape.constants[SCALE, :, None])
+        shifts: Array | float = 0.0
         if self.varies:
-            logs = np.clip(matrices[SCALE] @ self.features, -40, 40)
+            shifts, logs = matrices[SHIFT] @ self.features, np.clip(matrices[SCALE] @ self.features, -40, 40)
             log_density -= logs.sum(axis=0)
             inverse_scales = inverse_scales * exp(-logs)
         w *= inverse_scales
+        w -= shifts
         tailed, squares = self.shape.tailed, np.einsum("jn,jn->n", w, w)
         by_tails, roots = np.zeros((2 * len(tailed) + 1, w.shape[1])), parameters[self.terms.stop :]
         if len(tailed):
@@ -101,15 +105,15 @@ class Likelihood:
             by_log_k = by_square * own_squares * (rate - ratio) + bend
             by_tails[:-1] = np.vstack([by_log_k * (own < 0), by_log_k * (own >= 0)])
         by_tails *= np.divide(2, roots, out=np.zeros(len(roots)), where=np.abs(roots) > 1e-6)[:, None]
-        return Evaluation(shape, log_density + log_radial, w, inverse_scales, by_w, by_tails)
+        return Evaluation(shape, log_density + log_radial, w, shifts, inverse_scales, by_w, by_tails)
 
     def gradient(self, at: Evaluation, weights: Array) -> Array:
         """Of the weighted sum of the logarithms of the density."""
-        by_mean, by_scale = at.by_parts(weights)
-        sums = np.zeros((2, len(self.c), len(self.features)))
+        by_mean, by_scale, by_shift = at.by_parts(weights)
+        sums = np.zeros((3, len(self.c), len(self.features)))
         sums[MEAN] = by_mean @ self.features.T
         if self.varies:
-            sums[SCALE] = by_scale @ self.features.T
+            sums[SCALE], sums[SHIFT] = by_scale @ self.features.T, by_shift @ self.features.T
         terms = sums[self.parts, self.rows, self.slots]
         return np.concatenate([by_mean.sum(axis=1), by_scale.sum(axis=1), terms, at.by_tails @ weights])
 
@@ -123,11 +127,13 @@ class Likelihood:
         )
         basis, blocks = np.vstack([self.features, np.ones(len(weights))]), []
         shared = (basis * weights) @ basis.T
-        starts = np.flatnonzero(np.diff(2 * self.rows + self.parts, prepend=-1))
-        for own in np.split(np.arange(len(self.rows)), starts[1:]) if len(starts) else ():
-            row, part, slots = self.rows[own[0]], self.parts[own[0]], np.append(self.slots[own], len(self.features))
+        groups = 2 * self.rows + (self.parts == SCALE)  # a shift goes with its mean
+        for group in np.unique(groups).tolist():
+            own, (row, part) = np.flatnonzero(groups == group), divmod(group, 2)
+            slots = np.append(self.slots[own], len(self.features))
             if part == MEAN and self.varies:
-                gram = (basis[slots] * (weights * at.inverse_scales[row] ** 2)) @ basis[slots].T
+                scaled = basis[slots] * np.where(np.append(self.parts[own], MEAN)[:, None], 1, at.inverse_scales[row])
+                gram = (scaled * weights) @ scaled.T
             else:
                 gram = shared[np.ix_(slots, slots)] * (at.inverse_scales[row, 0] ** 2 if part == MEAN else 2)
             gram[np.diag_indices(len(gram))] = np.diag(gram) * (1 + DAMPING) + 1e-12 * mass

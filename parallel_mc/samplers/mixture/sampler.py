@@ -17,6 +17,7 @@ from ..gaussians import Gaussians
 from ..sample import Sample
 from ..sampler import DEFENSIVE, ChartSampler, Layout
 from ..weights import log, log_sum
+from .necks import Unresolved
 from .triangular import TriangularMap
 
 REACH = 3.0  # widths beyond the typical radius, out to which the points of a map go
@@ -32,8 +33,9 @@ class MapsMixture(ChartSampler, kind="triangular_mixture"):
     weights: Array  # adding up to 1
     opened: np.ndarray  # (d,) the chart
     base_share: float = 0.0
-    centres: Array | None = None  # (maps, d) in the unit cube; these two are for a finished mixture
+    centres: Array | None = None  # (maps, d) in the unit cube; this and the next are for a finished mixture
     footprint: float = 0.0  # about the share of the cube that the maps cover
+    unresolved: Unresolved | None = None
 
     @staticmethod
     def of_gaussians(gaussians: Gaussians, opened: np.ndarray) -> MapsMixture:
@@ -61,7 +63,9 @@ class MapsMixture(ChartSampler, kind="triangular_mixture"):
             maps.append(replace(each, centre=centre, width=width))
         return replace(self, maps=tuple(maps), opened=opened)
 
-    def finished(self, domain: Domain, caution: float, radial_tail: float = 0.0, parent_tail: float = 0.0) -> MapsMixture:
+    def finished(
+        self, domain: Domain, caution: float, radial_tail: float = 0.0, parent_tail: float = 0.0
+    ) -> MapsMixture:
         """The sampler for fitted maps. They are widened, so that the weights fall away in the tails."""
         dimensions, half = domain.dimensions, domain.dimensions / 2
         widening = 1 + WIDENING * caution / math.sqrt(dimensions)
@@ -82,6 +86,10 @@ class MapsMixture(ChartSampler, kind="triangular_mixture"):
     @property
     def defended(self) -> float:
         return self.base_share * self.footprint
+
+    @property
+    def allowance(self) -> Unresolved | None:
+        return self.unresolved
 
     def details(self) -> dict[str, Any]:
         return {"weights": self.shares, "centres": self.centres}

@@ -12,14 +12,15 @@ from ...records import Array, Integers
 from ..weights import effective_size
 from .fitting import Fit, fitted
 from .likelihood import Evaluation, Likelihood, features
-from .triangular import LINEAR, MEAN, PRODUCT, SCALE, SIGNED_SQUARE, TriangularMap
+from .triangular import CONSTANT, LINEAR, MEAN, PRODUCT, SCALE, SHIFT, SIGNED_SQUARE, TriangularMap
 
 MOST_COUPLED = 128  # dimensions up to which coordinates may depend on each other: the search is quadratic in them
 MOST_MULTIPLIED = 20  # likewise for products of two different ones, for which it is cubic
 GROWTHS = 3  # times that terms are added on one sample
-WORTHWHILE = 0.01  # the least gain, beside the misfit, for which a map gets further terms or tails
+WORTHWHILE = 0.02  # the least gain, beside the misfit, for which a map gets further terms or tails
 CLOSE = 1e-4  # a misfit that needs no further structure
 ROUGH = 0.04  # one above which more maps are tried
+FUNNEL = 0.4  # the deviation of the logarithm of a scale, from which a shift differs enough from a mean
 FIRST_TAIL = 0.05  # k of a new tail
 LEAST_POINTS = 12  # effective ones for each dimension, that a map needs to be split
 SPLIT_GAIN = 0.1  # of the misfit, that more maps must gain to repay their densities
@@ -75,7 +76,7 @@ def _extended(fit: Fit, number: int) -> TriangularMap:
     weights, shape = fit.responsibilities(number), at.shape
     if effective_size(weights) < 2 * LEAST_POINTS:
         return shape
-    least_gain = WORTHWHILE * fit.misfit / len(at.w)
+    least_gain = WORTHWHILE * fit.misfit / math.sqrt(len(at.w))
     if 1 < len(at.w) <= MOST_COUPLED and len(terms := _new_terms(likelihood, at, weights, residuals, least_gain)):
         shape = shape.with_terms(terms)
     squares, threshold = np.minimum(at.w * at.w, 1e6), _threshold(2 * len(at.w))
@@ -118,9 +119,13 @@ def _new_terms(likelihood: Likelihood, at: Evaluation, weights: Array, residuals
     squares, parts = basis * basis, np.array(at.by_parts(residuals))
     slopes, noise = parts @ basis.T, (parts * parts) @ squares.T + 1e-300
     of_scales = np.broadcast_to(2 * squares @ weights, (dimensions, len(basis)))
-    information = np.array([(at.inverse_scales**2 * weights) @ squares.T, of_scales]) + 1e-300
+    information = np.array([(at.inverse_scales**2 * weights) @ squares.T, of_scales, of_scales / 2]) + 1e-300
     free = np.broadcast_to(columns < np.arange(dimensions)[:, None], slopes.shape).copy()
-    row, part, kind, column = at.shape.terms.T
+    row, part, kind, column = at.shape.terms[at.shape.terms[:, 2] != CONSTANT].T
+    log_scales = np.log(np.broadcast_to(at.inverse_scales, at.w.shape))
+    varies = log_scales**2 @ weights / mass - (log_scales @ weights / mass) ** 2 > FUNNEL**2
+    has_shift = np.isin(axes, at.shape.terms[at.shape.terms[:, 1] == SHIFT, 0])
+    free[SHIFT] &= has_shift[:, None] & (kinds == LINEAR)
     slots = np.zeros((PRODUCT + dimensions, dimensions), np.int64)
     slots[kinds, columns] = np.arange(len(kinds))
     free[part, row, slots[kind, column]] = False
@@ -128,7 +133,7 @@ def _new_terms(likelihood: Likelihood, at: Evaluation, weights: Array, residuals
     gains, evidence = slopes**2 / information * free, slopes**2 / noise * free
     clear = gains * ((evidence > _threshold(int(free.sum()) + 1)) & (gains > least_gain))
     chosen = (clear > 0) & (clear >= clear.max(axis=2, keepdims=True) * np.where(kinds == LINEAR, 0.3, 1))
-    chosen[SCALE] &= clear[SCALE] == clear[SCALE].max(axis=1, keepdims=True)
+    chosen[SCALE:] &= clear[SCALE:] == clear[SCALE:].max(axis=2, keepdims=True)
     own = np.s_[MEAN, :, :dimensions]
     if evidence[own].sum() > 2.5 * free[own].sum() + 8 and gains[own].sum() > least_gain * dimensions:
         chosen[own] = free[own]
@@ -136,7 +141,8 @@ def _new_terms(likelihood: Likelihood, at: Evaluation, weights: Array, residuals
     # A product was judged apart from the linear term, so that comes with it.
     chosen[part, row, columns[slot]] |= free[part, row, columns[slot]]
     part, row, slot = np.nonzero(chosen)
-    return np.column_stack([row, part, kinds[slot], columns[slot]])
+    shifts = [(j, SHIFT, CONSTANT, 0) for j in np.flatnonzero(varies & ~has_shift)]
+    return np.vstack([np.column_stack([row, part, kinds[slot], columns[slot]]), *shifts])
 
 
 def _split(fit: Fit, most_maps: int) -> Fit | None:

@@ -17,14 +17,12 @@ from ...records import Array
 from ..sample import Sample
 from ..weights import effective_size, exp, log_sum
 from .sampler import MapsMixture
-import os
-K=lambda n,d: float(os.environ.get(n,d))
 
 EXACT_SHARE = 0.02  # of the integral of q that a poor sample takes exactly, lest mass flee to where no points are
 # The heaviest points stand for less volume, until so many are effective or 4 times as many as were, or this share.
 FEW_EFFECTIVE, LEAST_EFFECTIVE = 384, 1 / 16
-MOST_EMPHASIS = K("EM",4.0)  # on a point that is drawn more often than the mixture would
-LOG_SHARE = K("LS",0.2)  # the weight of the misfit of the logarithms, beside the divergence
+MOST_EMPHASIS = 4.0  # on a point that is drawn more often than the mixture would
+LOG_SHARE = 0.2  # the weight of the misfit of the logarithms, beside the divergence
 STRAY = -8.0  # the logarithm of the mixture over the density that drew a point, below which that is not its own
 
 

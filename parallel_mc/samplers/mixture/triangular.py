@@ -14,8 +14,8 @@ from ...records import Array, Integers, Record
 from ..gaussians import definite
 from .tails import stretch, thickened, thinned
 
-MEAN, SCALE = 0, 1  # the parts that a term may add to
-LINEAR, SIGNED_SQUARE, PRODUCT = 0, 1, 2  # its kinds; PRODUCT + l is the product with c_l
+MEAN, SCALE, SHIFT = 0, 1, 2  # the parts that a term may add to
+CONSTANT, LINEAR, SIGNED_SQUARE, PRODUCT = -1, 0, 1, 2  # its kinds; PRODUCT + l is the product with c_l
 TILE = 256  # as in the C kernels
 NEGLIGIBLE = 1e-7  # a linear term, in conditional deviations, that is put down to rounding
 
@@ -24,9 +24,10 @@ NEGLIGIBLE = 1e-7  # a linear term, in conditional deviations, that is put down 
 class TriangularMap(Record, kind="triangular_map"):
     """Normal e becomes w through the curves of `tails`: first along its length, and then along each coordinate.
 
-    Then c_j = mean_j + scale_j w_j in turn, where the mean and the logarithm of the scale are sums of terms in the
-    earlier c, and axis order[j] is centre_j + width_j c_j. With linear terms in the means alone it is a Gaussian.
-    Products in the means bend it, and terms in the scales make a funnel of it.
+    Then c_j = mean_j + scale_j (w_j + shift_j) in turn, where the mean, the shift and the logarithm of the scale are
+    sums of terms in the earlier c, and axis order[j] is centre_j + width_j c_j. With linear terms in the means alone
+    it is a Gaussian. Products in the means bend it, and terms in the scales make a funnel of it. The shifts take up
+    what shrinks with the scale, so that the means can be exact in a funnel's neck.
     """
 
     order: Integers  # (d,)
@@ -70,7 +71,7 @@ class TriangularMap(Record, kind="triangular_map"):
     def widened(self, factor: float, radial_tail: float, parent_tail: float) -> TriangularMap:
         """With heavier tails too. Those coordinates get their own that bend or scale others, as down a funnel."""
         _, part, kind, column = self.terms.T
-        columns = np.append(column[(part == SCALE) | (kind != LINEAR)], kind[kind >= PRODUCT] - PRODUCT)
+        columns = np.append(column[(part == SCALE) | (kind > LINEAR)], kind[kind >= PRODUCT] - PRODUCT)
         parents = np.isin(np.arange(len(self.order)), columns)
         tails = self.tails + parents * (parent_tail / math.sqrt(max(parents.sum(), 1)))
         constants = self.constants + np.array([[0], [math.log(factor)]])
@@ -139,6 +140,16 @@ class TriangularMap(Record, kind="triangular_map"):
                 squares *= ratio
                 log_density += log_jacobian
             return np.fmax(log_density - squares / 2, -np.inf)  # an overflow means that the point is far out
+
+    def narrowing(self, points: Array) -> Array:
+        """The mean logarithm of the scales of its funnels, at (d, n) points beside its middle. Those have shifts."""
+        funnels = np.unique(self.terms[self.terms[:, 1] == SHIFT, 0])
+        own = np.isin(self.terms[:, 0], funnels)
+        points = np.column_stack([points, self.middle[0]])
+        logs = replace(self, terms=self.terms[own], coefficients=self.coefficients[own])._apply(
+            False, points, points, slice(0, points.shape[1])
+        )
+        return (logs[:-1] - logs[-1]) / max(len(funnels), 1)
 
     @cached_property
     def middle(self) -> tuple[Array, float]:

@@ -71,7 +71,9 @@ def surprises(domain: Domain, sample: Sample, excess: Array, most: int) -> Integ
     rivals = np.union1d(ranks, np.arange(0, ranks.max() + 1, max(ranks.max() // (4 * RIVALS), 1)))
     gaps = _gaps(domain, sample, order[rivals], np.searchsorted(rivals, np.sort(ranks)))
     isolated = np.sort(ranks)[np.argsort(-gaps, kind="stable")]
-    return np.array(list(dict.fromkeys([order[isolated[0]], *heaviest, order[ranks[0]], *order[isolated[:most]]]))[:most])
+    return np.array(
+        list(dict.fromkeys([order[isolated[0]], *heaviest, order[ranks[0]], *order[isolated[:most]]]))[:most]
+    )
 
 
 def _highest(values: Array, count: int) -> Integers:

@@ -43,7 +43,7 @@ class Unseen(Allowance, kind="surrogate_allowance"):
     flaws: Array  # (3, n) places where the train is known to be off, as `unmet` takes them
     foreseen: float  # the height up to which a difference is no surprise
 
-    def error(self, spread: Spread, exponent: Integers) -> Array:
+    def error(self, spread: Spread, magnitude: Array, exponent: Integers) -> Array:
         unseen = np.hypot(self.hidden / spread.samples, unmet(self.flaws, spread.samples))
         known = np.where(self.rounding > 0, np.hypot(self.rounding, unseen), 0)  # the train is 0 where f always was
         error = self._in_units(known, exponent)

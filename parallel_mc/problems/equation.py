@@ -39,6 +39,9 @@ class SharedStart(Origin):
         answers = gain * (totals[0] + 1j * totals[1])
         return np.concatenate([answers.real, answers.imag])
 
+    def first_factors(self) -> Array:
+        return np.abs(self.gain) * self.weights
+
 
 @dataclass(frozen=True)
 class SeparateStarts(Origin):
@@ -93,7 +96,7 @@ class IntegralEquation(Walk):
         super().__init__(max_steps, max_block)
 
     def identity(self) -> dict[str, Any]:
-        return {"domain": self.domain.describe(), "at": self.at.tolist()} | ({"step": True} if self.step else {})
+        return {"domain": self.domain.describe(), "at": self.at.tolist()}
 
     @cached_property
     def _is_complex(self) -> bool:
@@ -104,6 +107,14 @@ class IntegralEquation(Walk):
 
     def form(self, states: np.ndarray) -> Form:
         return Form(self._shape, self._is_complex)
+
+    def signature(self, rng: np.random.Generator, form: Form) -> dict[str, Array]:
+        """Without `step`, which changes how the equation is solved, and not its answer."""
+        y, _ = self._crude_points(rng, TRIAL_POINTS)
+        values = np.concatenate(
+            [self._kernel_values(np.resize(self.at, y.shape), y, True), self._source_values(y, True)]
+        )
+        return {"kernel and source": np.nan_to_num([values.real, values.imag])}
 
     def score_width(self, form: Form) -> int:
         return 1 + form.is_complex

@@ -37,11 +37,13 @@ class Mesh:
             raise InputError(f"the name of a mesh must be text, not {name!r:.80}")
         self.deposit, self.name = deposit, name
         self.shape = tuple(whole_number("each length in the shape of a mesh", length) for length in lengths)
+        self._label = f"deposit of the mesh {name!r:.60}" if name else f"deposit of the mesh of shape {self.shape}"
         self.cells = math.prod(self.shape)
         _require_few_enough(self.cells)
 
-    def deposits(self, label: str, states: np.ndarray) -> tuple[Integers, Array]:
-        """(n, m) cells and values, from states that `deposit` may change. `label` names it in errors."""
+    def deposits(self, states: np.ndarray) -> tuple[Integers, Array]:
+        """(n, m) cells and values, from states that `deposit` may change."""
+        label = self._label
         returned = require_pair(label, call(label, self.deposit, states), "cells, values")
         cells = _as_cells(label, returned[0])
         values = numbers(f"{label}, for its values,", returned[1])
@@ -54,15 +56,15 @@ class Mesh:
             cells = np.minimum(cells, np.iinfo(np.int64).max)
         return np.ascontiguousarray(cells, np.int64), np.ascontiguousarray(values)
 
-    def require_sound(self, label: str, states: np.ndarray, cells: Integers, values: Array) -> None:
+    def require_sound(self, states: np.ndarray, cells: Integers, values: Array) -> None:
         """Raises an error that shows the first cell out of range, or value that is not finite."""
         if (outside := (cells < -1) | (cells >= self.cells)).any():
             row, column = np.argwhere(outside)[0]
             raise CallbackError(
-                f"{label} returned the cell {cells[row, column]}, which is out of range, for the state "
+                f"{self._label} returned the cell {cells[row, column]}, which is out of range, for the state "
                 f"{shown(states[row])}: shape {self.shape} has cells 0 to {self.cells - 1}, and -1 stands for none"
             )
-        require_finite(label, np.where(cells >= 0, values, 0), states)  # with no cell, the value does not matter
+        require_finite(self._label, np.where(cells >= 0, values, 0), states)  # with no cell, the value does not matter
 
 
 def as_meshes(given: Any) -> tuple[Mesh, ...]:

@@ -10,10 +10,12 @@ import numpy as np
 from ..checks import whole_number
 from ..errors import CallbackError
 from ..records import Array
-from .base import Form, Problem, call, require_callable
-from .returned import flat_values, form_of, require_finite, require_no_nan, shown
+from .base import Form, Problem, call, numbers, require_callable
+from .returned import digest, flat_values, form_of, require_finite, require_no_nan, shown
 
 MAX_BLOCK = 2**13  # states, by default: `outer` may make far larger arrays than those that it returns
+
+SIGNATURE_STATES = 2
 
 
 class Nested(Problem):
@@ -44,7 +46,18 @@ class Nested(Problem):
         self.max_block = whole_number("max_block", max_block)
 
     def identity(self) -> dict[str, Any]:
-        return {} if self.then is None else {"then": True}
+        return {"then": None if self.then is None else True}  # as in files that do not have the key
+
+    def signature(self, rng: np.random.Generator, members: int) -> dict[str, Array]:
+        """What the callbacks give for a few states, with so many inner values each."""
+        states = self.states(rng, SIGNATURE_STATES)
+        found = {"outer": np.array(digest(states))}
+        returned = call("inner", self.inner, rng, states, members)
+        form = self.inner_form(returned, SIGNATURE_STATES, members)
+        values = form.unflatten(self.inner_values(returned, states, members, form)[1][:, 0])
+        if self.then is not None:
+            values = numbers("then", call("then", self.then, values), allow_complex=True)
+        return found | {f"means of {members}": np.array([digest(values), np.sign(values.real).sum()])}
 
     def states(self, rng: np.random.Generator, count: int) -> Any:
         states = call("outer", self.outer, rng, count)

@@ -16,10 +16,21 @@ from ..outputs.meshes import Meshes
 from ..records import Array, Integers
 from .base import Form, Problem, call, numbers, require_callable
 from .mesh import Mesh, as_meshes
-from .returned import finite_reals, flat_values, form_of, require_finite, require_no_nan, require_pair, require_rows
+from .returned import (
+    digest,
+    finite_reals,
+    flat_values,
+    form_of,
+    require_finite,
+    require_no_nan,
+    require_pair,
+    require_rows,
+)
 
 MAX_STEPS = 200_000  # of a path, by default: one that never ends is then reported within seconds
 MAX_BLOCK = 2**15  # paths, by default: enough to hide the cost of a call, few enough for the cache
+
+SIGNATURE_PATHS, SIGNATURE_STEPS = 4, 32
 
 
 @dataclass(frozen=True)
@@ -41,11 +52,16 @@ class Origin:
         """The part of the answers that is linear in the totals, which may have further axes in the middle."""
         return totals
 
+    def first_factors(self) -> Array | None:
+        """(points, paths) the sizes of the factors of a step that has been made already, if there was one."""
+        return None
+
 
 class Walk(Problem):
     """A problem that is solved by following paths. All arrays have the paths on their first axis."""
 
     steps_in_origin: int = 0  # transitions that `begin` has already made
+    signature_paths: int = 0  # that `signature` starts
     meshes: tuple[Mesh, ...] = ()
     steered: bool = False  # whether it has `importances`
 
@@ -58,6 +74,10 @@ class Walk(Problem):
     @abstractmethod
     def form(self, states: np.ndarray) -> Form:
         """The form of the answer."""
+
+    @abstractmethod
+    def signature(self, rng: np.random.Generator, form: Form) -> dict[str, Array]:
+        """A few numbers that the problem's functions give, whatever the method."""
 
     def score_width(self, form: Form) -> int:
         """The k of `scores`."""
@@ -93,6 +113,7 @@ class RandomWalk(Walk):
     meshes: a list of `Mesh`, for tallies over many cells. They are in the result's `meshes`.
     """
 
+    signature_paths = SIGNATURE_PATHS
     remedy = (
         "avoid method weighted where factors exceed 1 (use branching), and steer paths towards rare scores with a "
         "good importance=; a rare score or a nearly critical system may only need more evals"
@@ -132,6 +153,17 @@ class RandomWalk(Walk):
     def form(self, states: np.ndarray) -> Form:
         form = form_of("score", call("score", self.score, own_copy(states)), states.shape[:1])
         return replace(form, collectors=self.collectors)
+
+    def signature(self, rng: np.random.Generator, form: Form) -> dict[str, Array]:
+        states, trace = self.begin(rng, SIGNATURE_PATHS).states, np.zeros(4)
+        for _ in range(SIGNATURE_STEPS):
+            deposits = [mesh.deposits(own_copy(states)) for mesh in self.meshes]
+            trace[:3] += digest(states), digest(self.scores(states, form)), digest(deposits)
+            states, factors = self.advance(rng, states)
+            trace[3] += digest(factors)
+            if not len(states := self.survivors(states, factors.nonzero()[0])):
+                break
+        return {"paths": trace}
 
     def advance(self, rng: np.random.Generator, states: np.ndarray) -> tuple[np.ndarray, Array]:
         shape = states.shape

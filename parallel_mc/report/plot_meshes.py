@@ -11,13 +11,12 @@ from matplotlib.colors import CenteredNorm, LogNorm, Normalize
 
 from ..outputs.meshes import MeshResult
 from ..records import Array
-from .contents import Contents, printable
-from .drawing import BLUE, Panel
+from .contents import Contents
+from .drawing import BLUE, Panel, as_text, drawable
 
 SHOWN_MESHES = 6
 SHOWN_CELLS = 512  # along an axis; beyond that, neighbours are averaged, since a panel has no more pixels
 LOG_RANGE = (1e2, 1e8)  # of the largest value over the least: from which the scale is logarithmic, and what it shows
-PLAIN_DECADES = 100  # matplotlib cannot scale an axis to values much further from 1
 
 
 def mesh_panels(contents: Contents) -> Iterator[Panel]:
@@ -27,19 +26,17 @@ def mesh_panels(contents: Contents) -> Iterator[Panel]:
 
 def _mesh(mesh: MeshResult, number: int, axes: Axes) -> None:
     """Axes of length 1 are left out, and those after the first two are added up."""
-    axes.set_title(printable(mesh.name)[:50] or f"Mesh {number}", parse_math=False, usetex=False)
+    axes.set_title(as_text(mesh.name) or f"Mesh {number}")
     long_axes = [axis for axis, length in enumerate(mesh.value.shape) if length > 1] or [0]
     shape = [mesh.value.shape[axis] for axis in long_axes[:2]]
-    value = np.nan_to_num(mesh.value, posinf=0, neginf=0).reshape(*shape, -1)
-    decade = max(round(np.log10(np.abs(value).max() or 1)), -300)
-    unit = 10.0**decade if abs(decade) >= PLAIN_DECADES else 1
-    value = _coarse((value / unit).sum(axis=-1))
-    label = ("deposit in a cell" if len(long_axes) <= 2 else "sum over the other axes") + f" / {unit:g}" * (unit != 1)
+    label = "deposit in a cell" if len(long_axes) <= 2 else "sum over the other axes"
+    label, (value, error) = drawable(label, mesh.value, mesh.error)
+    value = _coarse(np.nansum(value.reshape(*shape, -1), axis=-1))
     if len(shape) == 1:
         edges = np.linspace(-0.5, shape[0] - 0.5, len(value) + 1)
         axes.stairs(value, edges, baseline=None, color=BLUE)
         if len(value) == shape[0]:
-            error = mesh.error.ravel() / unit
+            error = error.ravel()
             axes.stairs(value + error, edges, baseline=value - error, fill=True, color=BLUE, alpha=0.25)
         axes.set(xlabel="cell", ylabel=label, yscale="log" if _is_steep(value) else "linear")
         return

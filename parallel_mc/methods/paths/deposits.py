@@ -36,16 +36,15 @@ class Deposits:
 
     def __call__(self, particles: Particles, scores: Array) -> None:
         first = 0  # of a mesh's cells in the row of all
-        for number, mesh in enumerate(self._walk.meshes):
-            label = f"deposit of mesh {repr(mesh.name) if mesh.name else number}"
-            cells, values = mesh.deposits(label, own_copy(particles.states))
+        for mesh in self._walk.meshes:
+            cells, values = mesh.deposits(own_copy(particles.states))
             if self._filled + cells.size >= len(self._log[0]):
                 self._make_room(cells.size)
             place = np.array([first, mesh.cells, self._filled, 0])
             kernels.log_deposits(cells, values, particles.weights, particles.roots, place, *self._log)
             self._filled, faults = place[2:].tolist()
             if faults:
-                mesh.require_sound(label, particles.states, cells, values)
+                mesh.require_sound(particles.states, cells, values)
             first += mesh.cells
 
     def finish(self, steps: int) -> tuple[dict[str, Any], dict[str, int]]:

@@ -22,8 +22,8 @@ from ...records import Array, Record
 from ...scale import shifted
 from ..integrals.production import with_remainder
 from .pacing import BLOCK_BYTES, ROUND_GROWTH, WORKERS, Load, blocks_of_a_run, next_round, samples_ahead
+from .probing import refuse_trained
 from .tradeoff import Costs, Stage, Variances, best_members, next_weight, run_variance, total_weight
-from .walking import refuse_trained
 
 PILOT_BLOCKS = 5  # for a median time
 PILOT_GROWTH = (3, 16)  # of a block of pairs, at least: at first, when each may be costly, and after that

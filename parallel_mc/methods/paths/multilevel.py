@@ -21,13 +21,13 @@ from ...engine.tally import Tally
 from ...errors import InputError
 from ...points.streams import stream
 from ...problems.base import Form, call
-from ...problems.nested import Nested
+from ...problems.nested import SIGNATURE_STATES, Nested
 from ...problems.returned import digest, form_of, state_bytes
 from ...records import Array, Record
 from ...scale import shifted
 from .levels import DIFFERENCE, FINE, LEVELS, Levels
 from .pacing import BLOCK_BYTES, ROUND_GROWTH, WORKERS, samples_ahead
-from .walking import refuse_trained
+from .probing import ProbePlan, refuse_trained, signed
 
 LEAST_INNER = 8  # values in a mean that `then` sees: fewer save little, and stray to where it is not defined
 MOST_VALUES = 2**22  # of one state, times their components, since `inner` returns them in one array
@@ -136,16 +136,17 @@ class Multilevel(Solver):
             size=count, block=count, counts=False, first=0, states=(1,), known=Levels.about(members, values),
             inner_form=inner_form, state_bytes=footprint,
         )  # fmt: skip
-        samples = Samples(values, sums={"levels": plan.known.sums})
+        samples = Samples(values)
         fingerprint = np.concatenate([values.ravel(), means.ravel(), [trace]])
-        return Probe(form, plan, samples, fingerprint, (time.perf_counter() - begun) / plan.evals)
+        probe = Probe(form, plan, samples, fingerprint, (time.perf_counter() - begun) / plan.evals)
+        return signed(probe, lambda rng: problem.signature(rng, members), SIGNATURE_STATES * members, cap)
 
     def start(self, task: Task, budget: Budget, trained: Any) -> None:
         refuse_trained(self.name, trained)
 
     def after_probe(self, task: Task, state: Any, probe: Probe) -> LevelState:
-        assert isinstance(probe.plan, LevelPlan)
-        return LevelState(probe.plan)
+        assert isinstance(probe.plan, ProbePlan) and isinstance(probe.plan.own, LevelPlan)
+        return LevelState(probe.plan.own)
 
     def plan(self, task: Task, state: Any, budget: Budget) -> tuple[LevelState, LevelPlan | None]:
         before, evals = state.plan, self._round_evals(budget)
@@ -159,8 +160,10 @@ class Multilevel(Solver):
         if size < 2:
             return state, None
         block = max(min(size // WORKERS, BLOCK_EVALS // each, task.problem.max_block), 1)
-        plan = replace(before, size=size, block=block, counts=True, weight=float(each), first=first)
-        plan = replace(plan, states=tuple(states.tolist()))
+        plan = LevelPlan(
+            size=size, block=block, weight=float(each), first=first, states=tuple(states.tolist()), known=known,
+            inner_form=before.inner_form, state_bytes=before.state_bytes,
+        )  # fmt: skip
         return state, replace(plan, restart=_spoiled(budget.estimate, plan))
 
     def _round_evals(self, budget: Budget) -> int:

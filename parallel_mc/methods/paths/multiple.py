@@ -12,11 +12,12 @@ from ...engine.method import Probe, Solver
 from ...engine.plan import Samples, Task
 from ...points.streams import stream
 from ...problems.base import call
-from ...problems.nested import Nested
+from ...problems.nested import SIGNATURE_STATES, Nested
 from ...problems.returned import digest, state_bytes
 from ...records import Array
 from .grouping import Grouping, GroupPlan, squares_about
 from .multilevel import Multilevel
+from .probing import signed
 
 PROBE_VALUES = 64  # about this many show a changed model when a run is resumed,
 PROBE_STATES = (3, 16)  # from this range of states, which the master draws alone
@@ -91,7 +92,8 @@ class MultipleSampling(Grouping):
         form = problem.inner_form(returned, plan.size, plan.members)
         samples = plan.grouped(0, problem.inner_values(returned, states, plan.members, form), 0, clock)
         fingerprint = np.append(samples.values, trace)
-        return Probe(form, plan, samples, fingerprint, (time.perf_counter() - begun) / plan.evals)
+        probe = Probe(form, plan, samples, fingerprint, (time.perf_counter() - begun) / plan.evals)
+        return signed(probe, lambda rng: problem.signature(rng, plan.members), SIGNATURE_STATES * plan.members, cap)
 
 
 @dataclass(frozen=True)

@@ -19,9 +19,10 @@ from ...records import Array
 from .deposits import Deposits
 from .grouping import Grouping, GroupPlan, Groups, squares_about
 from .pacing import Load
+from .probing import refuse_trained
 from .survey import floor_for
 from .walker import Particles, Walker
-from .walking import PROBE_PATHS, WalkPlan, probe_walk, refuse_trained
+from .walking import PROBE_PATHS, WalkPlan, probe_walk
 from .windowed import Steered
 from .windows import Window
 
@@ -107,7 +108,7 @@ class Splitting(Grouping):
         return PROBE_PATHS + 2
 
     def probe(self, problem: Any, seed: int, cap: int) -> Probe:
-        return probe_walk(problem, seed, SURVEYING, counts=False)
+        return probe_walk(problem, seed, cap, SURVEYING, counts=False)
 
     def start(self, task: Task, budget: Budget, trained: Any) -> Copies:
         refuse_trained(self.name, trained)

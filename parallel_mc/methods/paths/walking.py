@@ -14,7 +14,6 @@ from ...engine.estimate import Estimate
 from ...engine.method import Budget, Probe, Solver
 from ...engine.plan import Plan, Samples, Task
 from ...engine.tally import Tally
-from ...errors import InputError
 from ...points.streams import stream
 from ...problems.base import Form
 from ...problems.returned import digest
@@ -22,8 +21,9 @@ from ...problems.walk import Origin, Walk
 from ...records import Array, Record
 from .deposits import Deposits
 from .pacing import Load, next_round
+from .probing import refuse_trained, signed
 from .survey import Survey, floor_for
-from .tails import Peaks
+from .tails import Peaks, factor_sums, rare_share
 from .walker import Observer, Particles, Walker
 from .windows import Window
 
@@ -55,6 +55,8 @@ class WalkPlan(Plan, kind="walk_plan"):
         observed, counts = deposits.finish(walker.depth)
         sums = walker.counts | counts | ({"scored": survey.scored()} if survey else {})
         sums |= {"peaks": peaks.histogram()} if peaks else {}
+        if (factors := origin.first_factors()) is not None:
+            sums["first_factors"] = factor_sums(factors)
         return Samples(origin.answers(totals), observed=observed, sums=sums)
 
 
@@ -68,7 +70,7 @@ class WalkState(Record, kind="walk_state"):
     sums: dict[str, Any] = field(default_factory=dict)  # over all rounds
 
 
-def probe_walk(problem: Walk, seed: int, window: Window, counts: bool) -> Probe:
+def probe_walk(problem: Walk, seed: int, cap: int, window: Window, counts: bool) -> Probe:
     """Follows a few paths to their ends. All that they meet goes into the fingerprint."""
     begun, rng, trace, seen = time.perf_counter(), stream(seed, 0, 0), np.zeros(3), itertools.count()
 
@@ -82,12 +84,8 @@ def probe_walk(problem: Walk, seed: int, window: Window, counts: bool) -> Probe:
     samples = plan.samples(problem, form, rng, origin, observe)
     deposited = [digest(array) for arrays in samples.observed.values() for array in arrays]
     fingerprint = np.concatenate([trace, [samples.sums["steps"]], np.abs(samples.values).sum(axis=1), deposited])
-    return Probe(form, plan, samples, fingerprint, (time.perf_counter() - begun) / PROBE_PATHS)
-
-
-def refuse_trained(name: str, trained: Any) -> None:
-    if trained is not None:
-        raise InputError(f"start_from reuses the sampler of an integral, and {name} has none here: leave it out")
+    probe = Probe(form, plan, samples, fingerprint, (time.perf_counter() - begun) / PROBE_PATHS)
+    return signed(probe, lambda rng: problem.signature(rng, form), problem.signature_paths, cap)
 
 
 @dataclass(frozen=True)
@@ -103,7 +101,7 @@ class Walking(Solver):
         return PROBE_PATHS + 2
 
     def probe(self, problem: Any, seed: int, cap: int) -> Probe:
-        return probe_walk(problem, seed, self.window(problem), counts=True)
+        return probe_walk(problem, seed, cap, self.window(problem), counts=True)
 
     def start(self, task: Task, budget: Budget, trained: Any) -> WalkState:
         refuse_trained(self.name, trained)
@@ -132,3 +130,13 @@ class Walking(Solver):
     def details(self, task: Task, state: Any) -> dict[str, Any]:
         found = {"steps_per_path": state.sums["steps"] / state.paths} if state.paths else {}
         return found | ({"roulette_below": state.window.floor} if "scored" in state.sums else {})
+
+    def warnings(self, task: Task, state: Any, estimate: Estimate) -> list[str]:
+        seen = estimate.magnitude > 0
+        relative_errors = estimate.error[seen] / estimate.magnitude[seen]
+        if "first_factors" not in state.sums or not (share := rare_share(state.sums["first_factors"], relative_errors)):
+            return []
+        return [
+            f"only one step in {1 / share:,.0f} lands where the kernel matters, so the later terms of the series may "
+            f"be missing from value and error: {task.problem.remedy}"
+        ]

@@ -34,6 +34,9 @@ class Weighted(Walking):
         return super().details(task, state) | ({"tail_index": index} if index < math.inf else {})
 
     def warnings(self, task: Task, state: Any, estimate: Estimate) -> list[str]:
+        return super().warnings(task, state, estimate) + self._piled_up(task, state, estimate)
+
+    def _piled_up(self, task: Task, state: Any, estimate: Estimate) -> list[str]:
         index, variance = _index(state), estimate.variance[watched(task.form.components)]
         if index > DOUBTFUL_INDEX or not ((estimate.extremes**2).sum(axis=1) > CARRIED_VARIANCE * variance).any():
             return []

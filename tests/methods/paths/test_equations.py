@@ -130,3 +130,7 @@ def test_a_kernel_that_uniform_steps_seldom_meet_does_not_end_a_run_in_silence()
         result = pmc.solve(narrow(None), rtol=1e-2, evals=2**20, seed=seed)
         assert any("step=" in warning for warning in result.warnings)
     assert holds(pmc.solve(narrow(normal_steps(0.01)), rtol=1e-2, seed=1), 2)
+
+
+def test_steps_that_find_the_first_term_of_the_series_but_not_the_later_ones_warn():
+    assert "lands where the kernel matters" in " ".join(pmc.solve(narrow(None), evals=2**21, seed=1).warnings)

@@ -13,7 +13,9 @@ from parallel_mc.methods.paths import deposits
 from parallel_mc.outputs.collector import Reading, Terms
 from parallel_mc.outputs.meshes import Meshes
 from parallel_mc.report.contents import Contents
+from parallel_mc.report.drawing import as_text
 from parallel_mc.report.plot import figure
+from parallel_mc.report.text import explanation
 
 CELLS = 6
 
@@ -93,7 +95,7 @@ def test_sparse_and_dense_parts_merge_into_the_mean_and_its_error(seed, cells, b
     for paths in blocks:
         totals.append(rng.normal(size=(paths, cells)) * (rng.random((paths, cells)) < 0.03))
         observed = totals[-1].nonzero()[1].astype(np.int32), totals[-1][totals[-1] != 0]
-        new = collector.block(Terms(np.zeros((1, paths)), None, observed, 0, None, None, False))
+        new = collector.block(Terms(np.zeros((1, paths)), None, observed, 0, None, None, False, (), None))
         part = new if part is None else collector.merge(part, new)
     part = collector.rescale(part, 1 / sum(blocks), np.zeros(1, int))
     (mesh,) = collector.result(part, Reading(None, 1.0, None, None))["meshes"]
@@ -116,8 +118,9 @@ def test_a_mesh_is_in_the_file_and_the_picture(shape, tmp_path):
     loaded = pmc.load(path)
     assert bits(loaded) == bits(result) and loaded.meshes[0].name == name
     assert np.array_equal(loaded.meshes[0].interval(), result.meshes[0].interval())
-    (panel,) = [axes for axes in figure(Contents.read(path)).axes if axes.get_title() == name]
+    (panel,) = [axes for axes in figure(Contents.read(path)).axes if axes.get_title() == as_text(name)]
     assert panel.images or panel.patches
+    assert f"Mesh 0: {name}" in explanation(Contents.read(path))
 
 
 @pytest.mark.parametrize(

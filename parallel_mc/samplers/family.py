@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, ClassVar, Generic, TypeVar
@@ -47,10 +48,14 @@ class Survey(Record):
     outskirts: Sample | None = None  # points from wider or narrower densities
     width: float = 1.0  # of the last of those, in normal scores
 
+    @property
+    def effective_points(self) -> float:
+        return self.uniform.efficiency * len(self.uniform)
+
 
 @dataclass(frozen=True)
 class Learned(Record):
-    """What one family has learned, or all families so far."""
+    """What one family has learned, or all families so far. None leaves an earlier family's word standing."""
 
     candidates: dict[str, Sampler] = field(default_factory=dict)  # by the names that users see; the best comes last
     details: dict[str, Any] = field(default_factory=dict)  # for the result
@@ -59,9 +64,9 @@ class Learned(Record):
     survey: Survey | None = None
     sample: Sample | None = None  # one that shows the integrand better than the survey
     model: Model | None = None
-    efficiency: float = 0.0  # of the best candidate's weights
-    explained: bool = False  # a model accounts for every surveyed value, so there is no peak left to seek
-    is_unsure: bool | None = None  # whether a mode may still be missing; None leaves the earlier verdict
+    efficiency: float = 0.0  # of the weights under the latest axis map
+    explained: bool | None = None  # whether a candidate accounts for every value seen, so that none would beat it
+    is_unsure: bool | None = None  # whether a mode may still be missing
     conclusive: bool = False  # nothing else would beat these candidates, so they alone go on
 
     def and_then(self, later: Learned) -> Learned:
@@ -75,11 +80,16 @@ class Learned(Record):
             survey=later.survey or self.survey,
             sample=self.sample if later.sample is None else later.sample,
             model=later.model or self.model,
-            efficiency=max(self.efficiency, later.efficiency),
-            explained=self.explained or later.explained,
+            efficiency=later.efficiency or self.efficiency,
+            explained=self.explained if later.explained is None else later.explained,
             is_unsure=self.is_unsure if later.is_unsure is None else later.is_unsure,
             conclusive=self.conclusive or later.conclusive,
         )
+
+    @property
+    def is_settled(self) -> bool:
+        """Whether a candidate has the integrand's own shape."""
+        return bool(self.explained or (self.model and self.model.is_exact))
 
     def latest(self, kind: type[Kind]) -> Kind | None:
         """The last candidate of this class."""
@@ -96,6 +106,7 @@ class Context:
     key: int  # differs from round to round
     pool: Pool
     learned: Learned  # by the families before this one
+    tolerance: tuple[float, float] = (0.0, 0.0)  # as in `Budget`
 
     @property
     def domain(self) -> Domain:
@@ -174,3 +185,27 @@ class Family(ABC, Generic[State]):
     @abstractmethod
     def finish(self, context: Context, state: State) -> Learned:
         """May be asked of any state, since the budget can end training early."""
+
+
+@dataclass(frozen=True)
+class Provided(Family[Any]):
+    """A family that trains only where a condition holds."""
+
+    condition: Callable[[Context], bool]
+    family: Family[Any]
+
+    @property
+    def limit(self) -> float:  # type: ignore[override]
+        return self.family.limit
+
+    def start(self, context: Context) -> Any:
+        return self.family.start(context) if context.learned.survey and self.condition(context) else None
+
+    def request(self, context: Context, state: Any) -> Plan | None:
+        return self.family.request(context, state)
+
+    def update(self, context: Context, state: Any, outcome: Outcome) -> Any:
+        return self.family.update(context, state, outcome)
+
+    def finish(self, context: Context, state: Any) -> Learned:
+        return self.family.finish(context, state)

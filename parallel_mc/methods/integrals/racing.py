@@ -12,6 +12,7 @@ from ...samplers.boxes.partition import Boxes
 from ...samplers.boxes.subdivision import QuickSubdivision
 from ...samplers.channels.mix import ChannelMix
 from ...samplers.cones import ConeFamily
+from ...samplers.family import Context, Provided
 from ...samplers.maps.axis_map import AxisMap
 from ...samplers.maps.family import Products, QuickMarginals
 from ...samplers.maps.grid import Grid
@@ -22,6 +23,7 @@ from ...samplers.profiles.radial import RadialFamily
 from ...samplers.profiles.ridge import RidgeFamily
 from ...samplers.retired import GaussianMixture
 from ...samplers.sampler import Cube, Sampler
+from ...samplers.surrogate.family import Interpolating
 from ...samplers.survey import Surveying
 from .base import PEAKED_HORIZON, IntegralMethod, IntegralState
 from .mixture import MENDING
@@ -29,19 +31,32 @@ from .multichannel import MultiChannel
 from .race import Race
 from .training import Families, Training
 
+
+def _may_hide_modes(context: Context) -> bool:
+    return context.survey.peaked or bool(context.domain.unbounded.any())
+
+
+def _is_in_plain_view(context: Context) -> bool:
+    return not _may_hide_modes(context)
+
+
 # Each may build on those before it, and passes at no cost where the integrand has not its shape.
 FAMILIES: Families = (
     Surveying(),
     *MultiChannel().channel_families(),
+    Provided(_is_in_plain_view, Interpolating()),
     Products(),
-    ModeSearch(),
-    QuickMarginals(peaked=False),
-    MixtureFamily(),
-    *MENDING,
-    ConeFamily(),
     RadialFamily(),
     RidgeFamily(),
-    QuickMarginals(peaked=True),
+    Provided(_is_in_plain_view, QuickMarginals()),
+    Provided(_may_hide_modes, ModeSearch()),
+    MixtureFamily(),
+    RadialFamily(),
+    RidgeFamily(),
+    *(Provided(_may_hide_modes, family) for family in MENDING),
+    Provided(_may_hide_modes, Interpolating()),
+    ConeFamily(),
+    Provided(_may_hide_modes, QuickMarginals()),
     QuickSubdivision(),
 )
 LEAST_HORIZON = 2**10  # evaluations; with fewer, training cannot repay itself

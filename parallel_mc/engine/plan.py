@@ -59,6 +59,7 @@ class Plan(Record, ABC):
     weight: float = 1.0  # of one sample beside those of other rounds; chosen from earlier rounds alone
     points: PointSet = field(default_factory=Random)
     advice: dict[str, Any] = field(default_factory=dict)  # from each collector to its blocks, by its name
+    centre: Array | None = None  # (k,) from which the largest deviations count, in place of a block's own mean
 
     estimates: ClassVar[bool] = True  # False if the mean of its samples says nothing of the answer
 

@@ -97,7 +97,10 @@ def tally_block(samples: Samples, plan: Plan, form: Form, address: tuple[int, ..
         spreads = np.add.reduceat(scattered**2, offsets[:-1], axis=1).T
     watch = watched(components) if components > WATCHED else slice(None)
     extremes = np.zeros((min(components, WATCHED), EXTREMES))
-    kernels.extremes(scattered[watch], offsets, np.ascontiguousarray(centres[:, watch]), extremes)
+    about = centres
+    if plan.centre is not None:
+        about = np.where(np.isfinite(given := shifted(plan.centre, -exponent)), given, centres)
+    kernels.extremes(scattered[watch], offsets, np.ascontiguousarray(about[:, watch]), extremes)
     products = None
     if 1 < components <= MAX_COVARIANCE and plan.points.independent:
         factors = np.sqrt(plan.points.bessel(plan.slot_sizes[samples.first : samples.first + len(counts)]))

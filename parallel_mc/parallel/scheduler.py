@@ -149,7 +149,8 @@ class Scheduler:
         # A late share will be relieved, so its rank has hardly more ahead of it than the others.
         usual = float(self._queued.dot(self._cost)) / len(self.active)
         left = min(float(self._queued[share] / self._members[share]) * cost, LATE * usual)
-        if in_advance and 0 not in self.workers and left < FAR_FROM_END * max(self._longest, least_call, cost):
+        least_piece = cost if self._divisible else cost * self._plan.block
+        if in_advance and 0 not in self.workers and left < FAR_FROM_END * max(self._longest, least_call, least_piece):
             return None
         # A worker's piece outlasts a call of a computing master, or it would wait for the next.
         longest = max(self._longest, self._master_call if rank else 0.0)

@@ -23,7 +23,7 @@ class OneSlot:
     counts = True
     weight = 1.0
     rare_chance = 0.0
-    allowance = None
+    allowance = centre = None
 
     def bias(self, sums):
         return None

@@ -145,3 +145,9 @@ def test_a_small_round_leaves_most_of_many_ranks_asleep():
     scheduler = Scheduler(4096, 1e-7)
     scheduler.open(Sliceable(size=2**16, block=2**12), [(0, 2**16)])
     assert 1 < len(scheduler.active) < 32 and not scheduler.has_spare_work
+
+
+def test_a_rank_takes_no_long_block_in_advance_that_an_idle_rank_could_take_over():
+    scheduler = Scheduler(64, 5e-3)
+    scheduler.open(WholeBlocks(size=126 * 3000, block=3000), [(0, 126 * 3000)])
+    assert scheduler.next_piece(1) and scheduler.next_piece(1, in_advance=True) is None

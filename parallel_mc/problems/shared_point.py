@@ -62,7 +62,7 @@ def _(problem: Walk, rng: np.random.Generator) -> tuple[Any, ...]:
         if not len(states):
             break
         scores, trace = scores + problem.scores(states, form).sum(), trace + digest(states)
-        deposits += digest([mesh.deposits("deposit", own_copy(states)) for mesh in problem.meshes])
+        deposits += digest([mesh.deposits(own_copy(states)) for mesh in problem.meshes])
         states, factors = problem.advance(rng, states)
         states, trace = problem.survivors(states, factors.nonzero()[0]), trace + digest(factors)
     return scores, deposits, trace

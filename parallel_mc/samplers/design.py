@@ -116,7 +116,7 @@ class Design(DivisiblePlan, kind="design"):
         (weighted, exponent), rows = weighted_values(values, weights, is_log), drawn.rows
         if self.keep:
             logs, signs = _log_product(values[watched(len(values))], weights, is_log)
-            rows = {**rows, "logs": logs, "signs": signs.astype(np.int8), "dropped": invalid.any(axis=0)}
+            rows = {**rows, "logs": logs, "signs": signs.astype(np.int8), "dropped": np.asarray(invalid.any(axis=0))}
             rows = {name: each[..., -drawn.layout.start % self.stride :: self.stride] for name, each in rows.items()}
         layout = drawn.layout
         samples = Samples(weighted, exponent, layout.first, layout.offsets, observed, sums, rows, drawn.widths)

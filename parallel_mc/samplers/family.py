@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, ClassVar, Generic, TypeVar
@@ -57,7 +57,7 @@ class Survey(Record):
 class Learned(Record):
     """What one family has learned, or all families so far. None leaves an earlier family's word standing."""
 
-    candidates: dict[str, Sampler] = field(default_factory=dict)  # by the names that users see; the best comes last
+    candidates: Mapping[str, Sampler] = field(default_factory=dict)  # by the names that users see; the best comes last
     details: dict[str, Any] = field(default_factory=dict)  # for the result
     warnings: tuple[str, ...] = ()
     references: dict[str, Estimate] = field(default_factory=dict)  # estimates to check the answer by
@@ -73,7 +73,7 @@ class Learned(Record):
         earlier = {} if later.conclusive else self.candidates
         return Learned(
             candidates={name: each for name, each in earlier.items() if name not in later.candidates}
-            | later.candidates,
+            | dict(later.candidates),
             details=self.details | later.details,
             warnings=self.warnings + later.warnings,
             references=self.references | later.references,
@@ -93,7 +93,7 @@ class Learned(Record):
 
     def latest(self, kind: type[Kind]) -> Kind | None:
         """The last candidate of this class."""
-        return next((each for each in reversed(self.candidates.values()) if isinstance(each, kind)), None)
+        return next((each for each in reversed(list(self.candidates.values())) if isinstance(each, kind)), None)
 
 
 @dataclass(frozen=True)

@@ -57,4 +57,4 @@ def tempered(logs: Array, wanted: float) -> tuple[Array, float]:
 
 def scattered(count: int) -> Array:
     """Fixed numbers that stand in for random ones in (0, 1), and fall in step with no digit of a Sobol sequence."""
-    return np.arange(1, count + 1) * 0.6180339887498949 % 1
+    return np.asarray(np.arange(1, count + 1) * 0.6180339887498949 % 1, float)

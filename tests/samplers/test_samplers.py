@@ -1,4 +1,4 @@
-"""Whatever its parameters, a sampler stays inside the domain, its weights undo its density, and it knows that density."""
+"""Whatever its parameters, a sampler stays inside the domain, and its weights undo the density that it states."""
 
 import numpy as np
 import pytest

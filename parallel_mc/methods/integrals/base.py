@@ -164,7 +164,7 @@ class IntegralMethod(Solver):
 
     def trained(self, task: Task, state: IntegralState, training: Training) -> IntegralState:
         learned = training.learned
-        sampler = next(reversed(learned.candidates.values()))
+        sampler = list(learned.candidates.values())[-1]
         return IntegralState(
             sampler, state.dimensions, state.horizon, notes=learned.details, references=learned.references,
             audit=audit(task.problem, sampler, training.pool, state.horizon // 2), doubts=learned.warnings,

@@ -94,7 +94,7 @@ class Allocation(Family[tuple[Boxes, bool]]):
 
     def start(self, context: Context) -> tuple[Boxes, bool] | None:
         boxes = context.learned.latest(Boxes)
-        return boxes and (boxes, False)
+        return None if boxes is None else (boxes, False)
 
     def request(self, context: Context, state: tuple[Boxes, bool]) -> Plan | None:
         (boxes, is_done), cells = state, len(state[0].shares)
@@ -129,7 +129,8 @@ def _as_edges(edges: Any) -> tuple[tuple[float, ...], ...]:
 def _unit_edges(edges: tuple[tuple[float, ...], ...], domain: Domain) -> list[Array]:
     if not domain.is_box:
         raise InputError(
-            "edges cannot go with limits that depend on other axes, or with axes of several coordinates: leave them out for an equal grid"
+            "edges cannot go with limits that depend on other axes, or with axes of several coordinates: "
+            "leave them out for an equal grid"
         )
     if len(edges) != domain.dimensions:
         raise InputError(f"edges has {len(edges)} arrays, but the domain has {domain.dimensions} axes")

@@ -49,7 +49,7 @@ class Distributed(Axis):
         self.support = np.ravel(law.support()) if hasattr(law, "support") else np.array([-np.inf, np.inf])
 
     @cached_property
-    def reach(self) -> tuple[float, float]:  # type: ignore[override]
+    def reach(self) -> tuple[float, float]:
         if self.normal or self.discrete:
             farthest = FARTHEST_SCORE if self.normal else DISCRETE_SCORE
             return -farthest, farthest
@@ -131,7 +131,7 @@ class Distributed(Axis):
         return [self.family, [f"{landmark:.10g}" for landmark in self.landmarks]]
 
 
-def append_distributed(axes: list[Axis], row: int, law: Any) -> None:
+def append_distributed(axes: list[Any], row: int, law: Any) -> None:
     """Adds an axis. It joins the last if that has the same law, since each call of scipy is costly."""
     last = axes[-1] if axes else None
     if isinstance(last, Distributed) and last.law is law and last.rows.stop == row:

@@ -60,7 +60,7 @@ class Boxes(Sampler, kind="boxes"):
             first, last, which = searches.pop()
             own = u[:, which].T[:, None]
             if (last - first) * own.size <= COMPARISONS:
-                holds = ((own >= self.lower[first:last]) & (own < self.upper[first:last])).all(axis=2)
+                holds = np.asarray(((own >= self.lower[first:last]) & (own < self.upper[first:last])).all(axis=2))
                 found = holds.any(axis=1)
                 cells[which[found]] = first + holds[found].argmax(axis=1)
                 continue

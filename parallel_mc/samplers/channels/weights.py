@@ -38,7 +38,9 @@ class ChannelWeights(Family[ChannelState]):
 
     def start(self, context: Context) -> ChannelState | None:
         mix = context.learned.latest(ChannelMix)
-        return mix and ChannelState(replace(mix, coefficients=None), ROUNDS if self.beta else 1, mix.weights[None])
+        if mix is None:
+            return None
+        return ChannelState(replace(mix, coefficients=None), ROUNDS if self.beta else 1, mix.weights[None])
 
     def request(self, context: Context, state: ChannelState) -> Plan | None:
         if not state.rounds:

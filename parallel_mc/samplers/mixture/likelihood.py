@@ -92,7 +92,7 @@ class Likelihood:
         by_tails, roots = np.zeros((2 * len(tailed) + 1, w.shape[1])), parameters[self.terms.stop :]
         if len(tailed):
             own = w[tailed]
-            own_squares, k = own * own, np.where(own < 0, *shape.tails[:, tailed, None])
+            own_squares, k = own * own, np.where(own < 0, shape.tails[0, tailed, None], shape.tails[1, tailed, None])
             ratio, log_jacobian = thinned(own_squares, k, 1)
             rate, bend = slopes(own_squares, ratio, k, 1)
             log_density += log_jacobian.sum(axis=0)

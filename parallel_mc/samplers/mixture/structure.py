@@ -141,7 +141,7 @@ def _new_terms(likelihood: Likelihood, at: Evaluation, weights: Array, residuals
     # A product was judged apart from the linear term, so that comes with it.
     chosen[part, row, columns[slot]] |= free[part, row, columns[slot]]
     part, row, slot = np.nonzero(chosen)
-    shifts = [(j, SHIFT, CONSTANT, 0) for j in np.flatnonzero(varies & ~has_shift)]
+    shifts = [np.array([j, SHIFT, CONSTANT, 0]) for j in np.flatnonzero(varies & ~has_shift)]
     return np.vstack([np.column_stack([row, part, kinds[slot], columns[slot]]), *shifts])
 
 

@@ -55,7 +55,7 @@ class Target:
             log_volume=log_volume - chart.log_base(v),
             logs=logs + log_factors - log_total,
             log_base=log_volume,
-            pulls=LOG_SHARE / count * ((logs > -np.inf) & (log_shares > STRAY)),
+            pulls=np.where((logs > -np.inf) & (log_shares > STRAY), LOG_SHARE / count, 0.0),
             log_mass=float(log_sum(logs)) - log_total,
             log_unit=log_total - math.log(count),
             exact_share=EXACT_SHARE * max(1 - sample.efficiency, 0.01) ** 2,

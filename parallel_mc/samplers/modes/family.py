@@ -68,8 +68,8 @@ class ModeSearch(Family[Search]):
         tops = zooming.named_peaks(domain)
         each = len(zooming.ladders(tops.pick(np.arange(1)), zooming.NAMED_DEPTH)) * zooming.POINTS
         count = min(len(tops), MOST_MODES, context.allowance // (each + 6 * _least_points(context)))
-        rungs = zooming.ladders(tops.pick(np.arange(count)), zooming.NAMED_DEPTH) if count else None
-        return replace(search, rungs=rungs, ladders=count, unused_peaks=len(tops) - count)
+        named = zooming.ladders(tops.pick(np.arange(count)), zooming.NAMED_DEPTH) if count else None
+        return replace(search, rungs=named, ladders=count, unused_peaks=len(tops) - count)
 
     def request(self, context: Context, state: Search) -> Plan | None:
         if state.rungs is not None:
@@ -99,9 +99,8 @@ class ModeSearch(Family[Search]):
         return _advanced(context, state)
 
     def finish(self, context: Context, state: Search) -> Learned:
-        domain, earlier, warnings = context.domain, context.learned.model, ()
-        if state.unused_peaks:
-            warnings = (too_many_peaks(domain.peaks.shape[1] - state.unused_peaks, domain.peaks.shape[1]),)
+        domain, earlier, named = context.domain, context.learned.model, context.domain.peaks.shape[1]
+        warnings = (_too_many_peaks(named - state.unused_peaks, named),) if state.unused_peaks else ()
         found = _worth_keeping(context, [*state.modes, *(each for each in state.climbers if not each.fallback)])
         is_over = state.rungs is None and not state.climbers
         model = _with_modes(context, found) if found else earlier
@@ -117,7 +116,7 @@ class ModeSearch(Family[Search]):
         return Learned(candidates, warnings=warnings, model=model, is_unsure=unsure, explained=False if found else None)
 
 
-def too_many_peaks(used: int, named: int) -> str:
+def _too_many_peaks(used: int, named: int) -> str:
     return (
         f"only {used} of the {named} peaks were used, as the budget could follow no more and at most {MOST_MODES} are: "
         "raise evals, or describe the peaks with channels="

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
 from dataclasses import dataclass, replace
 
@@ -65,9 +66,8 @@ class Interpolating(Family[Interpolation]):
             return None
         if not (self.insistent or _uniform_hits(context) >= LEAST_HITS) or measures(context.domain) is None:
             return None
-        points = of_unit(
-            context.domain, random_points(stream(context.task.seed, context.key, 0, 0), dimensions, uniform)
-        )
+        rng = stream(context.task.seed, context.key, 0, 0)  # no block has a place of three numbers
+        points = of_unit(context.domain, random_points(rng, dimensions, uniform))
         pooled, masses = _pooled_checks(context, 1 / uniform)
         return Interpolation(np.hstack([points, pooled]), np.append(np.full(uniform, 1 / uniform), masses))
 
@@ -84,27 +84,17 @@ class Interpolating(Family[Interpolation]):
 
     def update(self, context: Context, state: Interpolation, outcome: Outcome) -> Interpolation:
         tally, cross = outcome.tally, state.cross
-        if state.exponent is None:
+        if cross is None or state.exponent is None:
             exponent = _exponent(tally, state.masses, context.task.form.is_complex)
-            values = values_in_units(tally, exponent)
+            values, state = values_in_units(tally, exponent), replace(state, exponent=exponent)
             usable = values.any() and not tally.sums["failed"]
-            return replace(
-                state, exponent=exponent, cross=self._begun(context, state, values, exponent) if usable else None
-            )
-        assert cross is not None
-        values, over = values_in_units(tally, state.exponent), replace(cross, sweep=None, search=0)
-        if tally.sums["failed"] or not np.abs(values).max() < LARGEST_VALUE:
-            return replace(state, cross=over)
-        try:
-            with np.errstate(all="ignore"):
-                if not isinstance(outcome.plan, Search):
-                    return replace(state, cross=cross.told(_measures(context), values))
-                worst = np.argsort(-tally.rows["heights"], kind="stable")[:BULK]
-                points, masses = tally.rows["points"][:, worst], np.full(len(worst), 1 / cross.search)
-                found = Checks.at(_measures(context), points, values[:, worst], masses)
-                return replace(state, cross=cross.searched(_measures(context), found))
-        except np.linalg.LinAlgError:  # a panel has become too narrow for floats to tell its nodes apart
-            return replace(state, cross=over)
+            return replace(state, cross=self._begun(context, state, values, exponent)) if usable else state
+        values = values_in_units(tally, state.exponent)
+        if not tally.sums["failed"] and np.abs(values).max() < LARGEST_VALUE:
+            # The algebra fails once a panel is too narrow for floats to tell its nodes apart.
+            with np.errstate(all="ignore"), contextlib.suppress(np.linalg.LinAlgError):
+                return replace(state, cross=_advanced(cross, _measures(context), outcome, values))
+        return replace(state, cross=replace(cross, sweep=None, search=0))
 
     def finish(self, context: Context, state: Interpolation) -> Learned:
         cross = state.cross
@@ -144,6 +134,15 @@ def _measures(context: Context) -> list[Measure]:
     found = measures(context.domain)
     assert found is not None
     return found
+
+
+def _advanced(cross: Cross, each: list[Measure], outcome: Outcome, values: Array) -> Cross:
+    if not isinstance(outcome.plan, Search):
+        return cross.told(each, values)
+    rows = outcome.tally.rows
+    worst = np.argsort(-rows["heights"], kind="stable")[:BULK]
+    masses = np.full(len(worst), 1 / outcome.plan.size)
+    return cross.searched(each, Checks.at(each, rows["points"][:, worst], values[:, worst], masses))
 
 
 def _uniform_hits(context: Context) -> float:

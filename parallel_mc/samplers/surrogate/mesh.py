@@ -19,7 +19,7 @@ TRUSTED_GROWTH = 2.5  # of a panel's nodes in one step, by extrapolating that ra
 HALF_NODES = 16  # the fewest of each half of a split panel
 HALVING_GAIN = 1.5  # in the rate of decay: 1.4 beside a singularity, and 2 far from any
 NARROWEST = 2.0**-30  # panel, whose nodes floats still tell well apart
-LOCAL = 100.0  # times the best panel's error, from which an end panel's is taken for a singularity, and not for noise
+LOCAL = 100.0  # times the inner panels' errors, from which an end panel's is taken for a singularity, not for noise
 SINGULAR_END = 8.0  # times its last coefficients, which such a panel's integral may be off: enough for x^-0.9
 MOST_PANELS = 48
 
@@ -64,7 +64,7 @@ def flaws(each: list[Rule], coefficients: Array, decay: list[Array], tolerance: 
     heights = [tail[-SPARE] / math.sqrt(one.mass) for one, tail in zip(each, decay, strict=True)]
     found = [[height, one.mass, 0.0] for one, height in zip(each, heights, strict=True)]
     for end in (0, -1):  # what a singular end leaves lies so near to it that no sample may get there
-        if decay[end][-SPARE] > tolerance and heights[end] > LOCAL * min(heights):
+        if decay[end][-SPARE] > tolerance and heights[end] > LOCAL * max(heights[1:-1], default=min(heights)):
             found[end][2] = SINGULAR_END * each[end].mass
     if len(each) > 1:
         parts = np.split(coefficients.reshape(-1, coefficients.shape[-1]), np.cumsum([*map(len, decay[:-1])]), axis=1)

@@ -75,8 +75,8 @@ def blemishes(options: argparse.Namespace) -> None:
     show_runs({kind: partial(make, kind) for kind in options.cases or BLEMISHES}, options)
 
 
-def cubature_seconds(case: Case, cap: float) -> float:
-    """At the better rule, and the loosest tolerance that gives the true error; `cap` if none does in that time."""
+def cubature_seconds(case: Case, cap: float, loosest: int) -> float:
+    """At the better rule, and the first tolerance from 10^-loosest on that gives the true error; at most `cap`."""
     (f, box, exact), best = on_box(case), cap
     lower, upper = np.array(box, float).T
 
@@ -92,7 +92,7 @@ def cubature_seconds(case: Case, cap: float) -> float:
     rules = {"gk15": 15, "gk21": 21, **({"genz-malik": 2} if len(box) > 1 else {})}
     for rule in (rule for rule, nodes in rules.items() if nodes ** len(box) * len(box) < 2**27):  # or memory runs out
         with contextlib.suppress(TimeoutError):
-            for rtol in 10.0 ** -np.arange(2, 12):
+            for rtol in 10.0 ** -np.arange(loosest, 12):
                 value, seconds = timed(partial(attempt, rule, rtol))
                 if abs(value / exact - 1) <= TRUE_ERROR:
                     repeats = [timed(partial(attempt, rule, rtol))[1] for _ in range(3 if seconds < 0.1 else 0)]
@@ -101,12 +101,13 @@ def cubature_seconds(case: Case, cap: float) -> float:
     return best
 
 
-def own_seconds(case: Case, seeds: int) -> float:
+def own_seconds(case: Case, seeds: int, loosest: int) -> float:
     """At the loosest tolerance that gives the true error, as a root mean square over the seeds."""
-    for rtol in 10.0 ** -np.arange(6, 13):
-        results, seconds = zip(*(timed(partial(solve, case, seed, rtol=rtol)) for seed in range(seeds)), strict=True)
+    for rtol in 10.0 ** -np.arange(max(loosest, 6), 13):
+        results = [solve(case, seed, rtol=rtol) for seed in range(seeds)]
         if math.sqrt(np.mean([case.relative_miss(result.value) ** 2 for result in results])) <= TRUE_ERROR:
-            return float(np.median(seconds))
+            runs = {str(seed): partial(solve, case, seed, rtol=rtol) for seed in range(seeds)}
+            return float(np.median([*best_times(runs, 3).values()]))
     return math.inf
 
 
@@ -114,9 +115,10 @@ def cubature(options: argparse.Namespace) -> None:
     cases = every_case()
     names = options.cases or [name for name in SMOOTH if len(cases[name].domain) <= 8]
     show_header("Integral", "Seconds", "Cubature's", "Ratio")
+    loosest = 9 if options.asked else 2
     ratios: dict[bool, list[float]] = {}
     for case in (cases[name] for name in names):
-        ours, theirs = own_seconds(case, options.seeds), cubature_seconds(case, options.cap)
+        ours, theirs = own_seconds(case, options.seeds, loosest), cubature_seconds(case, options.cap, loosest)
         show_row(case.name, f"{ours:.3f}", f"{theirs:.4f}", ratio(ours / theirs))
         ratios.setdefault(len(case.domain) <= 4, []).append(ours / theirs)
     for few, own in ratios.items():
@@ -203,6 +205,9 @@ def main() -> None:
     parser.add_argument("--goals", nargs="+", choices=GOALS, default=list(GOALS))
     parser.add_argument("--seeds", type=int, default=16)
     parser.add_argument("--cap", type=float, default=CUBATURE_CAP, help="seconds for a run of cubature")
+    parser.add_argument(
+        "--asked", action="store_true", help="ask both for rtol=1e-9, not for the loosest that gives it"
+    )
     options = parser.parse_args()
     with threadpool_limits(1):
         parts[options.part](options)

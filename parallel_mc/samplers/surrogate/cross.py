@@ -21,8 +21,12 @@ ROUNDING = 4e-15  # relative error, of the integral or of a fibre, beyond which 
 LEVEL = 1e-12  # the spread under which Sobol points alone reach that
 OVER_TOLERANCE = 3.0  # the residual that is sought, which even a few hundred samples bring within the tolerance
 CUTOFF = 0.01  # of that residual, for singular values and meshes, whose errors add up
-OPENINGS = ((6, 32), (4, 32), (3, 20), (3, 10))  # ranks and nodes of a first sweep: a larger one saves rounds,
-OPENING_SHARE = 1 / 32  # but may cost at most this share of the samples; the last shows a rank of 2 and a rate of decay
+# Ranks and nodes of a first sweep. A large one saves rounds; the last still shows a rank of 2, and a rate of decay.
+OPENINGS = ((8, 32), (6, 32), (4, 32), (3, 20), (3, 10))
+OPENING_SHARE = 1 / 16  # of the samples, which a larger one may cost
+REFINED_COST = (
+    4  # times its planned cost, which the trial must hold for a larger one, so that its meshes can be refined
+)
 FIRST_TOLERANCE = 1e-6  # for the meshes of the first sweep: smooth fibres soon meet it, and others do not
 ROUGH = 1e-4  # what meshes leave unresolved, over the integrand's spread, from which an unproven train is given up
 PROVEN = 0.02  # residual over that spread, from which a train may use the whole allowance
@@ -92,7 +96,9 @@ class Cross(Record):
         extra, tolerance = checks.drawn_by(checks.values), max(FIRST_TOLERANCE, cutoff)
         for rank, nodes in OPENINGS:
             sweep = Sweep.first(measures, extra[:, :rank], nodes, len(checks.values), tolerance, cutoff)
-            if sum(sweep.costs) <= OPENING_SHARE * self.aim.samples and self._affords(sweep):
+            if sum(sweep.costs) <= min(OPENING_SHARE * self.aim.samples, self._left / REFINED_COST) and self._affords(
+                sweep
+            ):
                 break
         return replace(self, sweep=sweep) if self._affords(sweep) else self
 

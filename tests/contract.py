@@ -38,6 +38,11 @@ RAMP = pmc.Channel(np.sqrt, lambda x: 4 * x[:, 0] * x[:, 1])
 ARCH = pmc.Channel(lambda u: np.arccos(1 - 2 * u) / math.pi, lambda x: (math.pi / 2 * np.sin(math.pi * x)).prod(axis=1))
 
 
+def blemished(watch):
+    """No train can follow the ripple. There is no histogram, which would leave the train out."""
+    return pmc.Integral(watch(lambda x: bump(x) + 0.001 * np.sin(1e6 * (x[:, 0] ** 2 - x[:, 1] ** 2))), [(0, 1)] * 2)
+
+
 def nested(watch):
     return pmc.Nested(lambda rng, n: rng.random(n), watch(lambda rng, x, m: x[:, None] ** 2 + rng.random((len(x), m))))
 
@@ -88,6 +93,7 @@ ROWS = {
     "multichannel": Row("multichannel", integral([RAMP, ARCH]), BUMP),
     "vegas": Row("vegas", integral(), BUMP),
     "mixture": Row("mixture", integral(), BUMP),
+    "surrogate": Row("surrogate", blemished, BUMP),
     # Settings that are otherwise chosen by cost are pinned.
     "multiple": Row(pmc.MultipleSampling(inner=4), nested, 5 / 6),
     "weighted": Row("weighted", walk(), WALK),

@@ -11,7 +11,7 @@ import parallel_mc as pmc
 SEEDS = range(int(os.environ.get("PMC_SEEDS", 1)))  # for tests that are worth repeating after a change to training
 
 CHANNEL_METHODS = ["importance", "multichannel"]
-METHODS = ["auto", "crude", "stratified", "separation", "adaptive", *CHANNEL_METHODS, "vegas", "mixture"]
+METHODS = ["auto", "crude", "stratified", "separation", "adaptive", *CHANNEL_METHODS, "vegas", "mixture", "surrogate"]
 CHANCE = math.erfc(4 / math.sqrt(2))  # of landing more than 4 standard errors away
 BROAD = stats.logistic(0.5, 0.25)  # a channel for the unit cube; some of its points fall outside
 

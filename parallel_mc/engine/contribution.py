@@ -38,6 +38,7 @@ class Contribution:
             scatter=np.maximum(estimate.variance - shared, 0)[None],
             products=estimate.covariance,
             rare_chance=0.0,
+            allowance=None,
             points=Random(),
             collected={c.name: c.pooled(parts[c.name], reading) for c in run.form.collectors if c.name in parts},
         )

@@ -115,7 +115,7 @@ class Estimate(Record, kind="estimate"):
     def covariance(self) -> Array | None:
         if len(self.exponent) > MAX_COVARIANCE:
             return None
-        deviations = self._totals - self.value
+        deviations = np.vstack([self._totals - self.value, ROUNDING * self.value])  # exact values round alike
         matrix = deviations.T @ deviations if self.products is None else self.products
         spread = np.sqrt(np.diag(matrix))
         stretch = np.divide(self.error, spread, out=np.zeros_like(spread), where=spread > 0)

@@ -29,6 +29,14 @@ def path_arguments(rng, d, n):
     }
 
 
+def train_arguments(rng, rank, n):
+    """For a core between two ranks, on one to three panels."""
+    offsets = np.cumsum([0, *rng.integers(1, 9, rng.integers(1, 4))])
+    breaks, following = np.sort(rng.random(len(offsets) - 2)), int(rng.integers(1, 6))
+    recurrence, core = rng.normal(size=(3, offsets[-1])), rng.normal(size=(rank, following, offsets[-1]))
+    return rng.random(n), breaks, offsets, recurrence, core, rng.normal(size=(rank, n)), np.zeros((following, n))
+
+
 def arguments(rng, d, n):
     """Arguments for every kernel, on n points in d dimensions that are cut into a few segments."""
     offsets = np.unique(np.concatenate([[0, n], rng.integers(0, n, 3)]))
@@ -57,6 +65,7 @@ def arguments(rng, d, n):
         "moments": (z + 1e6, offsets, np.zeros((s, d)), np.zeros((s, d)), np.zeros((3, d))),
         "extremes": (ties, offsets, means, np.zeros((d, int(rng.choice([5, 128]))))),
         "above_threshold": (ties[0], u, first.view(np.uint64), 5 * rng.random(1), np.zeros((n, d + 2)), first.copy()),
+        "advance_train": train_arguments(rng, d, n),
         "bin_sums": (u, rng.random(n), np.zeros((d, 8, 2))),
         "half_sums": (u, rng.integers(-1, s, n), rng.random((s, d)), rng.random((n, 3)), np.zeros((s, d, 2, 3))),
         "scatter": (z, rng.random((s, n)), means, np.zeros((s, d, columns))),

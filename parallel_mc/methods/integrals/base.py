@@ -196,7 +196,7 @@ class IntegralMethod(Solver):
         if math.isfinite(budget.shortfall):
             sparse = FEW_SAMPLES * 2 * OUTGROWN / effective_samples(budget.estimate).min()
             ahead = min(ahead, state.done * max(min(budget.shortfall, 1e20) ** (1.5 if self.sobol else 2), sparse))
-        if least > max(state.horizon, budget.inherited / KEPT_SHARE) * 2 - 1:
+        if least and least >= 2 * max(state.horizon, budget.inherited / KEPT_SHARE):
             ahead = max(ahead, least)
         elif ahead < max(OUTGROWN * budget.spent, 2 * state.horizon, budget.inherited / KEPT_SHARE):
             return 0

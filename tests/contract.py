@@ -39,8 +39,8 @@ ARCH = pmc.Channel(lambda u: np.arccos(1 - 2 * u) / math.pi, lambda x: (math.pi 
 
 
 def blemished(watch):
-    """No train can follow the step. There is no histogram, which would leave the train out."""
-    return pmc.Integral(watch(lambda x: bump(x) + 0.001 * (x.sum(axis=1) < 0.9)), [(0, 1)] * 2)
+    """No train can follow the ripple. There is no histogram, which would leave the train out."""
+    return pmc.Integral(watch(lambda x: bump(x) + 0.001 * np.sin(1e6 * (x[:, 0] ** 2 - x[:, 1] ** 2))), [(0, 1)] * 2)
 
 
 def nested(watch):
@@ -93,7 +93,7 @@ ROWS = {
     "multichannel": Row("multichannel", integral([RAMP, ARCH]), BUMP),
     "vegas": Row("vegas", integral(), BUMP),
     "mixture": Row("mixture", integral(), BUMP),
-    "surrogate": Row("surrogate", blemished, BUMP + 0.001 * 0.9**2 / 2),
+    "surrogate": Row("surrogate", blemished, BUMP),
     # Settings that are otherwise chosen by cost are pinned.
     "multiple": Row(pmc.MultipleSampling(inner=4), nested, 5 / 6),
     "weighted": Row("weighted", walk(), WALK),

@@ -19,6 +19,7 @@ from .maps.axis_map import AxisMap
 from .profiles.profile import LEAST_ROUND, refined
 from .sample import Sample
 from .sampler import Layout, Sampler
+from .weights import highest
 
 MOST_DIMENSIONS = 10  # in more, hardly any volume lies near the apex
 TOP = 32  # highest points of a sample, which show where the integrand is heading
@@ -92,9 +93,9 @@ class ConeFamily(Family[ConeState]):
         if context.learned.model and context.learned.model.is_exact:
             return None
         sample = context.survey.uniform if context.learned.explained else sample
-        order = np.argsort(-sample.log_f, kind="stable")[:TOP]
+        order = highest(sample.log_f, TOP)
         top, log_f = sample.u[:, order], sample.log_f[order]
-        if log_f[-1] == -np.inf or log_f[0] == log_f[-1]:
+        if len(order) < TOP or log_f[0] == log_f[-1]:
             return None
         nearest = np.rint(top.mean(axis=1))
         distances = np.abs(top.mean(axis=1) - nearest)
@@ -112,9 +113,9 @@ class ConeFamily(Family[ConeState]):
         sample, apex, summit, profile = outcome.sample, state.cones.apex, state.summit, AxisMap.identity(1)
         if not sample.weights.any():
             return replace(state, rounds=state.rounds - 1)
-        highest = np.argmax(sample.log_f)
-        if len(sample.logs) > 1 or sample.log_f[highest] > summit:
-            apex, summit = np.where(apex % 1 == 0, apex, sample.u[:, highest]), float(sample.log_f[highest])
+        top = np.argmax(sample.log_f)
+        if len(sample.logs) > 1 or sample.log_f[top] > summit:
+            apex, summit = np.where(apex % 1 == 0, apex, sample.u[:, top]), float(sample.log_f[top])
         if state.rounds == 1:
             preimages = outcome.plan.uniforms(context.task, 0, len(sample))[0][0]
             profile = refined(profile, profile, preimages, sample.weights).blended(0.3)

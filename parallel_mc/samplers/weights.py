@@ -7,7 +7,7 @@ import math
 import numpy as np
 
 from ..kernels import kernels
-from ..records import Array
+from ..records import Array, Integers
 
 
 def exp(logs: Array) -> Array:
@@ -30,8 +30,8 @@ def log_sum(logs: Array) -> Array:
 
 def effective_size(weights: Array) -> float:
     """Kish's number of equal weights that would be as informative."""
-    weights = weights / max(weights.max(initial=0), 1e-300)
-    return float(weights.sum() ** 2 / (weights * weights).sum()) if weights.any() else 0.0
+    total = float(weights.sum())
+    return 1 / float(np.einsum("n,n->", shares := weights / total, shares)) if total > 1e-300 else 0.0
 
 
 def tempered(logs: Array, wanted: float) -> tuple[Array, float]:
@@ -58,3 +58,10 @@ def tempered(logs: Array, wanted: float) -> tuple[Array, float]:
 def scattered(count: int) -> Array:
     """Fixed numbers that stand in for random ones in (0, 1), and fall in step with no digit of a Sobol sequence."""
     return np.asarray(np.arange(1, count + 1) * 0.6180339887498949 % 1, float)
+
+
+def highest(values: Array, count: int) -> Integers:
+    """The places of the largest values, in descending order, leaving out minus infinity."""
+    top = np.sort(np.argpartition(-values, count)[:count]) if count < len(values) else np.arange(len(values))
+    top = top[np.argsort(-values[top], kind="stable")]
+    return top[values[top] > -np.inf]

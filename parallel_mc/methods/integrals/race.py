@@ -98,7 +98,7 @@ def predicted_variances(state: Standings, references: dict[str, Estimate], sampl
         for other in seen.values():
             variance = np.maximum(variance, np.where(saw_less(own, other), (other.value - own.value) ** 2, 0))
         if found := state.audits.get(name):
-            variance[watched(len(variance))] += found.missed(samples, exponent) ** 2
+            variance[watched(len(variance))] += found.variance(samples, exponent)
         # Relative to what it saw itself, a sampler that saw little is not flattered by its small numbers.
         own_scale = np.sqrt(own.magnitude**2 * np.minimum(own.magnitude**2, scale))
         relative = np.divide(variance, own_scale, out=np.where(scale > 0, 1.0, 0.0), where=own_scale > 0)

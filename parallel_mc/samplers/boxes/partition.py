@@ -13,7 +13,7 @@ from ...records import Array, Integers, Record
 from ..sample import Sample
 from ..sampler import Layout, Sampler
 
-COMPARISONS = 2**13  # of points with boxes, that cost less made all at once than halved again
+COMPARISONS = 2**14  # of points with boxes, that cost less made all at once than halved again
 
 
 @dataclass(frozen=True)

@@ -74,7 +74,7 @@ class MixtureFamily(Family[MixtureState]):
             return context.round(state.grids, state.grids.size, replicates=0)
         mixture = state.model.mixture
         parameters = sum(2 * context.dimensions + len(each.terms) for each in mixture.maps)
-        size = min(context.size, floor_power(max(2 * POINTS_A_PARAMETER * parameters, context.size / 2, 1024)))
+        size = min(context.size, floor_power(max(2 * POINTS_A_PARAMETER * parameters, context.size / 4, 1024)))
         caution = TRAINING_CAUTION * (1.0 if state.model.has_new_modes else _caution(state.model.misfit))
         return context.round(mixture.finished(context.domain, caution, RADIAL_TAIL * caution, TRAINING_TAIL), size, 2)
 
@@ -91,12 +91,7 @@ class MixtureFamily(Family[MixtureState]):
         after = _refitted(context, before, sample)
         if after is before:  # it saw too little to fit
             return MixtureState(before, 0 if state.sample else state.rounds - 1, sample)
-        is_seen = context.survey.effective_points > FEW_SAMPLES and not context.domain.peaks.size
-        if (
-            is_seen
-            and state.sample
-            and sample.efficiency < min(LEAST_GAIN * context.survey.uniform.efficiency, SETTLED)
-        ):
+        if state.sample and _is_hopeless(context, state.sample, sample):
             return MixtureState(replace(after, is_searched=True), 0, sample)
         kept_promise = sample.efficiency > SETTLED / (1 + 3 * after.misfit)
         stalled = after.misfit > PROGRESS * before.misfit and not before.has_new_modes
@@ -115,6 +110,13 @@ class MixtureFamily(Family[MixtureState]):
             )
             mixture = replace(mixture, unresolved=unresolved(mixture.maps, v, sample, log_density))
         return Learned({"mixture": mixture}, sample=state.sample, model=replace(model, has_new_modes=False))
+
+
+def _is_hopeless(context: Context, earlier: Sample, later: Sample) -> bool:
+    """Whether a mixture does little better than uniform points, which see the integrand, and is hardly gaining."""
+    is_seen = context.survey.effective_points > FEW_SAMPLES and not context.domain.peaks.size
+    to_beat = min(LEAST_GAIN * context.survey.uniform.efficiency, SETTLED, earlier.efficiency / PROGRESS**0.5)
+    return is_seen and later.efficiency < to_beat
 
 
 def _most_maps(context: Context) -> int:

@@ -23,8 +23,8 @@ from .target import Target
 from .triangular import TriangularMap
 
 FAINT = -14.0  # the logarithm of a map's share of the density, below which it ignores a point
-STEPS, MEMORY = 16, 8  # of L-BFGS
-SETTLED = 0.01  # of the misfit: a step that gains less ends the fit
+STEPS, MEMORY = 14, 8  # of L-BFGS
+SETTLED = 0.02  # of the misfit: a step that gains less ends the fit
 LONGEST_STEP = 1.5  # in the metric of the information, for each unit of mass
 
 

@@ -28,6 +28,7 @@ SETTLED = 0.2  # the divergence between a proposal and the next, for each dimens
 SAME_MODE = 0.35  # Bhattacharyya distance, over the root of the dimension, within which two proposals are one
 PATIENCE, LEAST_RISE = 3, 1.0  # a proposal stops if its level rises by less in so many rounds
 EXPLAINED = 2.0  # the logarithm of |f| over a model, under which that accounts for a point
+JUMP_EVERY = 3  # steps: where no quadratic fits, trying one costs as much as the step
 JUMP_MISS = 1.5  # in the logarithm of the mass, by which a top may fall short of the quadratic that promised it
 BLIND_ROUNDS = 3  # in which a proposal that sees only zeros shrinks, before it is given up
 CHEAP_TERMS, MOST_TERMS = 256, 2200  # of a quadratic that every proposal tries, and of one that is worth trying once
@@ -43,6 +44,7 @@ class Climber(Record):
     is_exact: bool = False  # log |f| is this quadratic, in the straight chart
     blind_rounds: int = 0
     may_jump: bool = True
+    steps: int = 0
     fallback: Climber | None = None  # where it goes back to, if the top that it jumped to is not there
     levels: tuple[float, ...] = ()  # the logarithm of its typical effective weight, in the last rounds
 
@@ -87,7 +89,9 @@ def climbed(climbers: Sequence[Climber], sample: Sample, domain: Domain, excess:
         else:
             stepped = _stepped(climber, sample.y[:, own], logs, float(logs[best].mean()))
             counted = own if alive == count else own.start + np.flatnonzero(sample.log_volume[own] > -np.inf)
-            may_jump = climber.may_jump and np.ptp(sample.log_f[own][best]) > 1e-9  # a level f has no top of its own
+            may_jump = (
+                climber.may_jump and climber.steps % JUMP_EVERY == 0 and np.ptp(sample.log_f[own][best]) > 1e-9
+            )  # a level f has no top of its own
             moved.append(jumped(v[:, counted], log_f[counted], domain, CHEAP_TERMS, stepped) if may_jump else stepped)
     return moved
 
@@ -126,6 +130,7 @@ def _stepped(climber: Climber, y: Array, logs: Array, level: float) -> Climber:
         arrived or stalled,
         arrived or (stalled and power > 0.5),
         may_jump=climber.may_jump,
+        steps=climber.steps + 1,
         levels=levels,
     )
 
@@ -157,21 +162,37 @@ def _denoised(centred: Array, weights: Array, points: float, diagonal: bool) -> 
 
 
 def distinct(known: list[Climber], climbers: list[Climber]) -> list[Climber]:
-    """The climbers that are not the same as a known one, or as an earlier one among themselves."""
-    kept: list[Climber] = []
-    for climber in sorted(climbers, key=lambda each: (not each.is_exact, not each.has_arrived, -each.log_mass)):
-        # One that has jumped may yet have to go back, so it stands for no other, and only a sure one stands for it.
-        others = [
-            each.gaussian for each in (*known, *kept) if not each.fallback and (each.is_exact or not climber.fallback)
-        ]
-        if not others or _distances(climber.gaussian, others).min() > SAME_MODE:
-            kept.append(climber)
-    return kept
+    """The climbers that are not the same as a known one, or as a better one among themselves."""
+    if not climbers:
+        return []
+    every = [*known, *sorted(climbers, key=lambda each: (not each.is_exact, not each.has_arrived, -each.log_mass))]
+    same = _alike(Gaussians.stacked([each.gaussian for each in every]))
+    # One that has jumped may yet have to go back, so it stands for no other, and only an exact one stands for it.
+    unsure, exact = np.array([(each.fallback is not None, each.is_exact) for each in every]).T
+    same &= ~unsure & (exact | ~unsure[:, None])
+    kept = list(range(len(known)))
+    for number in range(len(known), len(every)):
+        if not same[number, kept].any():
+            kept.append(number)
+    return [every[number] for number in kept[len(known) :]]
 
 
-def _distances(own: Gaussians, others: list[Gaussians]) -> Array:
-    other = Gaussians.stacked(others)
-    middle = replace(other, covariances=definite((other.covariances + own.covariances) / 2))
-    apart = middle.distances(np.ascontiguousarray(own.means.T))[:, 0] / 8
-    unlike = middle.log_widths - (other.log_widths + own.log_widths) / 2
-    return (apart + unlike) / math.sqrt(own.means.shape[1])
+def _alike(gaussians: Gaussians) -> np.ndarray:
+    """(k, k): whether one lies within `SAME_MODE` of an earlier one. No axis alone can show a greater distance."""
+    means, variances = gaussians.means, gaussians.deviations**2
+    limit, middle = SAME_MODE * math.sqrt(means.shape[1]), (variances + variances[:, None]) / 2
+    unlike = np.log(middle) - (np.log(variances) + np.log(variances[:, None])) / 2
+    same = np.tril(((means - means[:, None]) ** 2 / middle / 8 + unlike / 2).max(axis=2) < limit, -1)
+    later, earlier = np.nonzero(same)
+    covariances = definite((gaussians.covariances[later] + gaussians.covariances[earlier]) / 2)
+    between, gaps = (
+        Gaussians(means[later], covariances, np.ones(len(later))),
+        (means[later] - means[earlier])[:, :, None],
+    )
+    apart = ((gaps / between.roots if gaussians.is_diagonal else np.linalg.solve(between.roots, gaps)) ** 2).sum(
+        axis=(1, 2)
+    )
+    same[later, earlier] = (
+        apart / 8 + between.log_widths - (gaussians.log_widths[later] + gaussians.log_widths[earlier]) / 2 < limit
+    )
+    return same

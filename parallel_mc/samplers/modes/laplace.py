@@ -11,6 +11,7 @@ from ...kernels.normal import to_normal
 from ...problems.chart import LOG_ROOT_2PI
 from ...records import Array, Integers
 from ..gaussians import MAX_FULL, Gaussians, definite
+from ..weights import highest
 
 POINTS_A_TERM, SPARE_POINTS = 1.2, 8  # enough to show a misfit
 MISFIT = 0.02  # of the logarithms' spread, beyond which they are no quadratic
@@ -38,23 +39,23 @@ def _stretched(gaussians: Gaussians, means: Array, slopes: Array) -> Gaussians:
 def quadratic_peak(v: Array, log_f: Array, finite: np.ndarray, most_terms: int) -> Peak | None:
     """The Gaussian that the highest of these points lie on, if they do. They are given in the straight chart."""
     dimensions, alive = len(v), int((log_f > -np.inf).sum())
-    order, axes = np.argsort(-log_f, kind="stable"), np.arange(dimensions)
+    order, axes = highest(log_f, int(POINTS_A_TERM * most_terms) + SPARE_POINTS), np.arange(dimensions)
     # Where the points lie on two peaks, the few that a diagonal quadratic needs may still all lie on one.
     for rows, columns in ((axes, axes), np.tril_indices(dimensions))[: 2 if 1 < dimensions <= MAX_FULL else 1]:
         count = 1 + dimensions + len(rows)
-        highest = order[: int(POINTS_A_TERM * count) + SPARE_POINTS]
-        if count > most_terms or len(highest) > min(alive, len(order) - 1):
+        top = order[: (needed := int(POINTS_A_TERM * count) + SPARE_POINTS)]
+        if count > most_terms or needed > min(alive, len(log_f) - 1):
             return None
-        if peak := _fitted(v[:, highest], log_f[highest], rows, columns):
+        if peak := _fitted(v[:, top], log_f[top], rows, columns):
             gaussian, log_top, misfit = peak
-            rise, spread = max(log_top - log_f[highest[0]], 0), log_f[highest[0]] - log_f[highest[-1]]
+            rise, spread = max(log_top - log_f[top[0]], 0), log_f[top[0]] - log_f[top[-1]]
             misfit *= (1 + rise / spread) ** 2  # at the top, which may lie far beyond the points
             if misfit > 1 + DOUBT * rise:
                 continue
             # A zero where the quadratic is high is an edge, of which the values alone know nothing.
-            if alive < len(order):
-                expected = log_top - gaussian.distances(np.ascontiguousarray(v[:, order[alive:]]))[0] / 2
-                if expected.max() > log_f[highest[-1]]:
+            if alive < len(log_f):
+                expected = log_top - gaussian.distances(np.ascontiguousarray(v[:, log_f == -np.inf]))[0] / 2
+                if expected.max() > log_f[top[-1]]:
                     return None
             log_mass = log_top + gaussian.log_widths[0] + dimensions * LOG_ROOT_2PI
             if (opened := _opened(gaussian, finite)) is not None:

@@ -12,6 +12,7 @@ from ...problems.domain import Domain
 from ...records import Array, Integers
 from ..gaussians import Gaussians
 from ..sample import Sample
+from ..weights import highest
 from .climbing import straight_values
 
 RIVALS = 1024  # highest points among which local peaks are sought; the search is quadratic in this
@@ -40,7 +41,7 @@ def around(domain: Domain, sample: Sample, which: Integers, factor: float = 1.0)
 def local_peaks(domain: Domain, sample: Sample, least: int, most: int) -> Integers:
     """Points that are far from any higher one (Preuss's nearest-better clustering), the farthest first."""
     log_f = straight_values(sample, domain)[1]
-    order = _highest(log_f, min(RIVALS, max(len(sample) // 4, 16)))
+    order = highest(log_f, min(RIVALS, max(len(sample) // 4, 16)))
     gaps = _gaps(domain, sample, order, np.arange(len(order)))
     # The radius of the ball that holds one point of a survey, were there no walls.
     dimensions = domain.dimensions
@@ -59,12 +60,12 @@ def surprises(domain: Domain, sample: Sample, excess: Array, most: int) -> Integ
         return np.zeros(0, np.int64)
     log_f = straight_values(sample, domain)[1]
     expected = np.where(log_f > -np.inf, log_f - np.where(log_f > -np.inf, excess, 0), np.inf)
-    order = _highest(log_f, len(sample))
+    order = highest(log_f, len(sample))
     by_model, by_height = np.empty(len(sample)), np.searchsorted(-log_f[order], -log_f[order], side="right")
     by_model[np.argsort(-expected)] = np.arange(len(sample))
     scores = np.log((by_model[order] + 8) / (by_height + 8))
-    ranks = _highest(np.where((scores > SURPRISE) & (excess[order] > UNEXPLAINED), scores, -np.inf), SUSPECTS)
-    heaviest = _highest(np.where(excess > UNEXPLAINED, sample.log_weights, -np.inf), 1)
+    ranks = highest(np.where((scores > SURPRISE) & (excess[order] > UNEXPLAINED), scores, -np.inf), SUSPECTS)
+    heaviest = highest(np.where(excess > UNEXPLAINED, sample.log_weights, -np.inf), 1)
     if not len(ranks):
         return heaviest
     # A tail that the model misjudges has higher points nearby. The foot of a peak has none, unless there are many axes.
@@ -74,13 +75,6 @@ def surprises(domain: Domain, sample: Sample, excess: Array, most: int) -> Integ
     return np.array(
         list(dict.fromkeys([order[isolated[0]], *heaviest, order[ranks[0]], *order[isolated[:most]]]))[:most]
     )
-
-
-def _highest(values: Array, count: int) -> Integers:
-    """In descending order, leaving out minus infinity."""
-    top = np.sort(np.argpartition(-values, count)[:count]) if count < len(values) else np.arange(len(values))
-    top = top[np.argsort(-values[top], kind="stable")]
-    return top[values[top] > -np.inf]
 
 
 def _gaps(domain: Domain, sample: Sample, order: Integers, ranks: Integers) -> Array:

@@ -23,7 +23,7 @@ ROUGH = 0.25  # a relative difference between neighbours on the profile, beyond 
 SMOOTH = 0.02  # one under which the leading coordinate explains the integrand
 NEIGHBOURS, OUTSTANDING = 3, 2.0  # unless a surveyed log f lies this far above so many neighbours on either side
 LEAST_POINTS = 12  # effective ones, for each dimension's root, that can show the shape
-SHAPE_POINTS = 2**15  # of a large survey that are looked at, unless few of them are effective
+SHAPE_POINTS = 2**13  # of a large survey that are looked at, unless few of them are effective
 # The profile's points go where the other coordinates still matter, since a net removes the first one's own effect.
 BY_SPREAD, BY_SIZE, BY_PRIOR = 0.6, 0.25, 0.15
 
@@ -62,7 +62,7 @@ class ProfileFamily(Family[ProfileState]):
         if not is_seen or context.learned.is_settled or self.name in context.learned.candidates:
             return None
         sample = sample.pick(
-            slice(0, int(max(SHAPE_POINTS, 16 * LEAST_POINTS * context.dimensions / sample.efficiency)))
+            slice(0, int(max(SHAPE_POINTS, 4 * LEAST_POINTS * context.dimensions / sample.efficiency)))
         )
         weights = tempered(sample.log_weights, max(len(sample) / 50, 16))[0]
         if not weights.any():

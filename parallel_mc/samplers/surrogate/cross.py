@@ -30,6 +30,7 @@ REFINED_COST = (
 FIRST_TOLERANCE = 1e-6  # for the meshes of the first sweep: smooth fibres soon meet it, and others do not
 ROUGH = 1e-4  # what meshes leave unresolved, over the integrand's spread, from which an unproven train is given up
 PROVEN = 0.02  # residual over that spread, from which a train may use the whole allowance
+CONCLUSIVE = 1e-5  # likewise, from which no other sampler is tried, and a small feature would stand out
 PROGRESS = 4.0  # the factor by which a sweep must lower the residual, since it costs several times the one before
 PATIENT_ROUNDS = 16  # in which an unproven train may show no progress, as one does until its rank is reached
 GROWTHS = (1.0, 0.8, 0.6, 0.45, 0.3, 0.15, 0.0)  # of the ranks in a sweep; the first that is affordable is taken
@@ -111,8 +112,12 @@ class Cross(Record):
         return self.best is not None and (self.best.residual <= PROVEN * self.checks.spread or self.suffices)
 
     @property
+    def conclusive(self) -> bool:
+        return self.best is not None and (self.best.residual <= CONCLUSIVE * self.checks.spread or self.suffices)
+
+    @property
     def searches(self) -> bool:
-        return self.sweep is None and self.search > 0 and self.proven
+        return self.sweep is None and self.search > 0 and self.conclusive
 
     def told(self, measures: list[Measure], values: Array) -> Cross:
         """After the (components, n) values at the sweep's fibres, in the units of the checks."""
@@ -123,7 +128,7 @@ class Cross(Record):
         cross = replace(self, sweep=sweep, trial=trial, allowance=self.allowance - spent, rounds=self.rounds + 1)
         if sweep.finished:
             return cross._after(measures, Fit.of(sweep, self.checks, self.aim.samples))
-        rough = not (proven or self.aim.insistent) and sweep.roughness > ROUGH * self.checks.spread
+        rough = not (proven or self.aim.insistent) and max(sweep.roughness, sweep.lagging) > ROUGH * self.checks.spread
         return replace(cross, sweep=None) if rough else cross
 
     def searched(self, measures: list[Measure], found: Checks) -> Cross:

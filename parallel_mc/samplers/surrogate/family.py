@@ -29,8 +29,7 @@ TRIAL_SHARE = 0.04  # of the horizon, which a train may cost before it has prove
 SHORT_TRIAL_SHARE, SHORT_TRIAL = 0.25, 2**14  # this share up to so many evaluations, or few trains could be tried
 SEARCH_SHARE, LARGEST_SEARCH = 1 / 8, 2**20  # more finds narrower features in time to mend the train
 LEAST_HITS = 0.1  # effective uniform samples in a run, below which they could not check a train on its peak
-CONCLUSIVE = 1e-5  # residual over the integrand's spread, which no density comes near
-USEFUL = 0.5  # likewise, up to which a train is better than none
+USEFUL = 0.5  # residual over the integrand's spread, up to which a train is better than none
 SINGULAR = 0.01  # the share of the integrand's norm that its meshes may leave unresolved
 TRIMMED = 0.03  # of the residual, which each rank or degree that is dropped may add, for a faster train
 MOST_COMPONENTS = 2**10  # beyond which the master's algebra outweighs the evaluations
@@ -107,7 +106,7 @@ class Interpolating(Family[Interpolation]):
         if cross.best.sweep.roughness > SINGULAR:
             return Learned()
         sampler = _subtraction(cross, cross.best, state.exponent, context.horizon)
-        if cross.suffices or residual <= CONCLUSIVE * spread:
+        if cross.conclusive:
             # The foot of a missing mode would stand out from so close a fit, where the search for modes saw none.
             return Learned({"surrogate": sampler}, is_unsure=False, conclusive=True)
         return Learned({"surrogate": sampler})

@@ -24,6 +24,7 @@ MOST_RANK = 48
 LEEWAY = 10.0  # times the tolerance that a mesh may leave, rather than ask for another round
 MOST_REFINEMENTS = 5  # of one visit; the next sweep goes on from there
 NOISE = 1e-3  # an unresolved part below this, which refinement does not lower, is left to the samples
+AT_A_KINK = 10.0  # the factor by which two halvings lower it there is 8, or about
 PAYING = 2.0  # the factor by which two refinements must lower it
 
 
@@ -106,6 +107,12 @@ class Sweep(Record):
         """What the visits so far have had to leave unresolved."""
         errors = [mesh_error(at.decay) for at in self.visited]
         return sum(error for error in errors if error > self._resolved)
+
+    @property
+    def lagging(self) -> float:
+        """What the visit under way leaves unresolved, if refinement gains no more than it would at a kink; else 0."""
+        history = self.unresolved
+        return history[-1] if len(history) > 2 and history[-3] < AT_A_KINK * history[-1] else 0.0
 
     @property
     def _resolved(self) -> float:

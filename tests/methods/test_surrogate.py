@@ -118,7 +118,7 @@ def test_a_named_peak_is_taken_into_the_train():
     def f(x):
         return base.f(x) + 0.1 * np.exp(((x - at) ** 2).sum(axis=1) / (-2 * width**2))
 
-    result = integrate(f, base.domain, peaks=[at], method="surrogate", evals=2**18)
+    result = integrate(f, base.domain, peaks=[at], method="surrogate", evals=2**20)
     assert_digits(result, base.exact + 0.1 * (width * math.sqrt(2 * math.pi)) ** 5, 10)
 
 

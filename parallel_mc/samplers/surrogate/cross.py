@@ -35,6 +35,7 @@ PROGRESS = 4.0  # the factor by which a sweep must lower the residual, since it 
 PATIENT_ROUNDS = 16  # in which an unproven train may show no progress, as one does until its rank is reached
 GROWTHS = (1.0, 0.8, 0.6, 0.45, 0.3, 0.15, 0.0)  # of the ranks in a sweep; the first that is affordable is taken
 WORTH_MENDING = 30.0  # times the ordinary differences, from which the largest that the search finds gets a sweep
+NARROW = 1e6  # residual over the median difference, from which a narrow feature is all that is left
 FORESEEN = 10.0  # times a train's flaws, up to which differences are no surprise
 MOST_VALUES = 2**22  # in one round, which the master holds
 
@@ -173,9 +174,10 @@ class Cross(Record):
         residual = max(fit.residual, cutoff)
         # Doubling the ranks about squares the residual, and the meshes must keep up. With ranks to spare they lead.
         finest = max(min(1e-3 * residual**2, sweep.tolerance) if sweep.saturated else 0.0, cutoff)
+        trim = fit.residual < NARROW * np.median(np.abs(fit.differences))  # or nodes would straddle the feature
         for growth in GROWTHS:
             tolerance = residual * (finest / residual) ** max(growth, 0.3)
-            following = sweep.following(measures, extra, growth, tolerance, cutoff)
+            following = sweep.following(measures, extra, growth, tolerance, cutoff, trim)
             if self._affords(following):
                 return replace(self, sweep=following)
         return self

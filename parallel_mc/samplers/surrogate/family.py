@@ -18,8 +18,8 @@ from ..family import Context, Family, Learned, Outcome
 from ..weights import exp, log, log_sum, scattered
 from .allowance import BULK, UNMET, Unseen
 from .checks import Checks
-from .coordinates import of_sample, of_unit
-from .cross import OPENINGS, Aim, Cross, Fit
+from .coordinates import laws, of_sample, of_unit
+from .cross import FORESEEN, OPENINGS, Aim, Cross, Fit
 from .fibres import Fibres, Search, values_in_units
 from .measures import Measure, measures
 from .sampler import Subtraction
@@ -105,7 +105,7 @@ class Interpolating(Family[Interpolation]):
         # Without a finite variance, a train would hide the tail of the values, and with it the warning.
         if cross.best.sweep.roughness > SINGULAR:
             return Learned()
-        sampler = _subtraction(cross, cross.best, state.exponent, context.horizon)
+        sampler = _subtraction(cross, cross.best, state.exponent, context)
         if cross.conclusive:
             # The foot of a missing mode would stand out from so close a fit, where the search for modes saw none.
             return Learned({"surrogate": sampler}, is_unsure=False, conclusive=True)
@@ -173,10 +173,12 @@ def _exponent(tally: Tally, masses: Array, is_complex: bool) -> Integers:
     return np.rint(np.where(sizes > NOTHING, sizes, 0)).astype(np.int64)
 
 
-def _subtraction(cross: Cross, fit: Fit, exponent: Integers, horizon: int) -> Subtraction:
+def _subtraction(cross: Cross, fit: Fit, exponent: Integers, context: Context) -> Subtraction:
     train, checks = fit.sweep.train.rounded(TRIMMED * fit.residual / math.sqrt(len(fit.sweep.axes))), cross.checks
     # Rounding enters with each core, relative to the integral of |f|.
     sizes = np.maximum(np.abs(checks.values) @ checks.masses, np.abs(train.integral))
     rounding = ROUNDING * math.sqrt(len(train.cores)) * sizes
-    hidden = cross.aim.tolerances(train.integral) / 2 * EARLIEST_STOP * horizon
-    return Subtraction(train, exponent, Unseen(exponent, rounding, hidden, fit.flaws, fit.foreseen))
+    hidden = cross.aim.tolerances(train.integral) / 2 * EARLIEST_STOP * context.horizon
+    # In the tails of a law polynomials grow, until one sample may hold all of the difference's mean square.
+    in_tails = FORESEEN * fit.residual * math.sqrt(cross.aim.samples) if laws(context.domain) else 0.0
+    return Subtraction(train, exponent, Unseen(exponent, rounding, hidden, fit.flaws, max(fit.foreseen, in_tails)))

@@ -73,10 +73,12 @@ class Sweep(Record):
         meshes = tuple(((*measure.ends, nodes),) for measure in measures)
         return Sweep(axes, meshes, tuple(columns), tolerance, cutoff)
 
-    def following(self, measures: list[Measure], extra: Array, growth: float, tolerance: float, cutoff: float) -> Sweep:
+    def following(
+        self, measures: list[Measure], extra: Array, growth: float, tolerance: float, cutoff: float, trim: bool = True
+    ) -> Sweep:
         """The sweep back after this finished one. Ranks that may be too low can grow by this share."""
         axes, back, components = self.axes[::-1], self.visited[::-1], self.visited[-1].core.shape[1]
-        meshes = [adapted(measures[at.basis.axis], at.mesh, at.decay, tolerance, trim=True) for at in back]
+        meshes = [adapted(measures[at.basis.axis], at.mesh, at.decay, tolerance, trim) for at in back]
         columns, extra = [], extra[list(axes)]
         for i, ahead in enumerate(back[1:]):
             rank = ahead.pivots.rank

@@ -98,7 +98,9 @@ class Estimate(Record, kind="estimate"):
 
     @cached_property
     def _unseen(self) -> Array | float:
-        allowed = 0.0 if self.allowance is None else self.allowance.error(self.spread, self.exponent) ** 2
+        allowed = (
+            0.0 if self.allowance is None else self.allowance.error(self.spread, self.magnitude, self.exponent) ** 2
+        )
         return allowed if self.bias is None else allowed + self.bias**2
 
     @property
@@ -115,7 +117,7 @@ class Estimate(Record, kind="estimate"):
     def covariance(self) -> Array | None:
         if len(self.exponent) > MAX_COVARIANCE:
             return None
-        deviations = self._totals - self.value
+        deviations = np.vstack([self._totals - self.value, ROUNDING * self.value])  # exact values round alike
         matrix = deviations.T @ deviations if self.products is None else self.products
         spread = np.sqrt(np.diag(matrix))
         stretch = np.divide(self.error, spread, out=np.zeros_like(spread), where=spread > 0)

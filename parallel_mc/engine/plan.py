@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 
@@ -41,7 +41,7 @@ class Allowance(Record, ABC):
     """A part of the error that a plan knows of, and that the spread of its samples cannot show."""
 
     @abstractmethod
-    def error(self, spread: Spread, exponent: Integers) -> Array:
+    def error(self, spread: Spread, magnitude: Array, exponent: Integers) -> Array:
         """(components,) in units of 2 ** exponent."""
 
 
@@ -59,8 +59,12 @@ class Plan(Record, ABC):
     weight: float = 1.0  # of one sample beside those of other rounds; chosen from earlier rounds alone
     points: PointSet = field(default_factory=Random)
     advice: dict[str, Any] = field(default_factory=dict)  # from each collector to its blocks, by its name
+    centre: Array | None = None  # (k,) from which the largest deviations count, in place of a block's own mean
 
-    estimates: ClassVar[bool] = True  # False if the mean of its samples says nothing of the answer
+    @property
+    def estimates(self) -> bool:
+        """False if the mean of its samples says nothing of the answer."""
+        return True
 
     @property
     def evals(self) -> int:
@@ -105,6 +109,10 @@ class DivisiblePlan(Plan):
     @abstractmethod
     def draw(self, task: Task, round_: int, block: int) -> Any:
         """The block's points, and whatever else `evaluate` and `score` need."""
+
+    def points_of(self, drawn: Any) -> Array:
+        """The (d, n) points at which the integrand is called, in the user's coordinates."""
+        return drawn.x
 
     @abstractmethod
     def evaluate(self, task: Task, drawn: Any, start: int, stop: int) -> Array:

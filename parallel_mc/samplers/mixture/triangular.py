@@ -11,10 +11,11 @@ import numpy as np
 from ...kernels import kernels
 from ...problems.chart import LOG_ROOT_2PI
 from ...records import Array, Integers, Record
+from ..gaussians import definite
 from .tails import stretch, thickened, thinned
 
-MEAN, SCALE = 0, 1  # the parts that a term may add to
-LINEAR, SQUARE, SIGNED_SQUARE = 0, 1, 2  # its kinds
+MEAN, SCALE, SHIFT = 0, 1, 2  # the parts that a term may add to
+CONSTANT, LINEAR, SIGNED_SQUARE, PRODUCT = -1, 0, 1, 2  # its kinds; PRODUCT + l is the product with c_l
 TILE = 256  # as in the C kernels
 NEGLIGIBLE = 1e-7  # a linear term, in conditional deviations, that is put down to rounding
 
@@ -23,9 +24,10 @@ NEGLIGIBLE = 1e-7  # a linear term, in conditional deviations, that is put down 
 class TriangularMap(Record, kind="triangular_map"):
     """Normal e becomes w through the curves of `tails`: first along its length, and then along each coordinate.
 
-    Then c_j = mean_j + scale_j w_j in turn, where the mean and the logarithm of the scale are sums of terms in the
-    earlier c, and axis order[j] is centre_j + width_j c_j. With linear terms in the means alone it is a Gaussian.
-    Squares in the means bend it, and terms in the scales make a funnel of it.
+    Then c_j = mean_j + scale_j (w_j + shift_j) in turn, where the mean, the shift and the logarithm of the scale are
+    sums of terms in the earlier c, and axis order[j] is centre_j + width_j c_j. With linear terms in the means alone
+    it is a Gaussian. Products in the means bend it, and terms in the scales make a funnel of it. The shifts take up
+    what shrinks with the scale, so that the means can be exact in a funnel's neck.
     """
 
     order: Integers  # (d,)
@@ -51,15 +53,29 @@ class TriangularMap(Record, kind="triangular_map"):
             coefficients, constants[SCALE] = -whitener[rows, columns] / whitener[rows, rows], -np.log(np.diag(whitener))
         return TriangularMap(order, mean[order], width, constants, terms, coefficients, np.zeros((2, dimensions)))
 
+    def reordered(self, order: Integers) -> TriangularMap:
+        """The same Gaussian, for a map that is one."""
+        if np.array_equal(order, self.order):
+            return self
+        about_zero, root = replace(self, centre=np.zeros(len(order))), np.eye(len(order))
+        about_zero.push(root, slice(0, len(order)))
+        root -= about_zero.middle[0][:, None]
+        return TriangularMap.gaussian(self.middle[0], definite((root @ root.T)[None])[0], order)
+
     def with_terms(self, terms: Integers) -> TriangularMap:
         """With these further terms, at 0."""
         terms, coefficients = np.vstack([self.terms, terms]), np.append(self.coefficients, np.zeros(len(terms)))
         ranks = np.lexsort(terms.T[::-1])
         return replace(self, terms=terms[ranks], coefficients=coefficients[ranks])
 
-    def widened(self, factor: float, radial_tail: float = 0.0) -> TriangularMap:
+    def widened(self, factor: float, radial_tail: float, parent_tail: float) -> TriangularMap:
+        """With heavier tails too. Those coordinates get their own that bend or scale others, as down a funnel."""
+        _, part, kind, column = self.terms.T
+        columns = np.append(column[(part == SCALE) | (kind > LINEAR)], kind[kind >= PRODUCT] - PRODUCT)
+        parents = np.isin(np.arange(len(self.order)), columns)
+        tails = self.tails + parents * (parent_tail / math.sqrt(max(parents.sum(), 1)))
         constants = self.constants + np.array([[0], [math.log(factor)]])
-        return replace(self, constants=constants, radial_tail=self.radial_tail + radial_tail)
+        return replace(self, constants=constants, tails=tails, radial_tail=self.radial_tail + radial_tail)
 
     @cached_property
     def tailed(self) -> Integers:
@@ -124,6 +140,16 @@ class TriangularMap(Record, kind="triangular_map"):
                 squares *= ratio
                 log_density += log_jacobian
             return np.fmax(log_density - squares / 2, -np.inf)  # an overflow means that the point is far out
+
+    def narrowing(self, points: Array) -> Array:
+        """The mean logarithm of the scales of its funnels, at (d, n) points beside its middle. Those have shifts."""
+        funnels = np.unique(self.terms[self.terms[:, 1] == SHIFT, 0])
+        own = np.isin(self.terms[:, 0], funnels)
+        points = np.column_stack([points, self.middle[0]])
+        logs = replace(self, terms=self.terms[own], coefficients=self.coefficients[own])._apply(
+            False, points, points, slice(0, points.shape[1])
+        )
+        return (logs[:-1] - logs[-1]) / max(len(funnels), 1)
 
     @cached_property
     def middle(self) -> tuple[Array, float]:

@@ -24,6 +24,7 @@ MOST_RANK = 48
 LEEWAY = 10.0  # times the tolerance that a mesh may leave, rather than ask for another round
 MOST_REFINEMENTS = 5  # of one visit; the next sweep goes on from there
 NOISE = 1e-3  # an unresolved part below this, which refinement does not lower, is left to the samples
+AT_A_KINK = 10.0  # the factor by which two halvings lower it there is 8, or about
 PAYING = 2.0  # the factor by which two refinements must lower it
 
 
@@ -72,10 +73,12 @@ class Sweep(Record):
         meshes = tuple(((*measure.ends, nodes),) for measure in measures)
         return Sweep(axes, meshes, tuple(columns), tolerance, cutoff)
 
-    def following(self, measures: list[Measure], extra: Array, growth: float, tolerance: float, cutoff: float) -> Sweep:
+    def following(
+        self, measures: list[Measure], extra: Array, growth: float, tolerance: float, cutoff: float, trim: bool = True
+    ) -> Sweep:
         """The sweep back after this finished one. Ranks that may be too low can grow by this share."""
         axes, back, components = self.axes[::-1], self.visited[::-1], self.visited[-1].core.shape[1]
-        meshes = [adapted(measures[at.basis.axis], at.mesh, at.decay, tolerance, trim=True) for at in back]
+        meshes = [adapted(measures[at.basis.axis], at.mesh, at.decay, tolerance, trim) for at in back]
         columns, extra = [], extra[list(axes)]
         for i, ahead in enumerate(back[1:]):
             rank = ahead.pivots.rank
@@ -106,6 +109,12 @@ class Sweep(Record):
         """What the visits so far have had to leave unresolved."""
         errors = [mesh_error(at.decay) for at in self.visited]
         return sum(error for error in errors if error > self._resolved)
+
+    @property
+    def lagging(self) -> float:
+        """What the visit under way leaves unresolved, if refinement gains no more than it would at a kink; else 0."""
+        history = self.unresolved
+        return history[-1] if len(history) > 2 and history[-3] < AT_A_KINK * history[-1] else 0.0
 
     @property
     def _resolved(self) -> float:

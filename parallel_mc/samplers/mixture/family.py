@@ -25,7 +25,7 @@ from .structure import improved
 from .target import Target
 
 ROUNDS = 10  # at most
-PROGRESS = 0.7  # a round that leaves more of the misfit than this ends the training
+PROGRESS = 0.8  # a round that leaves more of the misfit than this ends the training
 SETTLED = 0.3  # unless its points were less efficient than this share of what the fit promised
 TRAINING_CAUTION, LEAST_CAUTION = 2.0, 0.25  # as in `MapsMixture.finished`
 RADIAL_TAIL = 0.3  # likewise, at a caution of 1
@@ -33,7 +33,7 @@ TRAINING_TAIL, FINAL_TAIL = 0.2, 0.05  # of the coordinates that others depend o
 POINTS_A_PARAMETER = 24  # in a round, where the budget allows
 MOST_MAPS, EVALS_A_MAP, MAP_TERMS = 12, 2**14, 800  # see `_most_maps`
 GRID_ROUNDS = 2  # usual rounds that the grids for the order may cost
-LEAST_GAIN = 2.0  # in efficiency over uniform points, without which a mixture is given up after two rounds
+LEAST_GAIN = 2.0  # in efficiency over uniform points, without which a mixture that has stalled is given up
 OPEN_GAIN = 0.02  # in the logarithm of the likelihood of a point, for which a finite axis is kept open
 NEARLY_LEVEL = 0.9  # the efficiency of an axis map that no mixture would beat
 BROAD_DIMENSIONS = 32  # up to which an integrand that is not peaked gets a mixture
@@ -91,11 +91,14 @@ class MixtureFamily(Family[MixtureState]):
         after = _refitted(context, before, sample)
         if after is before:  # it saw too little to fit
             return MixtureState(before, 0 if state.sample else state.rounds - 1, sample)
-        if state.sample and _is_hopeless(context, state.sample, sample):
-            return MixtureState(replace(after, is_searched=True), 0, sample)
         kept_promise = sample.efficiency > SETTLED / (1 + 3 * after.misfit)
-        stalled = after.misfit > PROGRESS * before.misfit and not before.has_new_modes
-        return MixtureState(after, 0 if kept_promise and (stalled or after.is_exact) else state.rounds - 1, sample)
+        has_stalled = after.misfit > PROGRESS * before.misfit and not before.has_new_modes
+        # Where uniform points see the integrand, a mixture that does no better is not worth mending.
+        is_seen = context.survey.effective_points > FEW_SAMPLES and not context.domain.peaks.size
+        to_beat = context.survey.uniform.efficiency * (LEAST_GAIN if has_stalled else 1)
+        if is_seen and state.sample and sample.efficiency < min(to_beat, SETTLED):
+            return MixtureState(replace(after, is_searched=True), 0, sample)
+        return MixtureState(after, 0 if kept_promise and (has_stalled or after.is_exact) else state.rounds - 1, sample)
 
     def finish(self, context: Context, state: MixtureState) -> Learned:
         model = state.model
@@ -110,13 +113,6 @@ class MixtureFamily(Family[MixtureState]):
             )
             mixture = replace(mixture, unresolved=unresolved(mixture.maps, v, sample, log_density))
         return Learned({"mixture": mixture}, sample=state.sample, model=replace(model, has_new_modes=False))
-
-
-def _is_hopeless(context: Context, earlier: Sample, later: Sample) -> bool:
-    """Whether a mixture does little better than uniform points, which see the integrand, and is hardly gaining."""
-    is_seen = context.survey.effective_points > FEW_SAMPLES and not context.domain.peaks.size
-    to_beat = min(LEAST_GAIN * context.survey.uniform.efficiency, SETTLED, earlier.efficiency / PROGRESS**0.5)
-    return is_seen and later.efficiency < to_beat
 
 
 def _most_maps(context: Context) -> int:

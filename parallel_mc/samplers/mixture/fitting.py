@@ -83,6 +83,11 @@ class Fit:
         masses, total = self.target.masses, self.total / self.total.sum()
         return float(((masses - total) ** 2 / np.maximum(total, masses / 10)).sum())
 
+    @property
+    def room(self) -> float:
+        """About twice what the loss could still fall by. A large misfit overstates that."""
+        return min(self.misfit, 0.5)
+
     @cached_property
     def residuals(self) -> list[Array]:
         """For each map, and the base density: the derivative of minus the loss by its log density at each point."""
@@ -174,7 +179,7 @@ def _minimised(fit_at: Callable[[Array], Fit], parameters: Array, steps: int) ->
         direction[: starts[-1]] *= np.repeat(np.minimum(LONGEST_STEP / lengths, 1), np.diff(starts))
         direction[starts[-1] :] = np.clip(direction[starts[-1] :], -LONGEST_STEP, LONGEST_STEP)
         promise = -float(gradient @ direction)
-        if not promise > SETTLED * fit.misfit + 1e-9:
+        if not promise > SETTLED * fit.room + 1e-9:
             break
         length = 1.0
         for _ in range(6):

@@ -38,7 +38,7 @@ def _better(fit: Fit, rival: Fit, least_gain: float) -> Fit:
     """By the loss, with Akaike's allowance for the noise that each further parameter can fit."""
     further = sum(len(each.start) for each in rival.likelihoods) - sum(len(each.start) for each in fit.likelihoods)
     noise = float(((fit.target.masses - fit.total) ** 2).sum())
-    return rival if rival.loss + max(further, 0) * noise + least_gain * fit.misfit / 2 < fit.loss else fit
+    return rival if rival.loss + max(further, 0) * noise + least_gain * fit.room / 2 < fit.loss else fit
 
 
 def _pruned(fit: Fit) -> Fit:
@@ -49,7 +49,7 @@ def _pruned(fit: Fit) -> Fit:
         rest = np.maximum(total[seen] - part, 1e-300)
         with np.errstate(over="ignore"):
             strain = float((part * part / rest).sum())  # the variance that its share would add, drawn by the others
-        if len(part) and strain <= 3 * part.sum() and strain < max(SPLIT_GAIN * fit.misfit, CLOSE):
+        if len(part) and strain <= 3 * part.sum() and strain < max(SPLIT_GAIN * fit.room, CLOSE):
             kept.remove(number)
             total[seen] = rest
     if len(kept) == len(fit.maps):
@@ -76,7 +76,7 @@ def _extended(fit: Fit, number: int) -> TriangularMap:
     weights, shape = fit.responsibilities(number), at.shape
     if effective_size(weights) < 2 * LEAST_POINTS:
         return shape
-    least_gain = WORTHWHILE * fit.misfit / math.sqrt(len(at.w))
+    least_gain = WORTHWHILE * fit.room / math.sqrt(len(at.w))
     if 1 < len(at.w) <= MOST_COUPLED and len(terms := _new_terms(likelihood, at, weights, residuals, least_gain)):
         shape = shape.with_terms(terms)
     squares, threshold = np.minimum(at.w * at.w, 1e6), _threshold(2 * len(at.w))

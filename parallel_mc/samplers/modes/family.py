@@ -199,7 +199,8 @@ def _worth_keeping(context: Context, modes: Sequence[Climber]) -> list[Climber]:
     if model and not model.is_exact:  # far below the error that its misfit will leave
         least = math.log(min(model.misfit, 1) / context.horizon) / 2 + SLIGHT
     kept = [each for each in modes if each.log_mass > heaviest + (least if each.has_arrived else SLIGHT)]
-    return sorted(kept, key=lambda each: -each.log_mass)[:MOST_MODES]
+    kept.sort(key=lambda each: -each.log_mass)
+    return [each for rank, each in enumerate(kept[:MOST_MODES]) if each.has_arrived or rank < STARTS]
 
 
 def _with_modes(context: Context, found: list[Climber]) -> Model:

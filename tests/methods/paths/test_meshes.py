@@ -44,7 +44,7 @@ HOPPING = np.arange(1, CELLS) / CELLS / (1 - 2.9 / 8)
         ("splitting", None),
         ("splitting", lambda x: 1.0 + x),
     ],
-    ids=str,
+    ids=lambda value: "importance" if callable(value) else str(value),
 )
 def test_a_mesh_has_the_value_and_error_that_a_score_for_each_cell_has(method, importance):
     walk = hopping(lambda x: x[:, None] * (x[:, None] == np.arange(1, CELLS)), importance)

@@ -76,9 +76,10 @@ class Row:
     exact: Any
     evals: int = 2**12
     large: int = 2**16  # a budget of several rounds
+    keywords: dict = field(default_factory=dict)  # of `solve`
 
     def solve(self, watch=unwatched, **keywords):
-        return pmc.solve(self.make(watch), self.method, **{"evals": self.evals, "seed": 7, **keywords})
+        return pmc.solve(self.make(watch), self.method, **{"evals": self.evals, "seed": 7, **self.keywords, **keywords})
 
 
 ROWS = {

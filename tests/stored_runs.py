@@ -1,13 +1,16 @@
 """Makes the files in tests/fixtures, which every later release must read:  python tests/stored_runs.py
 
-Run it once for each new format version. The files of a version that has been released are never made again.
+It replaces the files of the present format version, and refuses if that has been released.
 """
 
 import dataclasses
 import json
+import re
+import shutil
 import sys
 from pathlib import Path
 
+import h5py
 import numpy as np
 from contract import ROWS, Counter, Row, slowed
 from scipy import stats
@@ -19,6 +22,7 @@ from parallel_mc.storage.archive import FORMAT_VERSION, read_run
 from parallel_mc.storage.codec import load_all_records
 
 FOLDER = Path(__file__).parent / "fixtures"
+LAST_RELEASED = 1  # format version
 
 
 def complex_array(watch):
@@ -39,25 +43,43 @@ KINDS = {
     "equation": Row("auto", equation, np.array([0.25, 1]) + 2 / 9),
 }
 STORED = ROWS | KINDS | SHAPES
-FINISHED = [*KINDS, "auto", "adaptive", "multichannel", "multiple"]
+FINISHED = [
+    *("complex array", "logarithm", "equation", "adaptive", "multichannel", "surrogate", "multiple"),
+    *("radial", "ridge", "funnel", "every axis", "joint axes", "named values", "samples"),
+]
 # The share of the budget at which a run is stopped: early falls in training, and late in a round that counts.
 STOPPED = {
-    "early": (0.05, ["auto", "separation", "adaptive", "multichannel", "vegas", "mixture", "multiple", "weighted"]),
-    "late": (0.62, ["auto with channels", "crude", "stratified", "importance", "branching", "splitting"]),
+    "early": (0.05, ["auto", "mixture", "multiple", "weighted"]),
+    "late": (0.62, ["auto with channels", "pairs", "samples", "splitting", "auto with then", "auto with a mesh"]),
 }
+CARRIED_ON = ["maps", "peak", "cones"]  # from format 1, since a new run of these problems takes another sampler
 
 
-def stored_fields():
+def durable_fields():
     load_all_records()
-    return {kind: dataclasses.fields(record) for kind, record in sorted(DURABLE.items()) if is_ours(record)}
+    ours = {kind: record for kind, record in DURABLE.items() if record.__module__.startswith("parallel_mc")}
+    return {kind: [field.name for field in dataclasses.fields(ours[kind])] for kind in sorted(ours)}
 
 
-def is_ours(record):
-    return record.__module__.startswith("parallel_mc")
+def layout_of(path):
+    with h5py.File(path, locking=False) as file:
+        return file["state/layout"][()].tobytes().decode()
 
 
-def file_for(name, stage):
-    return FOLDER / f"v{FORMAT_VERSION}.{name.replace(' ', '_')}.{stage}.h5"
+def kinds_in(paths):
+    return {kind for path in paths for kind in re.findall(r'"record": ?"(\w+)"', layout_of(path))}
+
+
+def files_of(version):
+    return sorted(FOLDER.glob(f"v{version}.*.h5"))
+
+
+def fields_file(version):
+    return FOLDER / f"v{version}.records.json"
+
+
+def file_for(name, stage, version=FORMAT_VERSION):
+    return FOLDER / f"v{version}.{name.replace(' ', '_')}.{stage}.h5"
 
 
 def stop_within_a_round(row, share, path):
@@ -73,17 +95,23 @@ def stop_within_a_round(row, share, path):
 
 
 def main():
-    fields = FOLDER / f"v{FORMAT_VERSION}.records.json"
-    if fields.exists():
-        sys.exit(f"version {FORMAT_VERSION} has its files: raise FORMAT_VERSION, or delete them if it is not released")
+    if FORMAT_VERSION <= LAST_RELEASED:
+        sys.exit(f"format {FORMAT_VERSION} has been released, and its files stay: raise FORMAT_VERSION")
+    for path in files_of(FORMAT_VERSION):
+        path.unlink()
     sys.orig_argv = ["python", "tests/stored_runs.py"]
     for name in FINISHED:
-        STORED[name].solve(output=file_for(name, "finished"), overwrite=True)
+        STORED[name].solve(output=file_for(name, "finished"))
+    for name in CARRIED_ON:
+        path = shutil.copy(file_for(name, "finished", 1), file_for(name, "finished"))
+        STORED[name].solve(evals=2 * STORED[name].evals, output=path, resume=True)
     for stage, (share, names) in STOPPED.items():
         for name in names:
             stop_within_a_round(STORED[name], share, file_for(name, stage))
-    lines = [f"  {json.dumps(name)}: {json.dumps(names)}" for name, names in stored_fields().items()]
-    fields.write_text("{\n" + ",\n".join(lines) + "\n}\n")
+    lines = [f"  {json.dumps(kind)}: {json.dumps(names)}" for kind, names in durable_fields().items()]
+    fields_file(FORMAT_VERSION).write_text("{\n" + ",\n".join(lines) + "\n}\n")
+    if missing := set(durable_fields()) - kinds_in(files_of(FORMAT_VERSION)):
+        sys.exit(f"no file holds {sorted(missing)}: add a run that does")
 
 
 if __name__ == "__main__":

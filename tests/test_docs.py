@@ -35,6 +35,11 @@ def test_the_examples_run(page, tmp_path, monkeypatch):
     assert finished.returncode == 0, finished.stderr
 
 
+def test_the_readme_links_to_every_page():
+    readme, *manual = PAGES
+    assert [page.name for page in manual if f"(docs/{page.name})" not in readme.read_text()] == []
+
+
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_lead_to_files_and_headings_that_exist(page):
     prose = re.sub(r"```.*?```|`[^`\n]*`", "", page.read_text(), flags=re.DOTALL)

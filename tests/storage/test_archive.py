@@ -11,6 +11,7 @@ import pytest
 from awkward import CASES, SQUARE
 from judging import METHODS, bits, integrate
 from numpy import inf
+from stored_runs import durable_fields
 
 import parallel_mc as pmc
 
@@ -53,6 +54,7 @@ def test_the_manual_names_all_that_the_file_holds(output):
     with h5py.File(output) as file:
         names = {*file.attrs, *file["result/histograms/0"]}
         names.update(*(file[group] for group in ("result", "ranks", "rounds", "cells")))
+    names.update(*([kind, *fields] for kind, fields in durable_fields().items()))
     assert names <= set(re.findall(r"`(\w+)`", MANUAL.read_text()))
 
 

@@ -118,3 +118,13 @@ def test_a_component_that_stays_zero_is_named_and_a_peak_is_the_remedy():
         "component 1 was never other than zero" in w for w in integrate("auto", f, [(0, 1)] * 2, **keywords).warnings
     )
     assert_right(integrate("auto", f, [(0, 1)] * 2, peaks=[0.3, 0.3], **keywords), np.array([1.5, 1]))
+
+
+def test_a_needle_on_a_constant_never_varies_and_a_peak_is_the_remedy():
+    def f(x):
+        return 1 + stats.norm.pdf(x, 0.3, 1e-7).prod(axis=1)
+
+    keywords = {"evals": None, "rtol": 1e-2}
+    assert any("never varied" in warning for warning in integrate("auto", f, [(0, 1)] * 2, **keywords).warnings)
+    mended = integrate("auto", f, [(0, 1)] * 2, peaks=[0.3, 0.3], **keywords)
+    assert holds(mended, 2) and not mended.warnings

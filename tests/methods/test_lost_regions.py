@@ -75,4 +75,6 @@ def test_a_larger_budget_follows_them_all(seed):
     def f(x):
         return np.exp(-((x[:, None] - centres) ** 2).sum(axis=2) / 1e-6).sum(axis=1)
 
-    assert_right(pmc.integrate(f, [(0, 1)] * 3, peaks=centres, evals=2**17, seed=seed), 12 * (np.pi * 1e-6) ** 1.5)
+    short, ample = (pmc.integrate(f, [(0, 1)] * 3, peaks=centres, evals=n, seed=seed) for n in (2**13, 2**17))
+    assert "of the 12 peaks were used" in " ".join(short.warnings) and "peaks were used" not in " ".join(ample.warnings)
+    assert_right(ample, 12 * (np.pi * 1e-6) ** 1.5)

@@ -153,3 +153,10 @@ def test_the_flag_takes_all_cores_for_minus_one():
 def test_a_generator_that_workers_inherit_is_reported_but_numpys_global_one_is_seeded_anew(draw, shared):
     result = pmc.integrate(lambda x: draw(len(x)), UNIT, method="crude", evals=1000, workers=2)
     assert any("repeat each other's random numbers" in warning for warning in result.warnings) == shared
+
+
+def test_a_generator_without_a_seed_inside_the_function_is_the_remedy():
+    result = pmc.integrate(
+        lambda x: np.random.default_rng().random(len(x)), UNIT, method="crude", evals=1000, workers=2
+    )
+    assert not result.warnings

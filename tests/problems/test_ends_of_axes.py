@@ -93,6 +93,13 @@ def test_the_remedy_is_to_move_the_singularity_to_0():
     assert_right(pmc.integrate(of_x(lambda t: t**-0.9 * np.exp(-t)), (0, INF), evals=2**18, seed=1), special.gamma(0.1))
 
 
+def test_the_remedy_for_a_slow_tail_is_to_make_it_fall_faster():
+    slow = pmc.integrate(of_x(lambda x: x**-1.005), (1, INF), evals=2**18, seed=1)
+    assert any(BEYOND_FLOATS in warning for warning in slow.warnings)
+    mended = pmc.integrate(of_x(lambda t: np.exp(-0.005 * t)), (0, INF), evals=2**18, seed=1)  # x = exp(t)
+    assert holds(mended, 200) and not mended.warnings
+
+
 @pytest.mark.parametrize("method", ["auto", *OTHERS])
 def test_a_discrete_law_whose_quantiles_scipy_cannot_find_is_right_or_warned(method):
     law = stats.zipf(6.5)

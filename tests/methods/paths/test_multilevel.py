@@ -38,6 +38,8 @@ def test_a_tolerance_ten_times_tighter_costs_about_a_hundred_times_as_much():
 def test_noise_that_hides_the_inner_mean_at_every_level_is_in_the_error_and_a_warning():
     result = pmc.solve(noisy_normal(1000, lambda v: v > 0.5), evals=2**17, seed=1)
     assert holds(result, stats.norm.sf(0.5)) and "noise still biases `then`" in result.warnings[0]
+    quieter = pmc.solve(noisy_normal(1, lambda v: v > 0.5), evals=2**17, seed=1)
+    assert holds(quieter, stats.norm.sf(0.5)) and not quieter.warnings
 
 
 def test_a_bias_that_falls_slowly_is_in_the_error():

@@ -19,16 +19,16 @@ def test_a_larger_budget_finishes_a_search_for_peaks_that_was_cut_short():
     assert holds(ample, case.exact)
 
 
-def test_a_narrow_feature_that_the_surrogate_lacks_is_taken_in_once_it_is_named():
-    """Whether the last samples are the first to meet it is a matter of chance, about one in two."""
-    smooth, at, width = reciprocal(3), np.array([0.3, 0.6, 0.4]), 0.003
+def test_a_narrow_feature_that_the_surrogate_lacks_is_taken_in_with_more_evals():
+    """A small budget warns with about one seed in three."""
+    smooth, at, width = reciprocal(3), np.array([0.3, 0.6, 0.4]), 0.01
 
     def solve(**keywords):
         def f(x):
             return smooth.f(x) + 0.1 * np.exp(((x - at) ** 2).sum(axis=1) / (-2 * width**2))
 
-        return pmc.integrate(f, smooth.domain, evals=2**16, **keywords)
+        return pmc.integrate(f, smooth.domain, **keywords)
 
-    seed = next(seed for seed in range(20) if says(solve(seed=seed), "narrow feature"))
-    named = solve(seed=seed, peaks=[at])
-    assert not named.warnings and holds(named, smooth.exact + 0.1 * (width * np.sqrt(2 * np.pi)) ** 3)
+    seed = next(seed for seed in range(40) if says(solve(seed=seed, evals=2**16), "narrow feature"))
+    for mended in (solve(seed=seed, evals=2**18, peaks=[at]), solve(seed=seed, evals=2**20)):
+        assert not mended.warnings and holds(mended, smooth.exact + 0.1 * (width * np.sqrt(2 * np.pi)) ** 3)

@@ -49,6 +49,7 @@ def test_when_all_terms_fit_the_weights_add_up_to_the_value_and_a_warning_asks_f
     result = integrate(method, lambda x: x[:, 0] - 0.3, evals=2**10, samples=5000)
     assert result.samples.weights.sum() == pytest.approx(result.value, rel=1e-12)
     assert any("not the 5,000 asked for: raise evals" in warning for warning in result.warnings)
+    assert not integrate(method, lambda x: x[:, 0] - 0.3, evals=2**16, samples=5000).warnings
 
 
 @pytest.mark.parametrize("offset", [-1e6, 0, 5000])

@@ -19,6 +19,7 @@ BANDS = (
 LEAST_POINTS = 4  # in the deepest band that is believed
 REGULAR = 0.8  # the fall of the mass with depth, from which the last float stands for the rest; a bounded f has 1
 COARSE_DEPTH, COARSE_REGULAR = 20.0, 0.6  # with fewer digits than this, a slower fall still passes for regular
+LAST_STRETCH = 4.0  # of depth
 NEGLIGIBLE = 0.5  # errors
 
 
@@ -36,7 +37,7 @@ def share_beyond_floats(domain: Domain, sample: Sample, dropped: np.ndarray, is_
         for end, own in enumerate((z[row] < 0, z[row] > 0)):
             failed = depths[own & dropped & (depths > -math.log(REMOTE_CHANCE))]
             limit = min(limits[end, row], failed.min(initial=np.inf))
-            if limit > 1 and np.count_nonzero(own & (depths > 2 * limit / BANDS)) >= LEAST_POINTS:
+            if limit > 1 and np.count_nonzero(own & (depths > 3 * limit / BANDS)) >= LEAST_POINTS:
                 worst = max(worst, _extrapolated(depths[own], sample.volume[own], shares[:, own], limit))
     return worst
 
@@ -46,7 +47,7 @@ def _extrapolated(depths: Array, volumes: Array, shares: Array, limit: float) ->
     height = limit / BANDS
     bands = np.minimum(depths / height, BANDS).astype(np.int64)
     last = int(np.flatnonzero(np.bincount(bands, minlength=BANDS)[:BANDS] >= LEAST_POINTS).max(initial=0))
-    if last < 2:
+    if last < 3:  # the first band is the bulk, and follows no law
         return 0.0
     # Each band's own volume is known, so its mass is that times the mean of f there, free of the noise in its count.
     within = bands == np.arange(last - 2, last + 1)[:, None]
@@ -59,8 +60,9 @@ def _extrapolated(depths: Array, volumes: Array, shares: Array, limit: float) ->
         falls = -np.log(ratios) / height
         series = masses[:, 2] * ratios**ahead / (1 - ratios) * (1 - falls)
         series *= np.fmin(later / earlier, 1) ** (ahead * (ahead - 1) / 4)  # a fall that quickens is no power law
-    # Mass that still rises with depth is cut off only if it rises into the last band.
-    beyond = np.where(ratios < 1, np.minimum(series, 1), masses[:, 2] * (last == BANDS - 1))
+    # Mass that still rises with depth is cut off only if some of it lies at the very end.
+    at_the_end = shares[:, depths > limit - LAST_STRETCH].sum(axis=1)
+    beyond = np.where(ratios < 1, np.minimum(series, 1), at_the_end)
     return float(np.where(falls < (REGULAR if limit > COARSE_DEPTH else COARSE_REGULAR), beyond, 0).max())
 
 

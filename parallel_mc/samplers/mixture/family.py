@@ -74,7 +74,7 @@ class MixtureFamily(Family[MixtureState]):
             return context.round(state.grids, state.grids.size, replicates=0)
         mixture = state.model.mixture
         parameters = sum(2 * context.dimensions + len(each.terms) for each in mixture.maps)
-        size = min(context.size, floor_power(max(2 * POINTS_A_PARAMETER * parameters, context.size / 4, 1024)))
+        size = min(context.size, floor_power(max(2 * POINTS_A_PARAMETER * parameters, context.size / 2, 1024)))
         caution = TRAINING_CAUTION * (1.0 if state.model.has_new_modes else _caution(state.model.misfit))
         return context.round(mixture.finished(context.domain, caution, RADIAL_TAIL * caution, TRAINING_TAIL), size, 2)
 
@@ -92,7 +92,8 @@ class MixtureFamily(Family[MixtureState]):
         if after is before:  # it saw too little to fit
             return MixtureState(before, 0 if state.sample else state.rounds - 1, sample)
         kept_promise = sample.efficiency > SETTLED / (1 + 3 * after.misfit)
-        has_stalled = after.misfit > PROGRESS * before.misfit and not before.has_new_modes
+        has_grown = before.has_new_modes or len(after.mixture.maps) > len(before.mixture.maps)
+        has_stalled = after.misfit > PROGRESS * before.misfit and not has_grown
         # Where uniform points see the integrand, a mixture that does no better is not worth mending.
         is_seen = context.survey.effective_points > FEW_SAMPLES and not context.domain.peaks.size
         to_beat = context.survey.uniform.efficiency * (LEAST_GAIN if has_stalled else 1)

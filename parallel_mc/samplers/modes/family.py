@@ -26,13 +26,14 @@ from .seeds import around, at_scores, local_peaks, surprises
 
 MOST_MODES = 40
 LEAST_POINTS, MOST_POINTS = 12, 96  # for each dimension, that a climber gets in a round
+LEAST_STEPS = 12  # of one climber, that the budget must allow; else it is better spent on an axis map
 STARTS = 6  # climbers of the first search at least: in many dimensions no point of a survey stands out
 SUSPECTS = 3  # points of each sample that a later search sets out from
 NARROW = 0.15  # beside the volume of such a point, a second climber's width: it may lie on the foot of a sharp peak
 NEGLIGIBLE = -35.0  # the logarithm of a mode's share of the mass, below which no error could show it
 SLIGHT = -5.0  # likewise for a climber that came to no summit, and so is most likely on the flank of another's
 WELL_SEEN, SHORT_CLIMB = 32, 4  # with so many effective points a dimension, a survey leaves few rounds to climb
-THOROUGH = 256  # points a dimension, below which a survey that shows several modes may well hide another
+THOROUGH = 256  # points a dimension, below which a survey may well hide a mode, unless one map explains it
 
 
 @dataclass(frozen=True)
@@ -104,15 +105,15 @@ class ModeSearch(Family[Search]):
         found = _worth_keeping(context, [*state.modes, *(each for each in state.climbers if not each.fallback)])
         is_over = state.rungs is None and not state.climbers
         model = _with_modes(context, found) if found else earlier
+        in_doubt = context.survey.effective_points < FEW_SAMPLES and not context.task.problem.channels
         if model is None:
-            return Learned(warnings=warnings)
-        survey = context.survey.uniform
-        thin = len(model.mixture.maps) > 1 and len(survey) < THOROUGH * context.dimensions
+            return Learned(warnings=warnings, is_unsure=in_doubt and bool(context.pool.rounds) and not context.learned.explained)
+        is_simple = model.is_exact and len(model.mixture.maps) == 1
+        thin = not is_simple and len(context.survey.uniform) < THOROUGH * context.dimensions
         weighty = any(each.log_mass > model.log_mass + SLIGHT for each in found)
         model = replace(model, is_searched=bool(earlier) and not weighty)
-        unsure = (thin or weighty or not is_over) and context.survey.effective_points < FEW_SAMPLES
+        unsure = in_doubt and (thin or weighty or not is_over)
         candidates = {"mixture": model.mixture.finished(domain, 1.0)} if found else {}
-        unsure &= not context.task.problem.channels
         return Learned(candidates, warnings=warnings, model=model, is_unsure=unsure, explained=False if found else None)
 
 
@@ -151,6 +152,8 @@ def _first_climbers(context: Context) -> list[Climber]:
         return []
     whole = Climber(at_scores(domain, np.zeros((domain.dimensions, 1)), np.array([context.survey.width])))
     first = jumped(*straight_values(surveys[0], domain), domain, MOST_TERMS, whole)
+    if first is whole and context.allowance < LEAST_STEPS * _least_points(context):
+        return []
     room = min(context.size // _least_points(context), MOST_MODES) // len(surveys)
     least = 0 if first.is_exact else STARTS
     seeds = [around(domain, each, local_peaks(domain, each, least, room)[first.is_exact :]) for each in surveys]

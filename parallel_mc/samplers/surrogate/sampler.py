@@ -67,5 +67,5 @@ class Subtraction(Cube, kind="surrogate"):
             return []
         return [
             "a few samples met a narrow feature that the integrand's smooth surrogate lacks, so the error is "
-            "uncertain: raise evals, or name its place in peaks="
+            "uncertain: raise evals, and name its place in peaks="
         ]

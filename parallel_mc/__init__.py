@@ -15,6 +15,8 @@ else:
     def __getattr__(name: str) -> Any:
         if name.startswith("_") and name != "__all__":
             raise AttributeError(name)
+        if name in ("integrate", "solve"):  # a program that names its method needs the code of no other
+            return getattr(import_module(".api", __name__), name)
         public = import_module(".public", __name__)
         if name != "__all__" and name not in public.__all__:
             raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

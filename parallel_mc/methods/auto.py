@@ -7,11 +7,7 @@ from typing import Any
 
 from ..engine.method import Method, Solver
 from ..problems.base import Problem
-from ..problems.nested import Nested
-from ..problems.walk import Walk
-from .integrals.racing import Racing
-from .paths.multiple import AutoNested
-from .paths.windowed import Windowed
+from ..problems.integral import Integral
 
 
 @dataclass(frozen=True)
@@ -22,6 +18,13 @@ class Auto(Method):
     solves = (Problem,)
 
     def for_problem(self, problem: Any) -> Solver:
-        if isinstance(problem, Walk):
-            return Windowed()
-        return AutoNested().for_problem(problem) if isinstance(problem, Nested) else Racing()
+        """Only the code for this kind of problem is loaded."""
+        if isinstance(problem, Integral):
+            from .integrals.racing import Racing
+
+            return Racing()
+        from ..problems.nested import Nested
+        from .paths.multiple import AutoNested
+        from .paths.windowed import Windowed
+
+        return AutoNested().for_problem(problem) if isinstance(problem, Nested) else Windowed()

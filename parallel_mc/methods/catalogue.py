@@ -2,39 +2,40 @@
 
 from __future__ import annotations
 
+from pkgutil import resolve_name
 from typing import Any
 
 from ..checks import choice
 from ..engine.method import Method
 from ..errors import InputError
 from ..problems.base import Problem
-from .auto import Auto
-from .integrals.adaptive import Adaptive
-from .integrals.crude import Crude
-from .integrals.importance import Importance
-from .integrals.mixture import Mixture
-from .integrals.multichannel import MultiChannel
-from .integrals.separation import Separation
-from .integrals.stratified import Stratified
-from .integrals.surrogate import Surrogate
-from .integrals.vegas import Vegas
-from .paths.branching import Branching
-from .paths.multiple import MultipleSampling
-from .paths.splitting import Splitting
-from .paths.weighted import Weighted
 
-METHODS: dict[str, type[Method]] = {
-    kind.name: kind
-    for kind in (
-        Auto, Crude, Stratified, Separation, Adaptive, Importance, MultiChannel, Vegas, Mixture, Surrogate,
-        MultipleSampling, Weighted, Branching, Splitting,
-    )
-}  # fmt: skip
+# Each is imported when it is asked for: a run should not wait for the code of every other.
+METHODS = {
+    "auto": "auto:Auto",
+    "crude": "integrals.crude:Crude",
+    "stratified": "integrals.stratified:Stratified",
+    "separation": "integrals.separation:Separation",
+    "adaptive": "integrals.adaptive:Adaptive",
+    "importance": "integrals.importance:Importance",
+    "multichannel": "integrals.multichannel:MultiChannel",
+    "vegas": "integrals.vegas:Vegas",
+    "mixture": "integrals.mixture:Mixture",
+    "surrogate": "integrals.surrogate:Surrogate",
+    "multiple": "paths.multiple:MultipleSampling",
+    "weighted": "paths.weighted:Weighted",
+    "branching": "paths.branching:Branching",
+    "splitting": "paths.splitting:Splitting",
+}
+
+
+def method_class(name: str) -> type[Method]:
+    return resolve_name(f"{__package__}.{METHODS[name]}")
 
 
 def named_method(name: Any, **options: Any) -> Method:
     """The method of this name, whatever its case and hyphens, with these options."""
-    return METHODS[choice("method", name, METHODS)](**options)
+    return method_class(choice("method", name, METHODS))(**options)
 
 
 def method_for(problem: Problem, given: Any) -> Method:
@@ -43,6 +44,6 @@ def method_for(problem: Problem, given: Any) -> Method:
         given = given.name
     method = given if isinstance(given, Method) else named_method(given)
     if not isinstance(problem, method.solves):
-        fitting = ", ".join(name for name, kind in METHODS.items() if isinstance(problem, kind.solves))
+        fitting = ", ".join(name for name in METHODS if isinstance(problem, method_class(name).solves))
         raise InputError(f"{method.name} cannot solve a problem of kind {type(problem).__name__}; these can: {fitting}")
     return method

@@ -26,9 +26,9 @@ import numpy as np
 from integrals import SUITE, Array, Case
 
 import parallel_mc as pmc
-from parallel_mc.methods.catalogue import METHODS
+from parallel_mc.methods.catalogue import METHODS, method_class
 
-FOR_INTEGRALS = [name for name, kind in METHODS.items() if issubclass(pmc.Integral, kind.solves)]
+FOR_INTEGRALS = [name for name in METHODS if issubclass(pmc.Integral, method_class(name).solves)]
 SLEEP = 0.05  # seconds on each rank in each run
 
 

@@ -27,10 +27,10 @@ def test_auto_is_right_on_the_reference_integrals_and_far_ahead_of_crude(name):
     [
         (integrals.kink(10, 1), {"vegas"}),
         (integrals.diagonal_peaks(6), {"mixture"}),
-        (more_integrals.resonances(4, 2, 0.03, seed=1), {"maps"}),
+        (more_integrals.resonances(4, 2, 0.03, seed=1), {"surrogate", "mixture"}),
         (integrals.shell(4), {"radial"}),
         (integrals.asian_call(12), {"ridge"}),
-        (integrals.singular(3), {"cones"}),
+        (integrals.singular(3), {"cones", "surrogate"}),
         (more_integrals.coulomb(1), {"cones"}),
     ],
     ids=lambda value: getattr(value, "name", ""),

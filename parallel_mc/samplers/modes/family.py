@@ -107,7 +107,9 @@ class ModeSearch(Family[Search]):
         model = _with_modes(context, found) if found else earlier
         in_doubt = context.survey.effective_points < FEW_SAMPLES and not context.task.problem.channels
         if model is None:
-            return Learned(warnings=warnings, is_unsure=in_doubt and bool(context.pool.rounds) and not context.learned.explained)
+            return Learned(
+                warnings=warnings, is_unsure=in_doubt and bool(context.pool.rounds) and not context.learned.explained
+            )
         is_simple = model.is_exact and len(model.mixture.maps) == 1
         thin = not is_simple and len(context.survey.uniform) < THOROUGH * context.dimensions
         weighty = any(each.log_mass > model.log_mass + SLIGHT for each in found)

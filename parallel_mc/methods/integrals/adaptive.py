@@ -15,8 +15,9 @@ from ...samplers.allocation import neyman_shares
 from ...samplers.boxes.partition import Boxes
 from ...samplers.boxes.subdivision import Subdivision, equal_boxes, even, with_floors
 from ...samplers.sampler import Sampler
-from .base import IntegralMethod, IntegralState
+from .base import IntegralMethod
 from .mixture import at_named_peaks
+from .state import IntegralState
 from .training import Families
 
 

@@ -6,13 +6,13 @@ Samples that shaped a sampler are biased on it, so the answer comes from fresh o
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
 import numpy as np
 
 from ...checks import choice
-from ...engine.diagnostics import FEW_SAMPLES, effective_samples, saw_less, varies
+from ...engine.diagnostics import varies
 from ...engine.estimate import Estimate
 from ...engine.method import Budget, Probe, Solver
 from ...engine.plan import Plan, Task
@@ -20,55 +20,27 @@ from ...engine.tally import Tally
 from ...errors import InputError
 from ...kernels.threads import one_thread
 from ...points.sets import Sobol
-from ...problems.base import show_point
 from ...problems.integral import Integral
-from ...records import Array, Record
+from ...records import Array
 from ...samplers.allocation import exact_counts
-from ...samplers.audit import Audit, audit
+from ...samplers.audit import audit
 from ...samplers.design import Design
-from ...samplers.family import Context, Learned, Outcome, numbers_a_point, round_size
+from ...samplers.family import Context, Learned, Outcome, round_size
 from ...samplers.pool import Pool
 from ...samplers.sampler import Cube, Sampler
 from ...samplers.survey import is_peaked
-from .ends import beyond_floats, share_beyond_floats
+from .ends import inspected, share_beyond_floats
+from .horizons import DOUBTED_HORIZON, FIRST_HORIZON, LAST_HORIZON, PEAKED_HORIZON, after_doubt, outgrown
 from .probe import LEAST_PROBE, probe_integral
 from .production import FIRST_ROUND, Nets, random_round
+from .state import IntegralState
 from .training import Families, Training
 
 LEAST_REPLICATES = 12  # fewer make the error too uncertain; more make each net small
 OPEN_REPLICATES = 16  # when the error decides where to stop, a low one by chance must be rarer
 HISTOGRAM_REPLICATES = 32  # users read many bins by value +- 2 errors, without Student's t
-FIRST_HORIZON = 2**14  # evaluations that a run of unknown length first trains for
-PEAKED_HORIZON = 2**17  # and at least, if the integrand is peaked: a smaller survey would miss peaks
-LAST_HORIZON = 2**24  # training rounds have their largest size from here on
-OUTGROWN = 8  # train again when this many times the evaluations so far seem to lie ahead
-KEPT_SHARE = 0.01  # but keep the samples of an earlier goal while they are this share of the new one
-RETRAINED = 4  # times the horizon, if a tolerance is met but the sampler is in doubt
-DOUBTED_HORIZON = 2**21  # from which such a doubt is left to a warning
-INSPECTED_POINTS, INSPECTED_NUMBERS = 2**13, 2**17  # of the first counted rounds, that show the ends of the axes
 DOUBTED_SAMPLES = 2**20  # up to which a sampler's doubt keeps a tolerance from ending the run
 STILL_FITS = 4.0  # a reused sampler is trained again if its variance grew by more than this
-
-
-@dataclass(frozen=True)
-class IntegralState(Record, kind="integral_state"):
-    """The state of a method for integrals."""
-
-    sampler: Sampler
-    dimensions: int
-    horizon: int  # the evaluations that the sampler was trained for
-    training: Training | None = None
-    on_trial: bool = False  # the sampler comes from another run, and is yet to be tried here
-    nets: Nets | None = None
-    done: int = 0  # counted samples from this sampler
-    spread: float = math.inf  # the relative variance of one of them
-    notes: dict[str, Any] = field(default_factory=dict)
-    references: dict[str, Estimate] = field(default_factory=dict)  # of other samplers, to check the answer by
-    owes_training: bool = False  # stays set when `training` is lost with the scratch tier of a file
-    at_limits: float = 0.0  # the share of the integral that lies within rounding of a limit, as points suggest
-    audit: Audit | None = None
-    doubts: tuple[str, ...] = ()  # warnings from training
-    is_unsure: bool = False  # training ended before it was sure of all modes
 
 
 @dataclass(frozen=True)
@@ -151,7 +123,7 @@ class IntegralMethod(Solver):
                 return state, trial
         elif state.training is None and state.owes_training:
             state = self._in_training(task, state, min(state.horizon, budget.left), None)
-        elif state.training is None and (horizon := self._outgrown(task, state, budget)):
+        elif state.training is None and (horizon := self._next_horizon(task, state, budget)):
             state = self._in_training(task, state, horizon, budget.estimate)
         if state.training:
             with one_thread():
@@ -160,7 +132,7 @@ class IntegralMethod(Solver):
                     return replace(state, training=training), plan
                 state = self.trained(task, state, training)
         state, design = self.counted_round(task, replace(state, on_trial=False, owes_training=False), budget)
-        return state, design and _inspected(task, state, design)
+        return state, design and inspected(task, design, state.done)
 
     def trained(self, task: Task, state: IntegralState, training: Training) -> IntegralState:
         learned = training.learned
@@ -178,29 +150,18 @@ class IntegralMethod(Solver):
         if state.horizon >= DOUBTED_HORIZON or not self.families(task, max(state.horizon, PEAKED_HORIZON)):
             return True
         unsearched = state.horizon < PEAKED_HORIZON and self.seeks_peaks and is_peaked(estimate)
-        return not (unsearched or state.is_unsure or _lost_regions(task, state, estimate))
+        return not (unsearched or state.lost_regions(estimate, task.problem.remedy))
 
     def saw_variation(self, state: Any) -> bool:
         return any(map(varies, state.references.values()))
 
-    def _outgrown(self, task: Task, state: IntegralState, budget: Budget) -> int:
-        """The horizon to train for anew, or 0 while the sampler will do."""
-        if not state.done or budget.estimate is None or state.horizon >= LAST_HORIZON:
+    def _next_horizon(self, task: Task, state: IntegralState, budget: Budget) -> int:
+        estimate = budget.estimate
+        if not state.done or estimate is None or state.horizon >= LAST_HORIZON:
             return 0
-        ahead, least = float(budget.wanted), 0
-        if budget.open_ended and self.seeks_peaks and is_peaked(budget.estimate):
-            least = min(PEAKED_HORIZON, budget.wanted)
-        if budget.shortfall <= 1 and not self.vouches(task, state, budget.estimate):
-            horizon = min(max(RETRAINED * state.horizon, PEAKED_HORIZON), budget.wanted)
-            return horizon if horizon >= 2 * state.horizon else 0
-        if math.isfinite(budget.shortfall):
-            sparse = FEW_SAMPLES * 2 * OUTGROWN / effective_samples(budget.estimate).min()
-            ahead = min(ahead, state.done * max(min(budget.shortfall, 1e20) ** (1.5 if self.sobol else 2), sparse))
-        if least and least >= 2 * max(state.horizon, budget.inherited / KEPT_SHARE):
-            ahead = max(ahead, least)
-        elif ahead < max(OUTGROWN * budget.spent, 2 * state.horizon, budget.inherited / KEPT_SHARE):
-            return 0
-        return int(min(ahead, 32 * max(state.horizon, FIRST_ROUND)) if budget.open_ended else ahead)
+        if budget.shortfall <= 1 and not self.vouches(task, state, estimate):
+            return after_doubt(state, budget)
+        return outgrown(state, budget, estimate, 1.5 if self.sobol else 2, self.seeks_peaks and is_peaked(estimate))
 
     def counted_round(self, task: Task, state: IntegralState, budget: Budget) -> tuple[IntegralState, Design | None]:
         cells, restart = len(state.sampler.shares), not state.done
@@ -232,10 +193,7 @@ class IntegralMethod(Solver):
         outcome = Outcome(task, plan, tally, estimate)
         if plan.counts:
             if "dropped" in tally.rows:
-                share = share_beyond_floats(
-                    task.problem.domain, outcome.sample, tally.rows["dropped"], plan.sampler.is_open
-                )
-                state = replace(state, at_limits=share)
+                state = replace(state, at_limits=share_beyond_floats(outcome))
             return replace(state, done=state.done + plan.size, spread=_spread(estimate))
         if state.on_trial:
             # An infinite spread comes from a run that ended before any round counted, and so vouches for nothing.
@@ -250,34 +208,7 @@ class IntegralMethod(Solver):
         return found | ({"replicates": state.nets.replicates} if state.nets else {})
 
     def warnings(self, task: Task, state: Any, estimate: Estimate) -> list[str]:
-        found = _lost_regions(task, state, estimate)
-        if state.is_unsure and not found:
-            remedy = task.problem.remedy
-            found = [f"the budget ended the search for peaks early, so one may be missing: raise evals, or {remedy}"]
-        return [*found, *state.doubts, *state.sampler.doubts(estimate), *beyond_floats(state.at_limits, estimate)]
-
-
-def _lost_regions(task: Task, state: IntegralState, estimate: Estimate) -> list[str]:
-    """Signs, seen in training, that the samples that count miss a part of the integral."""
-    if state.audit and state.audit.fails(estimate):
-        return [
-            f"training saw a part of the integral that the samples miss, near x = {show_point(state.audit.point)}, so "
-            "the value may be too small: pass that point in peaks=, or raise evals"
-        ]
-    return [
-        f"samplers disagree: {name} saw more than the one that gave the answer, which may have lost a peak: "
-        f"raise evals, or {task.problem.remedy}"
-        for name, reference in state.references.items()
-        if saw_less(estimate, reference).any()
-    ][:1]
-
-
-def _inspected(task: Task, state: IntegralState, design: Design) -> Design:
-    """An early counted round shows some of its points, if they could reach the ends of the axes."""
-    most = min(INSPECTED_POINTS, INSPECTED_NUMBERS // numbers_a_point(task))
-    if state.done >= most or design.size < state.done or not design.sampler.reaches_ends:
-        return design
-    return replace(design, keep=True, stride=design.size // most | 1)  # an odd stride favours no Sobol digit
+        return state.warnings(estimate, task.problem.remedy)
 
 
 def _least_replicates(problem: Integral, open_ended: bool) -> int:

@@ -3,19 +3,21 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
 from ...engine.estimate import Estimate
+from ...engine.plan import Task
 from ...kernels.normal import tails
 from ...problems.chart import Chart, scores_of_open
-from ...problems.domain import REMOTE_CHANCE, Domain
+from ...problems.domain import REMOTE_CHANCE
 from ...records import Array
-from ...samplers.sample import Sample
+from ...samplers.design import Design
+from ...samplers.family import Outcome, numbers_a_point
 
-BANDS = (
-    8  # of equal depth between the middle of an axis and the last float; depth is minus the log of the tail's chance
-)
+INSPECTED_POINTS, INSPECTED_NUMBERS = 2**13, 2**17  # at most, that show the ends of the axes
+BANDS = 8  # of equal depth from the middle of an axis to the last float; depth is minus the log of a tail
 LEAST_POINTS = 4  # in the deepest band that is believed
 REGULAR = 0.8  # the fall of the mass with depth, from which the last float stands for the rest; a bounded f has 1
 COARSE_DEPTH, COARSE_REGULAR = 20.0, 0.6  # with fewer digits than this, a slower fall still passes for regular
@@ -23,14 +25,23 @@ LAST_STRETCH = 4.0  # of depth
 NEGLIGIBLE = 0.5  # errors
 
 
-def share_beyond_floats(domain: Domain, sample: Sample, dropped: np.ndarray, is_open: bool) -> float:
-    """The largest share at any end, in any component. `dropped` marks the points whose values were not finite."""
+def inspected(task: Task, design: Design, done: int) -> Design:
+    """An early counted round shows some of its points, if they could reach the ends of the axes."""
+    most = min(INSPECTED_POINTS, INSPECTED_NUMBERS // numbers_a_point(task))
+    if done >= most or design.size < done or not design.sampler.reaches_ends:
+        return design
+    return replace(design, keep=True, stride=design.size // most | 1)  # an odd stride favours no Sobol digit
+
+
+def share_beyond_floats(outcome: Outcome) -> float:
+    """The largest share at any end, in any component. Where values stop being finite, floats have run out too."""
+    domain, sample, dropped = outcome.task.problem.domain, outcome.sample, outcome.tally.rows["dropped"]
     z = scores_of_open(domain, sample.y)
     deep = np.flatnonzero((np.abs(z) > 3).sum(axis=1) >= LEAST_POINTS)
     if not len(deep) or not len(sample.relative_logs):
         return 0.0
     Chart.all_open(domain).place(x := np.clip(sample.y[:, :: len(sample) // 64 + 1], *domain.reach[:, :, None]))
-    limits, worst = -np.log(domain.unresolved(x, is_open)), 0.0
+    limits, worst = -np.log(domain.unresolved(x, outcome.plan.sampler.is_open)), 0.0
     shares = np.exp(sample.relative_logs) / len(sample)
     for row in deep:
         depths = -np.log(tails(z[row]))

@@ -11,7 +11,8 @@ from ...samplers.modes.family import ModeSearch
 from ...samplers.retired import GaussianMixture
 from ...samplers.sampler import Cube
 from ...samplers.survey import Surveying
-from .base import PEAKED_HORIZON, IntegralMethod
+from .base import IntegralMethod
+from .horizons import PEAKED_HORIZON
 from .training import Families
 
 # Each later search starts from what the fit before it does not explain, and passes if that fit changed nothing.

@@ -25,10 +25,12 @@ from ...samplers.retired import GaussianMixture
 from ...samplers.sampler import Cube, Sampler
 from ...samplers.surrogate.family import Interpolating
 from ...samplers.survey import Surveying
-from .base import PEAKED_HORIZON, IntegralMethod, IntegralState
+from .base import IntegralMethod
+from .horizons import PEAKED_HORIZON
 from .mixture import MENDING
 from .multichannel import MultiChannel
 from .race import Race
+from .state import IntegralState
 from .training import Families, Training
 
 

@@ -28,8 +28,9 @@ from ...samplers.maps.marginals import PARTS, adapted
 from ...samplers.sample import Sample
 from ...samplers.sampler import Sampler
 from ...samplers.weights import exp
-from .base import IntegralMethod, IntegralState
+from .base import IntegralMethod
 from .production import FIRST_ROUND
+from .state import IntegralState
 from .training import Families
 
 PILOT_ROUNDS = 3

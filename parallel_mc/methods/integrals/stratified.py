@@ -24,7 +24,8 @@ from ...samplers.boxes.subdivision import most_cells
 from ...samplers.family import Context, Family, Learned, Outcome
 from ...samplers.maps.grid import divisions
 from ...samplers.sampler import Sampler
-from .base import IntegralMethod, IntegralState
+from .base import IntegralMethod
+from .state import IntegralState
 from .training import Families
 
 MAX_CELL_NUMBERS = 2**22  # of a user's grid: cells times dimensions or components

@@ -25,7 +25,6 @@ ALIGNED = 0.6  # the cosine between two steps from which a proposal is on a long
 STRIDE = 1.8  # by which it then steps further, and widens
 NARROW = 0.6  # the growth of its variance, times the root of the dimension, from which it widens twice over
 SETTLED = 0.2  # the divergence between a proposal and the next, for each dimension's root, under which it has arrived
-SAME_MODE = 0.35  # Bhattacharyya distance, over the root of the dimension, within which two proposals are one
 PATIENCE, LEAST_RISE = 3, 1.0  # a proposal stops if its level rises by less in so many rounds
 EXPLAINED = 2.0  # the logarithm of |f| over a model, under which that accounts for a point
 JUMP_EVERY = 3  # steps: where no quadratic fits, trying one costs as much as the step
@@ -89,9 +88,8 @@ def climbed(climbers: Sequence[Climber], sample: Sample, domain: Domain, excess:
         else:
             stepped = _stepped(climber, sample.y[:, own], logs, float(logs[best].mean()))
             counted = own if alive == count else own.start + np.flatnonzero(sample.log_volume[own] > -np.inf)
-            may_jump = (
-                climber.may_jump and climber.steps % JUMP_EVERY == 0 and np.ptp(sample.log_f[own][best]) > 1e-9
-            )  # a level f has no top of its own
+            is_level = np.ptp(sample.log_f[own][best]) < 1e-9  # then only the base density would have a top
+            may_jump = climber.may_jump and climber.steps % JUMP_EVERY == 0 and not is_level
             moved.append(jumped(v[:, counted], log_f[counted], domain, CHEAP_TERMS, stepped) if may_jump else stepped)
     return moved
 
@@ -159,40 +157,3 @@ def _denoised(centred: Array, weights: Array, points: float, diagonal: bool) -> 
         return np.diag(variances)
     values = np.maximum(np.where(within, 1 + kept * (values - 1), values), 0.01)
     return (vectors * values) @ vectors.T * np.sqrt(np.outer(variances, variances))
-
-
-def distinct(known: list[Climber], climbers: list[Climber]) -> list[Climber]:
-    """The climbers that are not the same as a known one, or as a better one among themselves."""
-    if not climbers:
-        return []
-    every = [*known, *sorted(climbers, key=lambda each: (not each.is_exact, not each.has_arrived, -each.log_mass))]
-    same = _alike(Gaussians.stacked([each.gaussian for each in every]))
-    # One that has jumped may yet have to go back, so it stands for no other, and only an exact one stands for it.
-    unsure, exact = np.array([(each.fallback is not None, each.is_exact) for each in every]).T
-    same &= ~unsure & (exact | ~unsure[:, None])
-    kept = list(range(len(known)))
-    for number in range(len(known), len(every)):
-        if not same[number, kept].any():
-            kept.append(number)
-    return [every[number] for number in kept[len(known) :]]
-
-
-def _alike(gaussians: Gaussians) -> np.ndarray:
-    """(k, k): whether one lies within `SAME_MODE` of an earlier one. No axis alone can show a greater distance."""
-    means, variances = gaussians.means, gaussians.deviations**2
-    limit, middle = SAME_MODE * math.sqrt(means.shape[1]), (variances + variances[:, None]) / 2
-    unlike = np.log(middle) - (np.log(variances) + np.log(variances[:, None])) / 2
-    same = np.tril(((means - means[:, None]) ** 2 / middle / 8 + unlike / 2).max(axis=2) < limit, -1)
-    later, earlier = np.nonzero(same)
-    covariances = definite((gaussians.covariances[later] + gaussians.covariances[earlier]) / 2)
-    between, gaps = (
-        Gaussians(means[later], covariances, np.ones(len(later))),
-        (means[later] - means[earlier])[:, :, None],
-    )
-    apart = ((gaps / between.roots if gaussians.is_diagonal else np.linalg.solve(between.roots, gaps)) ** 2).sum(
-        axis=(1, 2)
-    )
-    same[later, earlier] = (
-        apart / 8 + between.log_widths - (gaussians.log_widths[later] + gaussians.log_widths[earlier]) / 2 < limit
-    )
-    return same

@@ -20,7 +20,8 @@ from ..mixture.sampler import MapsMixture
 from ..sample import Sample
 from ..weights import exp, log_sum
 from . import zooming
-from .climbing import MOST_TERMS, Climber, climbed, distinct, jumped, straight_values
+from .climbing import MOST_TERMS, Climber, climbed, jumped, straight_values
+from .duplicates import distinct
 from .proposals import LocalProposals
 from .seeds import around, at_scores, local_peaks, surprises
 
@@ -107,9 +108,8 @@ class ModeSearch(Family[Search]):
         model = _with_modes(context, found) if found else earlier
         in_doubt = context.survey.effective_points < FEW_SAMPLES and not context.task.problem.channels
         if model is None:
-            return Learned(
-                warnings=warnings, is_unsure=in_doubt and bool(context.pool.rounds) and not context.learned.explained
-            )
+            saw_mass = bool(context.pool.rounds) and not context.learned.explained
+            return Learned(warnings=warnings, is_unsure=in_doubt and saw_mass)
         is_simple = model.is_exact and len(model.mixture.maps) == 1
         thin = not is_simple and len(context.survey.uniform) < THOROUGH * context.dimensions
         weighty = any(each.log_mass > model.log_mass + SLIGHT for each in found)

@@ -1,0 +1,52 @@
+"""Takes each family away from `auto` in turn, on an integral that needs it."""
+
+from __future__ import annotations
+
+import argparse
+import math
+
+from measuring import in_processes, ratio, show_header, show_row, solve
+from suites import suite
+
+from parallel_mc.methods.integrals import racing
+from parallel_mc.samplers.family import Provided
+
+NEEDED_BY = {
+    "Interpolating": ("field", "ishigami_3"),
+    "Products": ("textbook", "dimov_30"),
+    "QuickMarginals": ("textbook", "step_6"),
+    "RadialFamily": ("textbook", "shell_3"),
+    "RidgeFamily": ("field", "asian_64"),
+    "ModeSearch": ("field", "spike_slab_20"),
+    "MixtureFamily": ("field", "funnel_10"),
+    "ConeFamily": ("textbook", "singular_4"),
+    "QuickSubdivision": ("bodies", "octahedron_3"),
+}
+
+
+def error_without(job: tuple[str | None, str, str, int, int]) -> float:
+    left_out, title, name, power, seeds = job
+    case, every = suite(title)[name], racing.FAMILIES
+    racing.FAMILIES = [
+        each for each in every if type(each.family if isinstance(each, Provided) else each).__name__ != left_out
+    ]
+    misses = [case.relative_miss(solve(case, seed, evals=2**power).value) for seed in range(seeds)]
+    racing.FAMILIES = every
+    return max(math.hypot(*misses) / math.sqrt(seeds), case.exact_rtol)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--seeds", type=int, default=8)
+    parser.add_argument("--power", type=int, default=20, help="the budget is 2 to this power")
+    parser.add_argument("--processes", type=int, default=1)
+    options = parser.parse_args()
+    show_header("Family", "Integral", "Error with it", "Without it", "Ratio")
+    for family, (title, name) in NEEDED_BY.items():
+        jobs = [(left_out, title, name, options.power, options.seeds) for left_out in (None, family)]
+        kept, lost = in_processes(error_without, jobs, options.processes)
+        show_row(f"`{family}`", name, f"{kept:.1e}", f"{lost:.1e}", ratio(lost / kept))
+
+
+if __name__ == "__main__":
+    main()

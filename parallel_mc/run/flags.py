@@ -58,8 +58,8 @@ def parser() -> Parser:
 
     add = parser.add_argument_group("how").add_argument
     add("--method", metavar="NAME",
-        help="auto (the default), crude, stratified, separation, adaptive, importance, multichannel, vegas or mixture; "
-        "multiple for nested problems; weighted, branching or splitting for walks")  # fmt: skip
+        help="auto (the default), crude, stratified, separation, adaptive, importance, multichannel, vegas, mixture or "
+        "surrogate; multiple for nested problems; weighted, branching or splitting for walks")  # fmt: skip
     add("--option", nargs="+", action="extend", metavar="NAME=VALUE", help="of the method, such as points=sobol")
     add("--seed", metavar="N", help="gives the same result on any number of ranks (default: drawn and recorded)")
     add("--start-from", metavar="FILE", help="reuse the sampler that was trained for a similar integrand")

@@ -44,9 +44,9 @@ def test_evals_is_the_total_over_all_legs(leg):
 
 @pytest.mark.parametrize("method", ["crude", "adaptive", "vegas", "auto"])
 def test_a_tighter_tolerance_keeps_the_samples(leg, method):
-    first = leg(method, evals=2**15)
+    first = leg(method, evals=2**15, samples=10)  # samples keep auto from a surrogate, which leaves no error to halve
     counted = read_all(str(leg.path))[1]["rounds"]["counts"]
-    second = leg(method, evals=None, atol=first.error / 2)
+    second = leg(method, evals=None, atol=first.error / 2, samples=10)
     assert second.error <= first.error / 2 and holds(second, BUMP)
     assert read_all(str(leg.path))[1]["rounds"]["counts"][: len(counted)].tolist() == counted.tolist()
 
@@ -133,7 +133,8 @@ def test_a_method_is_the_same_by_name_and_as_an_object(leg):
 
 
 def narrow(width):
-    return lambda x: stats.norm.pdf(x, 0.4, width).prod(axis=1)
+    """Not smooth, or auto would subtract a surrogate, which serves no other integrand."""
+    return lambda x: 1.5 / np.pi * np.maximum(1 - np.hypot(*(x - 0.4).T) / (2 * width), 0) / (2 * width**2)
 
 
 @pytest.mark.parametrize("method", ["auto", "separation", "adaptive", "vegas", "mixture"])

@@ -4,6 +4,7 @@ import copy
 
 import numpy as np
 import pytest
+from drawing import some_triangular_map
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -37,6 +38,15 @@ def train_arguments(rng, rank, n):
     return rng.random(n), breaks, offsets, recurrence, core, rng.normal(size=(rank, n)), np.zeros((following, n))
 
 
+def triangular_arguments(rng, d, n):
+    shape = some_triangular_map(rng, rng.normal(size=d), rng.uniform(0.5, 2, d))
+    parameters, job = (
+        (shape.order, shape._frame, shape.terms, shape.coefficients),
+        np.array([rng.integers(2), n // 9, n]),
+    )
+    return [*parameters, job, np.zeros((d, 256)), rng.normal(size=(d, n)), np.zeros((d, n)), np.zeros(n)]
+
+
 def arguments(rng, d, n):
     """Arguments for every kernel, on n points in d dimensions that are cut into a few segments."""
     offsets = np.unique(np.concatenate([[0, n], rng.integers(0, n, 3)]))
@@ -65,6 +75,7 @@ def arguments(rng, d, n):
         "moments": (z + 1e6, offsets, np.zeros((s, d)), np.zeros((s, d)), np.zeros((3, d))),
         "extremes": (ties, offsets, means, np.zeros((d, int(rng.choice([5, 128]))))),
         "above_threshold": (ties[0], u, first.view(np.uint64), 5 * rng.random(1), np.zeros((n, d + 2)), first.copy()),
+        "triangular": triangular_arguments(rng, d, n),
         "advance_train": train_arguments(rng, d, n),
         "bin_sums": (u, rng.random(n), np.zeros((d, 8, 2))),
         "half_sums": (u, rng.integers(-1, s, n), rng.random((s, d)), rng.random((n, 3)), np.zeros((s, d, 2, 3))),
@@ -82,6 +93,8 @@ def test_a_kernel_gives_the_bits_of_its_twin(name, seed, d, n):
     getattr(twins, name)(*theirs)
     if name == "extremes":
         ours[-1].sort(), theirs[-1].sort()
+    if name == "triangular":
+        del ours[5], theirs[5]  # room to work in
     for left, right in zip(ours, theirs, strict=True):
         np.testing.assert_array_equal(left, right)
 

@@ -54,7 +54,7 @@ def test_a_smaller_beta_moves_the_weights_less():
 def test_auto_uses_channels_that_hold_what_it_could_not_find():
     peaks = [stats.cauchy(0.3, 1e-7), stats.cauchy(0.8, 1e-8)]
     result = integrate("auto", lambda x: peaks[0].pdf(x[:, 0]) + 2 * peaks[1].pdf(x[:, 0]), channels=peaks, evals=2**15)
-    assert result.details["chosen"] == "multichannel"
+    assert "multichannel" in result.details["race"]
     assert_right(result, np.diff(peaks[0].cdf([0, 1]) + 2 * peaks[1].cdf([0, 1]))[0])
 
 

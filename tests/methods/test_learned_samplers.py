@@ -26,7 +26,7 @@ def test_auto_is_right_on_the_reference_integrals_and_far_ahead_of_crude(name):
     ("case", "suited"),
     [
         (integrals.kink(10, 1), {"vegas"}),
-        (integrals.diagonal_peaks(6), {"mixture"}),
+        (integrals.diagonal_peaks(6), {"mixture", "surrogate"}),
         (more_integrals.resonances(4, 2, 0.03, seed=1), {"surrogate", "mixture"}),
         (integrals.shell(4), {"radial"}),
         (integrals.asian_call(12), {"ridge"}),

@@ -9,7 +9,6 @@ from judging import assert_right
 from scipy import special, stats
 
 import parallel_mc as pmc
-from parallel_mc.kernels import kernels, twins
 from parallel_mc.samplers.mixture.likelihood import Likelihood
 
 MAPS = given(seed=st.integers(0, 2**32), d=st.integers(1, 5))
@@ -39,29 +38,6 @@ def test_the_gradient_is_that_of_the_likelihood(seed, d):
     low, high = (likelihood.evaluate(likelihood.start + side * step).log_density @ weights for side in (-1, 1))
     slope = likelihood.gradient(likelihood.evaluate(likelihood.start), weights) @ step
     assert (high - low) / 2 == pytest.approx(slope, rel=1e-4, abs=1e-10)
-
-
-@settings(max_examples=10)
-@MAPS
-@pytest.mark.parametrize("forward", [0, 1])
-def test_the_kernel_has_the_bits_of_its_twin(forward, seed, d):
-    shape, v, _ = a_map_and_its_points(seed, d, 600)
-    results = []
-    for kernel in (kernels.triangular, twins.triangular):
-        points, log_scale, job = v.copy(), np.zeros(600), np.array([forward, 7, 590])
-        kernel(
-            shape.order,
-            shape._frame,
-            shape.terms,
-            shape.coefficients,
-            job,
-            np.empty((d, 256)),
-            points,
-            points,
-            log_scale,
-        )
-        results.append(points.tobytes() + log_scale.tobytes())
-    assert results[0] == results[1]
 
 
 def test_a_funnel_is_learned_with_its_scale_as_the_last_axis():

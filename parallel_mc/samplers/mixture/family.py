@@ -18,11 +18,11 @@ from ..sample import Sample
 from ..weights import exp, log_sum, tempered
 from .fitting import fitted
 from .model import Model
-from .necks import unresolved
+from .necks import Unresolved, unresolved
 from .ordering import PairGrids
 from .sampler import MapsMixture
 from .structure import improved
-from .target import Target
+from .target import STRAY, Target
 
 ROUNDS = 10  # at most
 PROGRESS = 0.8  # a round that leaves more of the misfit than this ends the training
@@ -107,13 +107,20 @@ class MixtureFamily(Family[MixtureState]):
         mixture = model.mixture.finished(
             context.domain, caution, *(() if exact else (RADIAL_TAIL * caution, FINAL_TAIL))
         )
-        if (sample := state.sample) and sample.weights.any():
-            v, log_density = (
-                sample.coordinates(mixture.chart(context.task.problem)),
-                mixture.log_density(context.task.problem, sample),
-            )
-            mixture = replace(mixture, unresolved=unresolved(mixture.maps, v, sample, log_density))
+        if state.sample is not None:
+            mixture = replace(mixture, unresolved=_unresolved(context, model, mixture, state.sample))
         return Learned({"mixture": mixture}, sample=state.sample, model=replace(model, has_new_modes=False))
+
+
+def _unresolved(context: Context, model: Model, sampler: MapsMixture, sample: Sample) -> Unresolved | None:
+    if not sampler.funnel or not sample.weights.any():
+        return None
+    problem, shares = context.task.problem, sample.weights / sample.weights.sum()
+    of_maps = replace(sampler, base_share=0.0).log_density(problem, sample) + sample.log_volume > STRAY
+    own = sample.pick(kept := of_maps & (sample.log_f > -np.inf))
+    return unresolved(
+        sampler.funnel.narrowing(own.coordinates(sampler.chart(problem))), model.excess(problem, own), shares[kept]
+    )
 
 
 def _most_maps(context: Context) -> int:

@@ -1,7 +1,7 @@
 """An allowance for the neck of a funnel, beyond the depth to which the fit can follow it.
 
-There the maps are narrow and miss the integrand, which is narrower still. Their weights are all but 0, so no spread
-shows the mass that is lost. The share of the points that go there stands for it.
+There the maps miss the integrand, which is narrower still. The weights are all but 0, so no spread shows the mass that
+is lost. Mass falls about geometrically down a neck, so that in the last stretch which is seen stands for it.
 """
 
 from __future__ import annotations
@@ -13,13 +13,11 @@ import numpy as np
 from ...engine.plan import Allowance
 from ...points.replicates import Spread
 from ...records import Array, Integers
-from ..sample import Sample
-from ..weights import exp
-from .triangular import SHIFT, TriangularMap
 
-NECK = -1.5  # the mean logarithm of a map's varying scales, beside that at its middle, below which a point is in a neck
-LOST = -5.0  # the logarithm of |f| over the mixture, beside the integral, below which a point has missed the integrand
-MARGIN = 3.0  # the fit learns to avoid what it misses, so it draws less from there than lies there
+NECK = -0.7  # the logarithm of a funnel's scales, beside that at its middle, below which a point is in its neck
+LOST = -2.0  # the logarithm of |f| over the fit, below which a point has missed the integrand
+LEAST_LOST = 2  # points that show a fit to fail, if they are most of those as deep
+STRETCH = 1.0  # in the logarithm of the scales
 
 
 @dataclass(frozen=True)
@@ -30,14 +28,11 @@ class Unresolved(Allowance, kind="unresolved_neck"):
         return self.share * magnitude
 
 
-def unresolved(maps: tuple[TriangularMap, ...], v: Array, sample: Sample, log_density: Array) -> Unresolved | None:
-    """For a sampler with these maps, and this density at the points of a sample. v are those in the maps' chart."""
-    log_mass = np.log(sample.weights.mean() + 1e-300) + sample.log_weights.max()
-    lost = np.flatnonzero((sample.log_f > -np.inf) & (sample.log_f - log_density < log_mass + LOST))
-    if not len(lost) or not any((each.terms[:, 1] == SHIFT).any() for each in maps):
+def unresolved(narrowing: Array, excess: Array, shares: Array) -> Unresolved | None:
+    """From points of the maps: their depth in the funnel, log |f| over the fit, and their shares of the integral."""
+    deepest = np.argsort(narrowing)[: np.count_nonzero(narrowing < NECK)]
+    lost = excess[deepest] < LOST
+    surplus = np.cumsum(np.where(lost, 1, -1))
+    if not len(lost) or surplus.max() < LEAST_LOST:
         return None
-    v = np.ascontiguousarray(v[:, lost])
-    owners = np.argmax([each.log_density(v) for each in maps], axis=0)
-    in_neck = np.array([each.narrowing(v) for each in maps])[owners, np.arange(len(lost))] < NECK
-    share = exp((log_density + sample.log_volume)[lost[in_neck]]).sum() / len(sample)
-    return Unresolved(MARGIN * float(share)) if share else None
+    return Unresolved(float(shares[narrowing < narrowing[deepest[surplus.argmax()]] + STRETCH].sum()))

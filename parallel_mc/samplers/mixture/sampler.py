@@ -91,6 +91,11 @@ class MapsMixture(ChartSampler, kind="triangular_mixture"):
     def allowance(self) -> Unresolved | None:
         return self.unresolved
 
+    @property
+    def funnel(self) -> TriangularMap | None:
+        """The heaviest map that has one."""
+        return next((self.maps[number] for number in np.argsort(-self.weights) if self.maps[number].has_funnels), None)
+
     def details(self) -> dict[str, Any]:
         return {"weights": self.shares, "centres": self.centres}
 

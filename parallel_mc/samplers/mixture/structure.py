@@ -21,6 +21,8 @@ WORTHWHILE = 0.02  # the least gain, beside the misfit, for which a map gets fur
 CLOSE = 1e-4  # a misfit that needs no further structure
 ROUGH = 0.04  # one above which more maps are tried
 FUNNEL = 0.4  # the deviation of the logarithm of a scale, from which a shift differs enough from a mean
+SLIGHT_TERM = 0.15  # of its scale, under which a term leaves the mean of a new funnel
+FUNNEL_GAIN = 0.02  # that a term must promise to enter it
 FIRST_TAIL = 0.05  # k of a new tail
 LEAST_POINTS = 12  # effective ones for each dimension, that a map needs to be split
 SPLIT_GAIN = 0.1  # of the misfit, that more maps must gain to repay their densities
@@ -78,7 +80,7 @@ def _extended(fit: Fit, number: int) -> TriangularMap:
         return shape
     least_gain = WORTHWHILE * fit.room / math.sqrt(len(at.w))
     if 1 < len(at.w) <= MOST_COUPLED and len(terms := _new_terms(likelihood, at, weights, residuals, least_gain)):
-        shape = shape.with_terms(terms)
+        shape = _bared(shape.with_terms(terms), terms[terms[:, 2] == CONSTANT, 0])
     squares, threshold = np.minimum(at.w * at.w, 1e6), _threshold(2 * len(at.w))
     kurtosis = (squares * (squares - 6) + 3) / 4
     called = [_called_for(kurtosis * side, weights, residuals, least_gain, threshold) for side in (at.w < 0, at.w > 0)]
@@ -89,6 +91,19 @@ def _extended(fit: Fit, number: int) -> TriangularMap:
     if len(at.w) > 1 and not shape.radial_tail and _called_for(radial, weights, residuals, least_gain, threshold)[0]:
         shape = replace(shape, radial_tail=4 * FIRST_TAIL / len(at.w))
     return shape
+
+
+def _bared(shape: TriangularMap, funnels: Integers) -> TriangularMap:
+    """Without the terms in the means of these new funnels that their shifts can stand for, or that are slight.
+
+    Such terms would fit the mouth a little better, and lead the neck astray.
+    """
+    row, part, _, column = shape.terms.T
+    parents = np.zeros((len(shape.order),) * 2, bool)
+    parents[row[part == SCALE], column[part == SCALE]] = True
+    slight = np.abs(shape.coefficients) < SLIGHT_TERM * np.exp(shape.constants[SCALE, row])
+    kept = ~(np.isin(row, funnels) & (part == MEAN) & (parents[row, column] | slight))
+    return replace(shape, terms=shape.terms[kept], coefficients=shape.coefficients[kept])
 
 
 def _threshold(tests: int) -> float:
@@ -131,12 +146,13 @@ def _new_terms(likelihood: Likelihood, at: Evaluation, weights: Array, residuals
     free[part, row, slots[kind, column]] = False
     free[SCALE] &= (kinds < PRODUCT) | (kinds == PRODUCT + columns)
     gains, evidence = slopes**2 / information * free, slopes**2 / noise * free
+    gains[MEAN, has_shift | varies] *= gains[MEAN, has_shift | varies] > FUNNEL_GAIN
     clear = gains * ((evidence > _threshold(int(free.sum()) + 1)) & (gains > least_gain))
     chosen = (clear > 0) & (clear >= clear.max(axis=2, keepdims=True) * np.where(kinds == LINEAR, 0.3, 1))
     chosen[SCALE:] &= clear[SCALE:] == clear[SCALE:].max(axis=2, keepdims=True)
     own = np.s_[MEAN, :, :dimensions]
     if evidence[own].sum() > 2.5 * free[own].sum() + 8 and gains[own].sum() > least_gain * dimensions:
-        chosen[own] = free[own]
+        chosen[own] |= free[own] & ~(has_shift | varies)[:, None]
     part, row, slot = np.nonzero(chosen)
     # A product was judged apart from the linear term, so that comes with it.
     chosen[part, row, columns[slot]] |= free[part, row, columns[slot]]

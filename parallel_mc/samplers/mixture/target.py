@@ -1,7 +1,7 @@
 """A sample, weighted for the fit of a mixture.
 
 The fit is exact for an integrand of its own shape whatever volume each point is given. So the volumes are chosen to
-steady it: less for a few points that would outweigh all others, and more for the tails and the light modes.
+steady it: less for a few points that would outweigh all others, and more for the tails, the necks and the light modes.
 """
 
 from __future__ import annotations
@@ -22,6 +22,7 @@ EXACT_SHARE = 0.02  # of the integral of q that a poor sample takes exactly, les
 # The heaviest points stand for less volume, until so many are effective or 4 times as many as were, or this share.
 FEW_EFFECTIVE, LEAST_EFFECTIVE = 384, 1 / 16
 MOST_EMPHASIS = 4.0  # on a point that is drawn more often than the mixture would
+NECK_EMPHASIS = 3.0  # the logarithm of the most for a point in a funnel's neck, where the mass is small but hard to fit
 LOG_SHARE = 0.2  # the weight of the misfit of the logarithms, beside the divergence
 STRAY = -8.0  # the logarithm of the mixture over the density that drew a point, below which that is not its own
 
@@ -47,6 +48,8 @@ class Target:
         v, logs = sample.coordinates(chart), sample.log_weights
         log_shares = mixture.log_density(problem, sample) + sample.log_volume
         emphasis = np.clip(-log_shares / 2, 0, math.log(MOST_EMPHASIS))
+        if mixture.funnel:
+            emphasis += np.clip(-mixture.funnel.narrowing(v), 0, NECK_EMPHASIS) * (log_shares > STRAY)
         log_factors = emphasis + np.minimum(_cap(logs + emphasis) - logs - emphasis, 0)
         log_total = float(log_sum(logs + log_factors))
         log_volume = sample.log_volume + log_factors - math.log(count)

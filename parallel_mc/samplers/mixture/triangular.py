@@ -141,6 +141,10 @@ class TriangularMap(Record, kind="triangular_map"):
                 log_density += log_jacobian
             return np.fmax(log_density - squares / 2, -np.inf)  # an overflow means that the point is far out
 
+    @property
+    def has_funnels(self) -> bool:
+        return bool((self.terms[:, 1] == SHIFT).any())
+
     def narrowing(self, points: Array) -> Array:
         """The mean logarithm of the scales of its funnels, at (d, n) points beside its middle. Those have shifts."""
         funnels = np.unique(self.terms[self.terms[:, 1] == SHIFT, 0])
@@ -149,7 +153,7 @@ class TriangularMap(Record, kind="triangular_map"):
         logs = replace(self, terms=self.terms[own], coefficients=self.coefficients[own])._apply(
             False, points, points, slice(0, points.shape[1])
         )
-        return (logs[:-1] - logs[-1]) / max(len(funnels), 1)
+        return (logs[:-1] - logs[-1]) / len(funnels)
 
     @cached_property
     def middle(self) -> tuple[Array, float]:

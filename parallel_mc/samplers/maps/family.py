@@ -57,7 +57,8 @@ class QuickMarginals(Marginals):
 
     def start(self, context: Context) -> MapState | None:
         sample = context.best_sample
-        if sample is None or context.learned.is_settled:
+        # Along one axis, Sobol points gain from a map only if the integrand is peaked.
+        if sample is None or context.learned.is_settled or not (context.dimensions > 1 or context.survey.peaked):
             return None
         if sample is not context.survey.uniform:
             return MapState(fitted_map(sample), context.size, 5)
@@ -75,7 +76,12 @@ class Products(QuickMarginals):
     """Reads the map off the survey, if the integrand is a product over the axes."""
 
     def start(self, context: Context) -> MapState | None:
-        if context.learned.survey is None or context.domain.peaks.size or np.any(context.domain.unbounded):
+        if (
+            context.learned.survey is None
+            or context.dimensions == 1
+            or context.domain.peaks.size
+            or np.any(context.domain.unbounded)
+        ):
             return None
         product, exact = product_map(context.survey.uniform)
         return MapState(product, 2 * context.size, 2) if product and exact else None

@@ -60,7 +60,7 @@ class MixtureFamily(Family[MixtureState]):
         if learned.survey is None or learned.survey.peaked or learned.explained or learned.efficiency > NEARLY_LEVEL:
             return None
         signs = learned.survey.uniform.signs
-        if dimensions > BROAD_DIMENSIONS or (signs.min(axis=1) * signs.max(axis=1) < 0).all():
+        if not 1 < dimensions <= BROAD_DIMENSIONS or (signs.min(axis=1) * signs.max(axis=1) < 0).all():
             return None
         whole = Gaussians.spheres(np.zeros((1, dimensions)), np.ones((1, 1)))
         first = Model(MapsMixture.of_gaussians(whole, np.ones(dimensions, bool)), 0.0, context.pool.log_units)
@@ -118,9 +118,8 @@ def _unresolved(context: Context, model: Model, sampler: MapsMixture, sample: Sa
     problem, shares = context.task.problem, sample.weights / sample.weights.sum()
     of_maps = replace(sampler, base_share=0.0).log_density(problem, sample) + sample.log_volume > STRAY
     own = sample.pick(kept := of_maps & (sample.log_f > -np.inf))
-    return unresolved(
-        sampler.funnel.narrowing(own.coordinates(sampler.chart(problem))), model.excess(problem, own), shares[kept]
-    )
+    narrowing = sampler.funnel.narrowing(own.coordinates(sampler.chart(problem)))
+    return unresolved(narrowing, model.excess(problem, own), shares[kept])
 
 
 def _most_maps(context: Context) -> int:

@@ -157,7 +157,8 @@ def _pooled_checks(context: Context, most_mass: float) -> tuple[Array, Array]:
     pool, domain = context.pool.points, context.domain
     fine = np.flatnonzero(pool.log_volume < math.log(most_mass / 4))
     priorities = pool.log_weights[fine] - np.log(scattered(len(fine)))
-    heavy = pool.pick(fine[np.argsort(-priorities, kind="stable")[: POOLED_CHECKS * context.survey.peaked]])
+    has_peaks = context.survey.peaked or context.learned.model is not None
+    heavy = pool.pick(fine[np.argsort(-priorities, kind="stable")[: POOLED_CHECKS * has_peaks]])
     # A peak is often a singular point, so its check lies a little to the side.
     beside = domain.unit_peaks + PEAK_OFFSET * (scattered(context.dimensions)[:, None] - domain.unit_peaks)
     masses = np.append(exp(heavy.log_volume), np.full(beside.shape[1], UNMET / context.horizon))

@@ -50,6 +50,6 @@ def some_triangular_map(rng, centre, width):
         shape,
         constants=rng.normal(0, 0.1, (2, d)),
         coefficients=rng.normal(0, 0.02, len(terms)),
-        tails=rng.uniform(0.02, 0.2, (2, d)) * (rng.random(d) < 0.5),
+        tails=rng.uniform(0.02, 0.2, (2, d)) * rng.choice([-0.3, 1], (2, d)) * (rng.random(d) < 0.5),
         radial_tail=rng.choice([0, 0.1 / d]),
     )

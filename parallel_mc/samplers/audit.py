@@ -65,7 +65,7 @@ def audit(problem: Any, sampler: Sampler, pool: Pool, planned: int) -> Audit | N
         if not len(heavy):
             continue
         heavy = heavy[np.lexsort((log_chances[heavy] - logs[heavy], rounds[heavy]))]
-        for own in np.split(heavy, np.flatnonzero(np.diff(rounds[heavy])) + 1):
+        for own in (groups := np.split(heavy, np.flatnonzero(np.diff(rounds[heavy])) + 1)):
             chances = np.cumsum(exp(log_chances[own]))
             masses = np.append(-np.inf, np.logaddexp.accumulate(logs[own]))
             log_missed[:, component] = np.maximum(
@@ -74,7 +74,7 @@ def audit(problem: Any, sampler: Sampler, pool: Pool, planned: int) -> Audit | N
             rare = own[chances.searchsorted(MET / planned) : chances.searchsorted(RARE / planned)]
             log_square = log_sum(2 * logs[rare] - log_chances[rare])
             log_rare_variance[component] = np.logaddexp(
-                log_rare_variance[component], log_square - math.log(planned * len(pool.rounds))
+                log_rare_variance[component], log_square - math.log(planned * len(groups))
             )
             unmet = own[: max(int(chances.searchsorted(MET / planned)), 1)]
             if (share := logs[unmet].max() - total - max(math.log(chances[0] * planned + 1e-300), 0)) > worst_share:

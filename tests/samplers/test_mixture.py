@@ -17,7 +17,9 @@ MAPS = given(seed=st.integers(0, 2**32), d=st.integers(1, 5))
 def a_map_and_its_points(seed, d, count=300):
     rng = np.random.default_rng(seed)
     shape, v = some_triangular_map(rng, rng.normal(size=d), rng.uniform(0.5, 2, d)), rng.normal(size=(d, count))
-    return shape, v, shape.push(v, slice(0, count))
+    log_density = shape.push(v, slice(0, count))
+    near = np.abs(v).max(axis=0) < 100  # where terms feed on each other, rounding grows without bound
+    return shape, np.ascontiguousarray(v[:, near]), log_density[near]
 
 
 @MAPS

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from ...engine.diagnostics import saw_less
+from ...engine.diagnostics import HEAVY_TAIL, saw_less, telling_tail_index
 from ...engine.estimate import Estimate
 from ...engine.plan import Plan
 from ...engine.tally import watched
@@ -20,6 +20,7 @@ REPLICATES = 8
 CLOSE = 6.0  # a rival whose predicted variance is within this factor of the best gets a longer trial
 FINALISTS = 3
 LEAST_FINAL = 2**15  # the horizon from which a longer trial repays itself
+FIRST_SAY = 0.3  # of the first trial, beside the longer one
 PRIOR = 3.0  # the weight of the usual order, beside the logarithm of the points in a cell
 
 
@@ -49,13 +50,14 @@ class Race(Family[Standings]):
         return context.round(context.learned.candidates[state.waiting[0]], size, REPLICATES, keep=False, nets=True)
 
     def update(self, context: Context, state: Standings, outcome: Outcome) -> Standings:
-        name = state.waiting[0]
-        state = replace(
-            state,
-            waiting=state.waiting[1:],
-            trials=state.trials | {name: outcome.estimate.pooled()},
-            growths=state.growths | {name: variance_factor(outcome.estimate, context.dimensions, context.horizon)},
-        )
+        name, trial = state.waiting[0], outcome.estimate.pooled()
+        growth = variance_factor(outcome.estimate, context.dimensions, context.horizon)
+        if name in state.trials:  # a few replicates show a variance only roughly, so the first trial keeps a say
+            first = state.trials[name].scaled(1, trial.exponent).variance * state.growths[name]
+            second = trial.variance * growth
+            growth *= np.divide(first, second, out=np.ones(len(first)), where=(first > 0) & (second > 0)) ** FIRST_SAY
+        trials, growths = state.trials | {name: trial}, state.growths | {name: growth}
+        state = replace(state, waiting=state.waiting[1:], trials=trials, growths=growths)
         if state.waiting:
             return state
         state = _judged(context, state)
@@ -115,6 +117,7 @@ def variance_factor(trial: Estimate, dimensions: int, horizon: int) -> Array:
     with np.errstate(all="ignore"):
         gain = np.nan_to_num(np.log(trial.scatter.sum(axis=0) / trial.variance), nan=0, posinf=0, neginf=0)
     order = 1 + np.clip((gain + PRIOR * 1.3 / dimensions) / (typical + PRIOR), min(1 / dimensions, 0.5), 2)
+    order[watched(len(order))[telling_tail_index(trial) < HEAVY_TAIL]] = 1  # no net levels a heavy tail
     growth = max(horizon / 16 / points, 1)
     predicted = np.maximum(trial.variance * growth**-order * (trial.samples * growth / horizon), trial.floor)
     return np.divide(predicted, quoted, out=np.ones_like(quoted), where=quoted > 0)

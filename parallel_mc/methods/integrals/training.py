@@ -3,8 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import Any
+
+from numpy.linalg import LinAlgError
 
 from ...engine.method import Budget
 from ...engine.plan import Plan, Task
@@ -31,7 +34,8 @@ class Training(Record):
         for turn, family in list(enumerate(families))[self.turn :]:
             context, state = training._context(task, family, budget.spent, budget.left // 2), training.state
             if state is None and (family.judges or (context.allowance > 0 and not training.learned.conclusive)):
-                state = family.start(context)
+                with suppress(LinAlgError):
+                    state = family.start(context)
             if state is not None:
                 plan = family.request(context, state)
                 if plan is not None and plan.evals <= context.allowance:
@@ -44,7 +48,11 @@ class Training(Record):
         pool = self.pool.with_round(outcome.sample) if outcome.has_sample and outcome.plan.estimates else self.pool
         training, family = replace(self, pool=pool, spent=self.spent + outcome.plan.evals), families[self.turn]
         context = training._context(task, family, training.spent, self.horizon)
-        return replace(training, state=family.update(context, self.state, outcome))
+        try:
+            return replace(training, state=family.update(context, self.state, outcome))
+        except LinAlgError:  # degenerate points end one family's training, and leave the run to the others
+            learned = self.learned.and_then(family.finish(context, self.state))
+            return replace(training, learned=learned, turn=self.turn + 1, state=None)
 
     def _context(self, task: Task, family: Family[Any], key: int, most: int) -> Context:
         allowance = min(int(family.limit * self.horizon) - self.spent, most)

@@ -16,6 +16,7 @@ from .product import product_map
 
 SEPARATION_FLOOR = 0.3  # the uniform share in importance separation: f can be steep where it is small
 LEAST_HORIZON = 2**9  # with fewer evaluations a map learns noise, and skews the few weights that count
+PERFECT_PRODUCT = 0.995  # the efficiency of a map that a uniform floor could only spoil
 LEVEL_PRODUCT = 0.8  # the efficiency of the map that confirms a product
 
 
@@ -88,4 +89,6 @@ class Products(QuickMarginals):
 
     def finish(self, context: Context, state: MapState) -> Learned:
         learned = super().finish(context, state)
+        if learned.efficiency > PERFECT_PRODUCT:
+            learned = replace(learned, candidates={"vegas": state.axis_map})
         return replace(learned, explained=True, sample=state.sample) if learned.efficiency > LEVEL_PRODUCT else learned

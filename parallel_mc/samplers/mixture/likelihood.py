@@ -9,11 +9,11 @@ import numpy as np
 
 from ...records import Array, Integers
 from ..weights import exp
-from .tails import slopes, thinned
+from .tails import curve, slopes
 from .triangular import CONSTANT, MEAN, PRODUCT, SCALE, SHIFT, SIGNED_SQUARE, TriangularMap
 
 DAMPING = 1e-6  # of the information's diagonal, which keeps terms that are nearly alike from cancelling wildly
-HEAVIEST_TAIL = 3.0  # k; a Cauchy density has 1
+LIGHTEST_TAIL, HEAVIEST_TAIL = 1.0, 3.0  # k; a Cauchy density has 1
 
 
 def standardised(shape: TriangularMap, v: Array) -> Array:
@@ -49,7 +49,7 @@ class Evaluation:
 
 
 class Likelihood:
-    """The parameters are the constants, the coefficients, and the roots of the tails that are not 0."""
+    """The parameters are the constants, the coefficients, and the signed roots of the tails that are not 0."""
 
     def __init__(self, shape: TriangularMap, v: Array) -> None:
         self.shape, self.c = shape, standardised(shape, v)
@@ -59,16 +59,18 @@ class Likelihood:
         self.features = features(self.c, used // dimensions, used % dimensions)
         self.varies = bool((self.parts != MEAN).any())
         self.terms = slice(2 * dimensions, 2 * dimensions + len(self.rows))
-        roots = np.sqrt(np.append(shape.tails[:, shape.tailed], shape.radial_tail))
+        tails = np.append(shape.tails[:, shape.tailed], shape.radial_tail)
+        roots = np.copysign(np.sqrt(np.abs(tails)), tails)
         self.start = np.concatenate([shape.constants.ravel(), shape.coefficients, roots])
 
     def shape_at(self, parameters: Array) -> TriangularMap:
-        squares = np.minimum(parameters[self.terms.stop :] ** 2, HEAVIEST_TAIL)
+        roots = parameters[self.terms.stop :]
+        squares = np.clip(roots * np.abs(roots), -LIGHTEST_TAIL, HEAVIEST_TAIL)
         tails = np.zeros(self.shape.tails.shape)
         tails[:, self.shape.tailed] = squares[:-1].reshape(2, -1)
         constants = parameters[: self.terms.start].reshape(2, -1).copy()
         np.clip(constants[SCALE], -40, 40, out=constants[SCALE])
-        radial_tail = min(float(squares[-1]), 30 / len(self.c))
+        radial_tail = min(abs(float(squares[-1])), 30 / len(self.c))
         return replace(
             self.shape, constants=constants, coefficients=parameters[self.terms], tails=tails, radial_tail=radial_tail
         )
@@ -93,7 +95,7 @@ class Likelihood:
         if len(tailed):
             own = w[tailed]
             own_squares, k = own * own, np.where(own < 0, shape.tails[0, tailed, None], shape.tails[1, tailed, None])
-            ratio, log_jacobian = thinned(own_squares, k, 1)
+            ratio, log_jacobian = curve(own_squares, k, 1)
             rate, bend = slopes(own_squares, ratio, k, 1)
             log_density += log_jacobian.sum(axis=0)
             others = np.delete(w, tailed, axis=0)
@@ -147,7 +149,7 @@ def _radial(shape: TriangularMap, squares: Array) -> tuple[Array, Array | float,
     if not k:
         return -squares / 2, -0.5, 0.0
     squares = squares * shape.radial_stretch + 1e-300
-    ratio, log_jacobian = thinned(squares, k, count)
+    ratio, log_jacobian = curve(squares, k, count)
     rate, bend = slopes(squares, ratio, k, count)
     by_log_square = bend - rate * squares / 2
     stretch_by_log_k = k * count / -math.expm1(-k * count) - 1

@@ -84,11 +84,15 @@ def _extended(fit: Fit, number: int) -> TriangularMap:
     squares, threshold = np.minimum(at.w * at.w, 1e6), _threshold(2 * len(at.w))
     kurtosis = (squares * (squares - 6) + 3) / 4
     called = [_called_for(kurtosis * side, weights, residuals, least_gain, threshold) for side in (at.w < 0, at.w > 0)]
-    if (new := np.array(called) & (shape.tails < FIRST_TAIL**2)).any():
-        shape = replace(shape, tails=np.where(new, FIRST_TAIL, shape.tails))
+    if (new := np.array(called) * (np.abs(shape.tails) < FIRST_TAIL**2)).any():
+        shape = replace(shape, tails=np.where(new, FIRST_TAIL * new, shape.tails))
     lengths = squares.sum(axis=0)
     radial = ((lengths - len(at.w)) ** 2 - 4 * lengths + 2 * len(at.w))[None]
-    if len(at.w) > 1 and not shape.radial_tail and _called_for(radial, weights, residuals, least_gain, threshold)[0]:
+    if (
+        len(at.w) > 1
+        and not shape.radial_tail
+        and _called_for(radial, weights, residuals, least_gain, threshold)[0] > 0
+    ):
         shape = replace(shape, radial_tail=4 * FIRST_TAIL / len(at.w))
     return shape
 
@@ -112,9 +116,9 @@ def _threshold(tests: int) -> float:
 
 
 def _called_for(scores: Array, weights: Array, residuals: Array, least_gain: float, threshold: float) -> np.ndarray:
-    """Which of these parameters, which cannot be negative, should rise from 0."""
+    """The side of 0 to which each of these parameters should move, or 0."""
     slopes, squares = scores @ residuals, scores * scores
-    return (slopes > 0) & (
+    return np.sign(slopes) * (
         slopes**2 > np.maximum(threshold * (squares @ residuals**2), least_gain * (squares @ weights))
     )
 

@@ -12,10 +12,11 @@ from ...kernels import kernels
 from ...problems.chart import LOG_ROOT_2PI
 from ...records import Array, Integers, Record
 from ..gaussians import definite
-from .tails import stretch, thickened, thinned
+from .tails import curve, stretch
 
 MEAN, SCALE, SHIFT = 0, 1, 2  # the parts that a term may add to
 CONSTANT, LINEAR, SIGNED_SQUARE, PRODUCT = -1, 0, 1, 2  # its kinds; PRODUCT + l is the product with c_l
+LIGHT_TAILS_KEPT = 0.6  # by a widened map: a tail that is too light costs far more than one that is too heavy
 TILE = 256  # as in the C kernels
 NEGLIGIBLE = 1e-7  # a linear term, in conditional deviations, that is put down to rounding
 
@@ -73,7 +74,9 @@ class TriangularMap(Record, kind="triangular_map"):
         _, part, kind, column = self.terms.T
         columns = np.append(column[(part == SCALE) | (kind > LINEAR)], kind[kind >= PRODUCT] - PRODUCT)
         parents = np.isin(np.arange(len(self.order)), columns)
-        tails = self.tails + parents * (parent_tail / math.sqrt(max(parents.sum(), 1)))
+        tails = np.maximum(self.tails, self.tails * (LIGHT_TAILS_KEPT if radial_tail else 1)) + parents * (
+            parent_tail / math.sqrt(max(parents.sum(), 1))
+        )
         constants = self.constants + np.array([[0], [math.log(factor)]])
         return replace(self, constants=constants, tails=tails, radial_tail=self.radial_tail + radial_tail)
 
@@ -112,14 +115,14 @@ class TriangularMap(Record, kind="triangular_map"):
         squares = np.einsum("jn,jn->n", w, w)
         log_density = self.log_level - squares / 2
         if self.radial_tail:
-            factor, log_jacobian = thickened(squares, self.radial_tail, len(w))
-            w *= factor / math.sqrt(self.radial_stretch)
-            log_density += log_jacobian
+            ratio, log_jacobian = curve(squares, -self.radial_tail, len(w))
+            w *= np.sqrt(ratio / self.radial_stretch)
+            log_density -= log_jacobian
         if len(self.tailed):
             own = w[self.tailed]
-            factor, log_jacobian = thickened(own * own, self.tails_at(own), 1)
-            w[self.tailed] = own * factor
-            log_density += log_jacobian.sum(axis=0)
+            ratio, log_jacobian = curve(own * own, -self.tails_at(own), 1)
+            w[self.tailed] = own * np.sqrt(ratio)
+            log_density -= log_jacobian.sum(axis=0)
         return log_density - self._apply(True, points, points, span)
 
     def log_density(self, points: Array, span: slice | None = None, room: Array | None = None) -> Array:
@@ -130,13 +133,13 @@ class TriangularMap(Record, kind="triangular_map"):
         with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
             if len(self.tailed):
                 own = w[self.tailed]
-                ratio, log_jacobian = thinned(own * own, self.tails_at(own), 1)
+                ratio, log_jacobian = curve(own * own, self.tails_at(own), 1)
                 w[self.tailed] = own * np.sqrt(ratio)
                 log_density += log_jacobian.sum(axis=0)
             squares = np.einsum("jn,jn->n", w, w)
             if self.radial_tail:
                 squares *= self.radial_stretch
-                ratio, log_jacobian = thinned(squares, self.radial_tail, len(w))
+                ratio, log_jacobian = curve(squares, self.radial_tail, len(w))
                 squares *= ratio
                 log_density += log_jacobian
             return np.fmax(log_density - squares / 2, -np.inf)  # an overflow means that the point is far out

@@ -34,7 +34,8 @@ NARROW = 0.15  # beside the volume of such a point, a second climber's width: it
 NEGLIGIBLE = -35.0  # the logarithm of a mode's share of the mass, below which no error could show it
 SLIGHT = -5.0  # likewise for a climber that came to no summit, and so is most likely on the flank of another's
 WELL_SEEN, SHORT_CLIMB = 32, 4  # with so many effective points a dimension, a survey leaves few rounds to climb
-THOROUGH = 256  # points a dimension, below which a survey may well hide a mode, unless one map explains it
+UNSURE_TERMS = 160  # such climbers are kept up to this over the square of the dimension, as their maps cost that
+THOROUGH = 256  # points a dimension, up to 64, below which a survey may well hide a mode, unless one map explains it
 
 
 @dataclass(frozen=True)
@@ -111,7 +112,7 @@ class ModeSearch(Family[Search]):
             saw_mass = bool(context.pool.rounds) and not context.learned.explained
             return Learned(warnings=warnings, is_unsure=in_doubt and saw_mass)
         is_simple = model.is_exact and len(model.mixture.maps) == 1
-        thin = not is_simple and len(context.survey.uniform) < THOROUGH * context.dimensions
+        thin = not is_simple and len(context.survey.uniform) < THOROUGH * min(context.dimensions, 64)
         weighty = any(each.log_mass > model.log_mass + SLIGHT for each in found)
         model = replace(model, is_searched=bool(earlier) and not weighty)
         unsure = in_doubt and (thin or weighty or not is_over)
@@ -204,8 +205,9 @@ def _worth_keeping(context: Context, modes: Sequence[Climber]) -> list[Climber]:
     if model and not model.is_exact:  # far below the error that its misfit will leave
         least = math.log(min(model.misfit, 1) / context.horizon) / 2 + SLIGHT
     kept = [each for each in modes if each.log_mass > heaviest + (least if each.has_arrived else SLIGHT)]
+    most_unsure = max(STARTS, UNSURE_TERMS // context.dimensions**2)
     kept.sort(key=lambda each: -each.log_mass)
-    return [each for rank, each in enumerate(kept[:MOST_MODES]) if each.has_arrived or rank < STARTS]
+    return [each for rank, each in enumerate(kept[:MOST_MODES]) if each.has_arrived or rank < most_unsure]
 
 
 def _with_modes(context: Context, found: list[Climber]) -> Model:

@@ -66,11 +66,13 @@ def quadratic_peak(v: Array, log_f: Array, finite: np.ndarray, most_terms: int) 
 def _fitted(x: Array, log_f: Array, rows: Integers, columns: Integers) -> tuple[Gaussians, float, float] | None:
     """From points in descending order, with the terms x[rows] * x[columns]: the Gaussian, its top and the misfit."""
     dimensions, count, target = len(x), 1 + len(x) + len(rows), log_f - log_f[0]
-    centre, scale = x.mean(axis=1), x.std(axis=1) + 1e-300
+    centre, scale = x.mean(axis=1), x.std(axis=1)
+    if not (scale > 1e-12 * np.abs(centre) + 1e-100).all():  # floats no longer tell the points apart
+        return None
     x = (x - centre[:, None]) / scale[:, None]
     terms = np.vstack([np.ones(len(target)), x, x[rows] * x[columns]])
     target = target / (spread := max(-float(target[-1]), 1e-300))
-    coefficients = np.linalg.solve(terms @ terms.T + 1e-10 * np.eye(count), terms @ target)
+    coefficients = np.linalg.solve(terms @ terms.T + 1e-13 * len(target) * count * np.eye(count), terms @ target)
     misfit = float((target - coefficients @ terms).std()) / math.sqrt(1 - count / len(target))
     if not misfit < MISFIT * target.std():
         return None

@@ -20,6 +20,7 @@ from ..weights import tempered
 ROUNDS = 3
 LEAST_ROUND = 256  # points, below which a profile cannot be learned
 ROUGH = 0.25  # a relative difference between neighbours on the profile, beyond which the sampler is not tried
+NEARLY_LEVEL = 0.97  # the efficiency of an axis map that no profile would beat
 SMOOTH = 0.02  # one under which the leading coordinate explains the integrand
 NEIGHBOURS, OUTSTANDING = 3, 2.0  # unless a surveyed log f lies this far above so many neighbours on either side
 LEAST_POINTS = 12  # effective ones, for each dimension's root, that can show the shape
@@ -59,7 +60,8 @@ class ProfileFamily(Family[ProfileState]):
         if sample is None or not 1 < context.dimensions <= self.most_dimensions or context.size < LEAST_ROUND:
             return None
         is_seen = sample.efficiency * len(sample) > LEAST_POINTS * math.sqrt(context.dimensions)
-        if not is_seen or context.learned.is_settled or self.name in context.learned.candidates:
+        is_served = context.learned.is_settled or context.learned.efficiency > NEARLY_LEVEL
+        if not is_seen or is_served or self.name in context.learned.candidates:
             return None
         sample = sample.pick(
             slice(0, int(max(SHAPE_POINTS, 4 * LEAST_POINTS * context.dimensions / sample.efficiency)))

@@ -113,7 +113,7 @@ class MixtureFamily(Family[MixtureState]):
 
 
 def _unresolved(context: Context, model: Model, sampler: MapsMixture, sample: Sample) -> Unresolved | None:
-    if not sampler.funnel or not sample.weights.any():
+    if model.is_exact or not sampler.funnel or not sample.weights.any():
         return None
     problem, shares = context.task.problem, sample.weights / sample.weights.sum()
     of_maps = replace(sampler, base_share=0.0).log_density(problem, sample) + sample.log_volume > STRAY

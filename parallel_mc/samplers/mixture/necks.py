@@ -16,7 +16,7 @@ from ...records import Array, Integers
 
 NECK = -0.7  # the logarithm of a funnel's scales, beside that at its middle, below which a point is in its neck
 LOST = -2.0  # the logarithm of |f| over the fit, below which a point has missed the integrand
-LEAST_LOST = 2  # points that show a fit to fail, if they are most of those as deep
+LEAST_POINTS = 2  # that must lie deeper than a stretch, for it to count as seen
 STRETCH = 1.0  # in the logarithm of the scales
 
 
@@ -31,8 +31,8 @@ class Unresolved(Allowance, kind="unresolved_neck"):
 def unresolved(narrowing: Array, excess: Array, shares: Array) -> Unresolved | None:
     """From points of the maps: their depth in the funnel, log |f| over the fit, and their shares of the integral."""
     deepest = np.argsort(narrowing)[: np.count_nonzero(narrowing < NECK)]
-    lost = excess[deepest] < LOST
-    surplus = np.cumsum(np.where(lost, 1, -1))
-    if not len(lost) or surplus.max() < LEAST_LOST:
+    if len(deepest) < LEAST_POINTS:
         return None
-    return Unresolved(float(shares[narrowing < narrowing[deepest[surplus.argmax()]] + STRETCH].sum()))
+    surplus = np.cumsum(np.where(excess[deepest] < LOST, 1, -1))
+    frontier = max(int(surplus.argmax()), LEAST_POINTS - 1)  # down to which most points are lost, or too few were seen
+    return Unresolved(float(shares[narrowing < narrowing[deepest[frontier]] + STRETCH].sum()))

@@ -133,8 +133,8 @@ def test_a_method_is_the_same_by_name_and_as_an_object(leg):
 
 
 def narrow(width):
-    """Not smooth, or auto would subtract a surrogate, which serves no other integrand."""
-    return lambda x: 1.5 / np.pi * np.maximum(1 - np.hypot(*(x - 0.4).T) / (2 * width), 0) / (2 * width**2)
+    """With a ripple that averages out. Without it auto would subtract a surrogate, which serves no other integrand."""
+    return lambda x: stats.norm.pdf(x, 0.4, width).prod(axis=1) * (1 + 0.1 * np.sin(1e6 * (x[:, 0] ** 2 - x[:, 1])))
 
 
 @pytest.mark.parametrize("method", ["auto", "separation", "adaptive", "vegas", "mixture"])

@@ -41,7 +41,7 @@ def train_arguments(rng, rank, n):
 def triangular_arguments(rng, d, n):
     shape = some_triangular_map(rng, rng.normal(size=d), rng.uniform(0.5, 2, d))
     parameters = shape.order, shape._frame, shape.terms, shape.coefficients
-    job = (np.array([rng.integers(2), n // 9, n]),)
+    job = np.array([rng.integers(2), n // 9, n])
     return [*parameters, job, np.zeros((d, 256)), rng.normal(size=(d, n)), np.zeros((d, n)), np.zeros(n)]
 
 

@@ -150,3 +150,12 @@ def test_mirrored_shifted_and_rescaled_integrals_agree_and_seldom_warn():
 
     agree()
     assert np.mean(warned) < 0.1
+
+
+@pytest.mark.parametrize(
+    ("f", "domain"),
+    [(lambda x: -((x - 1) ** 2).sum(axis=1) / 2e-12, [(0, 1)] * 3), (datum(-35, 0.1)[0], NORMAL)],
+    ids=["peak at a corner", "datum far out"],
+)
+def test_mass_that_lies_deep_but_ends_before_the_floats_do_gets_no_warning(f, domain):
+    assert not pmc.integrate(f, domain, log=True, evals=2**17, seed=1).warnings

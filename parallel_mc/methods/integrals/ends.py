@@ -21,6 +21,7 @@ BANDS = 8  # of equal depth from the middle of an axis to the last float; depth 
 LEAST_POINTS = 4  # in the deepest band that is believed
 REGULAR = 0.8  # the fall of the mass with depth, from which the last float stands for the rest; a bounded f has 1
 COARSE_DEPTH, COARSE_REGULAR = 20.0, 0.6  # with fewer digits than this, a slower fall still passes for regular
+UNLIKELY = 10.0  # times so many points, that a band cannot be owed and yet lack
 LAST_STRETCH = 4.0  # of depth
 NEGLIGIBLE = 0.5  # errors
 
@@ -71,6 +72,8 @@ def _extrapolated(depths: Array, volumes: Array, shares: Array, limit: float) ->
         falls = -np.log(ratios) / height
         series = masses[:, 2] * ratios**ahead / (1 - ratios) * (1 - falls)
         series *= np.fmin(later / earlier, 1) ** (ahead * (ahead - 1) / 4)  # a fall that quickens is no power law
+    if last < BANDS - 1:  # a sampler follows the mass, so a series that promises much to an empty band has ended
+        series *= masses[:, 2] * ratios * len(depths) < UNLIKELY * LEAST_POINTS
     # Mass that still rises with depth is cut off only if some of it lies at the very end.
     at_the_end = shares[:, depths > limit - LAST_STRETCH].sum(axis=1)
     beyond = np.where(ratios < 1, np.minimum(series, 1), at_the_end)

@@ -15,6 +15,7 @@ from ...points.replicates import Spread
 from ...records import Array, Integers
 
 NECK = -0.7  # the logarithm of a funnel's scales, beside that at its middle, below which a point is in its neck
+SHALLOW = -2.0  # a neck that ends above this, and in which the fit does not fail, hides nothing
 LOST = -2.0  # the logarithm of |f| over the fit, below which a point has missed the integrand
 LEAST_POINTS = 2  # that must lie deeper than a stretch, for it to count as seen
 STRETCH = 1.0  # in the logarithm of the scales
@@ -35,4 +36,7 @@ def unresolved(narrowing: Array, excess: Array, shares: Array) -> Unresolved | N
         return None
     surplus = np.cumsum(np.where(excess[deepest] < LOST, 1, -1))
     frontier = max(int(surplus.argmax()), LEAST_POINTS - 1)  # down to which most points are lost, or too few were seen
-    return Unresolved(float(shares[narrowing < narrowing[deepest[frontier]] + STRETCH].sum()))
+    depth = narrowing[deepest[frontier]]
+    if depth > SHALLOW and surplus.max() < 2 * LEAST_POINTS:
+        return None
+    return Unresolved(float(shares[narrowing < min(depth + STRETCH, NECK)].sum()))

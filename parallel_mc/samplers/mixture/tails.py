@@ -18,7 +18,7 @@ STEEPEST = 300.0  # of -t, so that nothing overflows
 def curve(squares: Array, k: Array | float, count: int) -> tuple[Array, Array]:
     """From w^2: e^2 / w^2, and the logarithm of the Jacobian of e by w. With -k it leads from e to w."""
     t = np.abs(k) * squares + SLIGHT
-    if np.min(k) >= 0:
+    if np.all(k >= 0):
         log_rate = -np.log1p(t)
         ratio = -log_rate / t
     else:

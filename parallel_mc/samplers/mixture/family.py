@@ -116,7 +116,7 @@ def _unresolved(context: Context, model: Model, sampler: MapsMixture, sample: Sa
     if model.is_exact or not sampler.funnel or not sample.weights.any():
         return None
     problem, shares = context.task.problem, sample.weights / sample.weights.sum()
-    of_maps = replace(sampler, base_share=0.0).log_density(problem, sample) + sample.log_volume > STRAY
+    of_maps = sampler.around_funnel().log_density(problem, sample) + sample.log_volume > STRAY
     own = sample.pick(kept := of_maps & (sample.log_f > -np.inf))
     narrowing = sampler.funnel.narrowing(own.coordinates(sampler.chart(problem)))
     return unresolved(narrowing, model.excess(problem, own), shares[kept])

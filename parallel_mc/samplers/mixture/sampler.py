@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -21,6 +22,7 @@ from .necks import Unresolved
 from .triangular import TriangularMap
 
 REACH = 3.0  # widths beyond the typical radius, out to which the points of a map go
+SAME_MODE = 25.0  # by which the logarithm of a map's density may fall, beyond the dimension, within its own mode
 WIDENING = 0.2  # over the root of the dimension, at a caution of 1; that costs a twelfth of the points
 LEAST_SHARE = 0.1  # of a map's equal share, however small its mass, at a caution of 1
 
@@ -95,6 +97,13 @@ class MapsMixture(ChartSampler, kind="triangular_mixture"):
     def funnel(self) -> TriangularMap | None:
         """The heaviest map that has one."""
         return next((self.maps[number] for number in np.argsort(-self.weights) if self.maps[number].has_funnels), None)
+
+    def around_funnel(self) -> MapsMixture:
+        """The maps that share a mode with the `funnel`, with no base density. Its scales mean nothing at the others."""
+        funnel, middles = self.funnel, np.array([each.middle[0] for each in self.maps]).T.copy()
+        assert funnel is not None
+        near = funnel.log_density(middles) > funnel.middle[1] - len(middles) - SAME_MODE
+        return MapsMixture(tuple(compress(self.maps, near)), self.weights[near], self.opened)
 
     def details(self) -> dict[str, Any]:
         return {"weights": self.shares, "centres": self.centres}

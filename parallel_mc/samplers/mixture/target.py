@@ -49,7 +49,8 @@ class Target:
         log_shares = mixture.log_density(problem, sample) + sample.log_volume
         emphasis = np.clip(-log_shares / 2, 0, math.log(MOST_EMPHASIS))
         if mixture.funnel:
-            emphasis += np.clip(-mixture.funnel.narrowing(v), 0, NECK_EMPHASIS) * (log_shares > STRAY)
+            in_mode = mixture.around_funnel().log_density(problem, sample) + sample.log_volume > STRAY
+            emphasis += np.clip(-mixture.funnel.narrowing(v), 0, NECK_EMPHASIS) * in_mode
         log_factors = emphasis + np.minimum(_cap(logs + emphasis) - logs - emphasis, 0)
         log_total = float(log_sum(logs + log_factors))
         log_volume = sample.log_volume + log_factors - math.log(count)

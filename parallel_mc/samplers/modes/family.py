@@ -10,6 +10,7 @@ import numpy as np
 
 from ...engine.diagnostics import FEW_SAMPLES
 from ...engine.plan import Plan
+from ...kernels.normal import to_normal
 from ...problems.chart import Chart
 from ...records import Record
 from ..allocation import floor_power
@@ -29,7 +30,8 @@ MOST_MODES = 40
 LEAST_POINTS, MOST_POINTS = 12, 96  # for each dimension, that a climber gets in a round
 LEAST_STEPS = 12  # of one climber, that the budget must allow; else it is better spent on an axis map
 STARTS = 6  # climbers of the first search at least: in many dimensions no point of a survey stands out
-SUSPECTS = 3  # points of each sample that a later search sets out from
+REVISITED = 1e-3  # the first width, in normal scores, of a climber at a mode that is known already
+SUSPECTS = 5  # points of each sample that a later search sets out from
 NARROW = 0.15  # beside the volume of such a point, a second climber's width: it may lie on the foot of a sharp peak
 NEGLIGIBLE = -35.0  # the logarithm of a mode's share of the mass, below which no error could show it
 SLIGHT = -5.0  # likewise for a climber that came to no summit, and so is most likely on the flank of another's
@@ -164,7 +166,12 @@ def _first_climbers(context: Context) -> list[Climber]:
 
 
 def _suspects(context: Context, model: Model) -> list[Climber]:
+    """From what the model does not explain, and from the maps of a sampler that the run had before it trained again."""
     domain, climbers = context.domain, []
+    earlier = [each for each in context.learned.candidates.values() if isinstance(each, MapsMixture)][:-1]
+    for mixture in earlier:
+        to_normal(scores := np.array(np.transpose(mixture.centres), order="C"))
+        climbers += _climbers(at_scores(domain, scores, np.full(len(mixture.maps), REVISITED)))
     most = max(min(SUSPECTS, context.size // _least_points(context) // 4), 1)
     for sample in (*_surveys(context), context.pool.points):
         sample = sample.in_units(model.log_units)

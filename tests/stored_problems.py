@@ -45,11 +45,11 @@ def every_axis(watch):
 
 
 def funnel(watch):
-    """Neal's funnel, whose neck is deeper than training can follow. Its integral is 1."""
+    """Neal's funnel with Laplace densities, which no map fits exactly. Its integral is 1."""
 
     def log_f(x):
         scale = np.clip(x[:, 0], -200, 200)
-        return -(x[:, 0] ** 2 / 9 + (x[:, 1:] ** 2).sum(axis=1) * np.exp(-scale) + 3 * scale) / 2 - FUNNEL_NORM
+        return -(x[:, 0] ** 2 / 9 + 2 * np.abs(x[:, 1:]).sum(axis=1) * np.exp(-scale / 2) + 3 * scale) / 2 - FUNNEL_NORM
 
     return pmc.Integral(watch(log_f), [(-np.inf, np.inf)] * 4, log=True)
 
@@ -65,7 +65,7 @@ def named_values(watch):
     return pmc.Integral(lambda x: {"x/y": values(x), "powers": x[:, 1:] ** [1, 2]}, [(0, 1)] * 2, histograms=[halves])
 
 
-FUNNEL_NORM = 2 * math.log(2 * math.pi) + math.log(3)
+FUNNEL_NORM = math.log(2 * math.pi) / 2 + math.log(3 * 2**3)
 EVERY_AXIS = -15 / 8 * math.sqrt(math.pi) * 6
 RESONANCES = (np.arctan((1 - POLES) / POLE_WIDTH) + np.arctan(POLES / POLE_WIDTH)).prod(axis=1).sum()
 
@@ -79,7 +79,7 @@ SHAPES = {
     "pairs": Row("separation", on_cube(lambda x: np.exp(x[:, 0]), 1), math.e - 1),
     "every axis": Row("auto", every_axis, EVERY_AXIS, 2**13),
     "every axis by vegas": Row("vegas", every_axis, EVERY_AXIS, 2**13),
-    "funnel": Row("mixture", funnel, 0.0, 2**15),
+    "funnel": Row("mixture", funnel, 0.0, 2**16),
     "joint axes": Row("auto", joint_axes, 2.75),
     "named values": Row("vegas", named_values, {"x/y": 1 / 2, "powers": np.array([1 / 2, 1 / 3])}),
     "samples": Row("auto", on_cube(bump, 2), BUMP, keywords={"samples": 50}),

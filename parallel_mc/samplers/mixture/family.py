@@ -117,7 +117,8 @@ def _unresolved(context: Context, model: Model, sampler: MapsMixture, sample: Sa
         return None
     problem, shares = context.task.problem, sample.weights / sample.weights.sum()
     of_maps = sampler.around_funnel().log_density(problem, sample) + sample.log_volume > STRAY
-    own = sample.pick(kept := of_maps & (sample.log_f > -np.inf))
+    if not len(own := sample.pick(kept := of_maps & (sample.log_f > -np.inf))):
+        return None
     narrowing = sampler.funnel.narrowing(own.coordinates(sampler.chart(problem)))
     return unresolved(narrowing, model.excess(problem, own), shares[kept])
 

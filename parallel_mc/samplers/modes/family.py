@@ -170,7 +170,7 @@ def _suspects(context: Context, model: Model) -> list[Climber]:
     domain, climbers = context.domain, []
     earlier = [each for each in context.learned.candidates.values() if isinstance(each, MapsMixture)][:-1]
     for mixture in earlier:
-        to_normal(scores := np.array(np.transpose(mixture.centres), order="C"))
+        to_normal(scores := np.asarray(mixture.centres, float).T.copy())
         climbers += _climbers(at_scores(domain, scores, np.full(len(mixture.maps), REVISITED)))
     most = max(min(SUSPECTS, context.size // _least_points(context) // 4), 1)
     for sample in (*_surveys(context), context.pool.points):

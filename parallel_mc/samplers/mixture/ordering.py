@@ -18,7 +18,7 @@ from ..sampler import ChartSampler, Layout
 from ..weights import scattered
 from .triangular import TriangularMap
 
-STEPS = np.array([-0.9, -0.3, 0.3, 0.9])  # in deviations
+STEPS = np.array([-0.75, -0.25, 0.25, 0.75])  # in deviations
 POLYNOMIALS = np.array([[-3, -1, 1, 3], [1, -1, -1, 1], [-1, 3, -3, 1]]) / np.sqrt([[20], [4], [20]])  # on those
 TIED = 1e-4  # the squared size, in the logarithm, from which a joint part matters
 CLEAR = 10.0  # the ratio of two squared sizes from which one degree is the lower
@@ -36,11 +36,11 @@ class PairGrids(ChartSampler):
 
     @staticmethod
     def on(shape: TriangularMap, opened: np.ndarray) -> PairGrids:
-        """A little off the middle of a Gaussian, where symmetry could hide a term."""
+        """To one side of the middle of a Gaussian, where symmetry could hide a term, or a cusp feign one."""
         widths, middle = shape.width[np.argsort(shape.order)], shape.middle[0]
         middle = np.where(opened, middle, np.clip(middle, 1e-6, 1 - 1e-6))
-        widths = np.where(opened, widths, np.minimum(widths, 0.7 * np.minimum(middle, 1 - middle)))
-        return PairGrids(middle + widths * (scattered(len(widths)) - 0.5) * 0.8, widths, opened)
+        widths = np.where(opened, widths, np.minimum(widths, 0.5 * np.minimum(middle, 1 - middle)))
+        return PairGrids(middle + widths * (0.9 + 0.3 * scattered(len(widths))), widths, opened)
 
     @property
     def size(self) -> int:

@@ -66,7 +66,10 @@ def _grown(fit: Fit) -> Fit:
         maps = [_extended(fit, number) for number in range(len(fit.maps))]
         if all(new is old for new, old in zip(maps, fit.maps, strict=True)):
             break
-        before, fit = fit, _better(fit, fitted(fit.target, maps, fit.log_masses), 0.0)
+        before, fit = fit, fitted(fit.target, maps, fit.log_masses)
+        # A funnel's shifts serve its neck, which hardly shows in the loss.
+        if not any(new.has_funnels and not old.has_funnels for new, old in zip(maps, before.maps, strict=True)):
+            fit = _better(before, fit, 0.0)
         if before.misfit - fit.misfit < SPLIT_GAIN * before.misfit:
             break
     return fit

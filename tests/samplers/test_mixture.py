@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from drawing import some_triangular_map
+from drawing import draw, some_triangular_map
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from judging import assert_right
@@ -10,6 +10,10 @@ from scipy import special, stats
 
 import parallel_mc as pmc
 from parallel_mc.samplers.mixture.likelihood import Likelihood
+from parallel_mc.samplers.mixture.necks import unresolved
+from parallel_mc.samplers.mixture.ordering import PairGrids
+from parallel_mc.samplers.mixture.triangular import TriangularMap
+from parallel_mc.samplers.sample import Sample
 
 MAPS = given(seed=st.integers(0, 2**32), d=st.integers(1, 5))
 
@@ -71,3 +75,23 @@ def test_components_that_peak_apart_are_each_served():
 
     exact = (0.01 * -(special.expm1(-centres / 0.01) + special.expm1((centres - 1) / 0.01))).prod(axis=1) * [1e-20, 1]
     assert_right(pmc.integrate(f, [(0, 1)] * 3, method="mixture", evals=2**17, seed=1), exact)
+
+
+@settings(max_examples=20)
+@given(order=st.permutations(range(6)))
+def test_the_grids_put_a_chain_in_its_order_whatever_that_of_the_axes(order):
+    def chain(x):
+        return -((x[:, order[1:]] - x[:, order[:-1]] ** 2) ** 2).sum(axis=1)
+
+    grids = PairGrids.on(TriangularMap.gaussian(np.zeros(6), np.ones((6, 1))), np.ones(6, bool))
+    _, rows = draw(pmc.Integral(chain, [stats.norm()] * 6), grids, 0, grids.size)
+    sample = Sample(rows["u"], rows["y"], rows["log_volume"], chain(rows["y"].T)[None], np.ones((1, grids.size)))
+    assert grids.order(sample).tolist() == order
+
+
+def test_a_neck_that_the_fit_loses_is_allowed_for_by_about_its_mass():
+    narrowing = np.log(np.linspace(0, 1, 4001)[1:])  # mass in proportion to the scale
+    lost = narrowing < np.log(0.01)
+    allowance = unresolved(narrowing, np.where(lost, -50.0, 0.0), ~lost / 4000)
+    assert 0.01 < allowance.share < 0.03
+    assert unresolved(narrowing / 10, np.zeros(4000), np.full(4000, 1 / 4000)) is None

@@ -45,6 +45,14 @@ def triangular_arguments(rng, d, n):
     return [*parameters, job, np.zeros((d, 256)), rng.normal(size=(d, n)), np.zeros((d, n)), np.zeros(n)]
 
 
+def tails_arguments(rng, d, n):
+    tailed, k = np.flatnonzero(rng.random(d) < 0.7), rng.choice([0, 0.02, 0.5])
+    tails, w = rng.normal(size=(2, d)).round(1), rng.normal(size=(d, n)) * rng.choice([0, 1e-9, 1, 5], (d, n))
+    common = tailed, tails, np.array([k, 1 + k, k]), np.array([n // 9, n]), w, rng.normal(size=n - n // 9)
+    slopes = np.zeros((d, n)), np.zeros((2 * len(tailed) + 1, n))
+    return {"give_tails": common, "tailed_density": common, "tailed_slopes": (*common, *slopes)}
+
+
 def arguments(rng, d, n):
     """Arguments for every kernel, on n points in d dimensions that are cut into a few segments."""
     offsets = np.unique(np.concatenate([[0, n], rng.integers(0, n, 3)]))
@@ -58,7 +66,9 @@ def arguments(rng, d, n):
     tails = np.exp(-40 * u) if rng.random() < 0.5 else 1 - np.exp(-40 * u)
     starts = rng.choice([0, 1000, 2**32 - 5, 2**40], s)
     ties = np.round(z, int(rng.choice([0, 9])))
-    return path_arguments(rng, d, n) | {
+    return {
+        **path_arguments(rng, d, n),
+        **tails_arguments(rng, d, n),
         "sobol": (directions(d), rng.integers(0, 2**64, s, np.uint64), starts, offsets, u),
         "stretch": (rng.random((s, d)), rng.random((s, d)), limits, offsets, u),
         "axis_map": (edges, u, rng.random(n)),

@@ -4,10 +4,16 @@
 #define LN2_LOW 0x1.a39ef35793c76p-33
 #define ROUNDER 0x1.8p52
 
+/* For `condition ? a : b`, of which compilers make branches or masked stores, several times slower. */
+INLINE double pick(int condition, double a, double b) {
+    const uint64_t mask = -(uint64_t)condition;
+    return from_bits((to_bits(a) & mask) | (to_bits(b) & ~mask));
+}
+
 /* Horner's rule, four terms a pass over the tile, so that no step waits for the one before it. */
 INLINE void polynomial(const double *terms, int64_t count, const double *restrict t, double *restrict p, int64_t m) {
-    for (int64_t i = 0; i < m; i++) p[i] = 0;
-    for (const double *c = terms; c < terms + count; c += 4) {
+    for (int64_t i = 0; i < m; i++) p[i] = ((terms[0] * t[i] + terms[1]) * t[i] + terms[2]) * t[i] + terms[3];
+    for (const double *c = terms + 4; c < terms + count; c += 4) {
         const double c0 = c[0], c1 = c[1], c2 = c[2], c3 = c[3];
         for (int64_t i = 0; i < m; i++) p[i] = (((p[i] * t[i] + c0) * t[i] + c1) * t[i] + c2) * t[i] + c3;
     }
@@ -17,10 +23,11 @@ INLINE void exp_tile(double *restrict x, int64_t m) {
     static const double terms[] = {1. / 479001600, 1. / 39916800, 1. / 3628800, 1. / 362880, 1. / 40320, 1. / 5040,
                                    1. / 720,       1. / 120,      1. / 24,      1. / 6,      1. / 2,     1.};
     double r[TILE], p[TILE];
+    for (int64_t i = 0; i < m; i++) p[i] = clip(x[i], -700, 700);
     for (int64_t i = 0; i < m; i++) {
-        const double y = clip(x[i], -700, 700), shifted = y * 0x1.71547652b82fep0 + ROUNDER, k = shifted - ROUNDER;
-        r[i] = y - k * LN2_HIGH - k * LN2_LOW;
-        x[i] = x[i] > -700 ? from_bits((to_bits(shifted) + 1023) << 52) : 0;
+        const double shifted = p[i] * 0x1.71547652b82fep0 + ROUNDER, k = shifted - ROUNDER;
+        r[i] = p[i] - k * LN2_HIGH - k * LN2_LOW;
+        x[i] = pick(p[i] > -700, from_bits((to_bits(shifted) + 1023) << 52), 0);
     }
     polynomial(terms, 12, r, p, m);
     for (int64_t i = 0; i < m; i++) x[i] *= p[i] * r[i] + 1;

@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ...kernels import kernels
 from ...records import Array, Integers
 from ..weights import exp
-from .tails import curve, slopes
 from .triangular import CONSTANT, MEAN, PRODUCT, SCALE, SHIFT, SIGNED_SQUARE, TriangularMap
 
 DAMPING = 1e-6  # of the information's diagonal, which keeps terms that are nearly alike from cancelling wildly
@@ -52,7 +51,7 @@ class Likelihood:
     """The parameters are the constants, the coefficients, and the signed roots of the tails that are not 0."""
 
     def __init__(self, shape: TriangularMap, v: Array) -> None:
-        self.shape, self.c = shape, standardised(shape, v)
+        self.shape, self.c = shape, np.ascontiguousarray(standardised(shape, v))
         dimensions = len(v)
         self.rows, self.parts, kinds, columns = shape.terms.T
         used, self.slots = np.unique(kinds * dimensions + columns, return_inverse=True)
@@ -90,24 +89,11 @@ class Likelihood:
             inverse_scales = inverse_scales * exp(-logs)
         w *= inverse_scales
         w -= shifts
-        tailed, squares = self.shape.tailed, np.einsum("jn,jn->n", w, w)
-        by_tails, roots = np.zeros((2 * len(tailed) + 1, w.shape[1])), parameters[self.terms.stop :]
-        if len(tailed):
-            own = w[tailed]
-            own_squares, k = own * own, np.where(own < 0, shape.tails[0, tailed, None], shape.tails[1, tailed, None])
-            ratio, log_jacobian = curve(own_squares, k, 1)
-            rate, bend = slopes(own_squares, ratio, k, 1)
-            log_density += log_jacobian.sum(axis=0)
-            others = np.delete(w, tailed, axis=0)
-            squares = np.einsum("jn,jn->n", others, others) + np.einsum("jn,jn->n", own_squares, ratio)
-        log_radial, by_square, by_tails[-1] = _radial(shape, squares)
-        by_w = w * (2 * by_square)
-        if len(tailed):
-            by_w[tailed] = by_w[tailed] * rate + 2 * bend * own / (own_squares + 1e-300)
-            by_log_k = by_square * own_squares * (rate - ratio) + bend
-            by_tails[:-1] = np.vstack([by_log_k * (own < 0), by_log_k * (own >= 0)])
+        tailed, roots = self.shape.tailed, parameters[self.terms.stop :]
+        by_w, by_tails, span = np.empty(w.shape), np.empty((len(roots), w.shape[1])), np.array([0, w.shape[1]])
+        kernels.tailed_slopes(tailed, shape.tails, shape.radial, span, w, log_density, by_w, by_tails)
         by_tails *= np.divide(2, roots, out=np.zeros(len(roots)), where=np.abs(roots) > 1e-6)[:, None]
-        return Evaluation(shape, log_density + log_radial, w, shifts, inverse_scales, by_w, by_tails)
+        return Evaluation(shape, log_density, w, shifts, inverse_scales, by_w, by_tails)
 
     def gradient(self, at: Evaluation, weights: Array) -> Array:
         """Of the weighted sum of the logarithms of the density."""
@@ -141,17 +127,3 @@ class Likelihood:
             gram[np.diag_indices(len(gram))] = np.diag(gram) * (1 + DAMPING) + 1e-12 * mass
             blocks.append((np.append(own + self.terms.start, part * dimensions + row), np.linalg.inv(gram)))
         return 1 / diagonal, blocks
-
-
-def _radial(shape: TriangularMap, squares: Array) -> tuple[Array, Array | float, Array | float]:
-    """The radial part of the logarithm of the density, and its derivatives by the squared length and by log k."""
-    k, count = shape.radial_tail, len(shape.order)
-    if not k:
-        return -squares / 2, -0.5, 0.0
-    squares = squares * shape.radial_stretch + 1e-300
-    ratio, log_jacobian = curve(squares, k, count)
-    rate, bend = slopes(squares, ratio, k, count)
-    by_log_square = bend - rate * squares / 2
-    stretch_by_log_k = k * count / -math.expm1(-k * count) - 1
-    by_log_k = bend - squares * (rate - ratio) / 2 + stretch_by_log_k * (by_log_square + count / 2)
-    return log_jacobian - ratio * squares / 2, by_log_square / squares * shape.radial_stretch, by_log_k

@@ -12,7 +12,6 @@ from ...kernels import kernels
 from ...problems.chart import LOG_ROOT_2PI
 from ...records import Array, Integers, Record
 from ..gaussians import definite
-from .tails import curve, stretch
 
 MEAN, SCALE, SHIFT = 0, 1, 2  # the parts that a term may add to
 CONSTANT, LINEAR, SIGNED_SQUARE, PRODUCT = -1, 0, 1, 2  # its kinds; PRODUCT + l is the product with c_l
@@ -23,7 +22,7 @@ NEGLIGIBLE = 1e-7  # a linear term, in conditional deviations, that is put down 
 
 @dataclass(frozen=True)
 class TriangularMap(Record, kind="triangular_map"):
-    """Normal e becomes w through the curves of `tails`: first along its length, and then along each coordinate.
+    """Normal e becomes w through the curves that kernels/twins/tails.py defines.
 
     Then c_j = mean_j + scale_j (w_j + shift_j) in turn, where the mean, the shift and the logarithm of the scale are
     sums of terms in the earlier c, and axis order[j] is centre_j + width_j c_j. With linear terms in the means alone
@@ -85,18 +84,16 @@ class TriangularMap(Record, kind="triangular_map"):
         """The coordinates with a curve of their own."""
         return np.flatnonzero(self.tails.any(axis=0))
 
-    def tails_at(self, signed: Array) -> Array:
-        """The k at each point of the `tailed` rows."""
-        return np.where(signed < 0, self.tails[0, self.tailed, None], self.tails[1, self.tailed, None])
-
     @cached_property
-    def radial_stretch(self) -> float:
-        return stretch(self.radial_tail, len(self.order))
+    def radial(self) -> Array:
+        """As the kernels take it. The stretch is (w / e)^2 of a typical point, so k leaves the map's size alone."""
+        t = self.radial_tail * len(self.order)
+        return np.array([self.radial_tail, math.expm1(t) / t, t / -math.expm1(-t) - 1] if t else [0.0, 1.0, 0.0])
 
     @cached_property
     def log_level(self) -> float:
         """The constant part of the logarithm of the density."""
-        normal = len(self.order) * (math.log(self.radial_stretch) / 2 - LOG_ROOT_2PI)
+        normal = len(self.order) * (math.log(self.radial[1]) / 2 - LOG_ROOT_2PI)
         return normal - float(np.log(self.width).sum() + self.constants[SCALE].sum())
 
     @cached_property
@@ -111,38 +108,17 @@ class TriangularMap(Record, kind="triangular_map"):
 
     def push(self, points: Array, span: slice) -> Array:
         """Moves a span of the (d, n) points, which are normal, in place. Returns the logarithm of their density."""
-        w = points[:, span]
-        squares = np.einsum("jn,jn->n", w, w)
-        log_density = self.log_level - squares / 2
-        if self.radial_tail:
-            ratio, log_jacobian = curve(squares, -self.radial_tail, len(w))
-            w *= np.sqrt(ratio / self.radial_stretch)
-            log_density -= log_jacobian
-        if len(self.tailed):
-            own = w[self.tailed]
-            ratio, log_jacobian = curve(own * own, -self.tails_at(own), 1)
-            w[self.tailed] = own * np.sqrt(ratio)
-            log_density -= log_jacobian.sum(axis=0)
+        log_density, ends = np.full(span.stop - span.start, self.log_level), np.array([span.start, span.stop])
+        kernels.give_tails(self.tailed, self.tails, self.radial, ends, points, log_density)
         return log_density - self._apply(True, points, points, span)
 
     def log_density(self, points: Array, span: slice | None = None, room: Array | None = None) -> Array:
         """At a span of the (d, n) points. `room` is an array like them that may be written to."""
         span, room = span or slice(0, points.shape[1]), np.empty(points.shape) if room is None else room
         log_density = self.log_level - self._apply(False, points, room, span)
-        w = room[:, span]
-        with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
-            if len(self.tailed):
-                own = w[self.tailed]
-                ratio, log_jacobian = curve(own * own, self.tails_at(own), 1)
-                w[self.tailed] = own * np.sqrt(ratio)
-                log_density += log_jacobian.sum(axis=0)
-            squares = np.einsum("jn,jn->n", w, w)
-            if self.radial_tail:
-                squares *= self.radial_stretch
-                ratio, log_jacobian = curve(squares, self.radial_tail, len(w))
-                squares *= ratio
-                log_density += log_jacobian
-            return np.fmax(log_density - squares / 2, -np.inf)  # an overflow means that the point is far out
+        ends = np.array([span.start, span.stop])
+        kernels.tailed_density(self.tailed, self.tails, self.radial, ends, room, log_density)
+        return log_density
 
     @property
     def has_funnels(self) -> bool:

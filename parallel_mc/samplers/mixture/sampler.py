@@ -103,6 +103,7 @@ class MapsMixture(ChartSampler, kind="triangular_mixture"):
         funnel, middles = self.funnel, np.array([each.middle[0] for each in self.maps]).T.copy()
         assert funnel is not None
         near = funnel.log_density(middles) > funnel.middle[1] - len(middles) - SAME_MODE
+        near |= [each is funnel for each in self.maps]
         return MapsMixture(tuple(compress(self.maps, near)), self.weights[near], self.opened)
 
     def details(self) -> dict[str, Any]:

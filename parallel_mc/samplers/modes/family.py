@@ -11,16 +11,16 @@ import numpy as np
 from ...engine.diagnostics import FEW_SAMPLES
 from ...engine.plan import Plan
 from ...kernels.normal import to_normal
-from ...problems.chart import Chart
+from ...problems.chart import Chart, scores_of_open
 from ...records import Record
 from ..allocation import floor_power
 from ..family import Context, Family, Learned, Outcome
-from ..gaussians import Gaussians
+from ..gaussians import MAX_FULL, Gaussians
 from ..mixture.model import Model
 from ..mixture.sampler import MapsMixture
 from ..sample import Sample
 from ..weights import exp, log_sum
-from . import zooming
+from . import lines, zooming
 from .climbing import MOST_TERMS, Climber, climbed, jumped, straight_values
 from .duplicates import distinct
 from .proposals import LocalProposals
@@ -32,6 +32,7 @@ LEAST_STEPS = 12  # of one climber, that the budget must allow; else it is bette
 STARTS = 6  # climbers of the first search at least: in many dimensions no point of a survey stands out
 REVISITED = 1e-3  # the first width, in normal scores, of a climber at a mode that is known already
 SUSPECTS = 5  # points of each sample that a later search sets out from
+LINE_POINTS = 64, 256  # the least and the most on each line
 NARROW = 0.15  # beside the volume of such a point, a second climber's width: it may lie on the foot of a sharp peak
 NEGLIGIBLE = -35.0  # the logarithm of a mode's share of the mass, below which no error could show it
 SLIGHT = -5.0  # likewise for a climber that came to no summit, and so is most likely on the flank of another's
@@ -48,6 +49,7 @@ class Search(Record):
     zoomed: int = 0  # of those, whose summits have been looked at
     rungs: Gaussians | None = None  # of the next round, if that zooms
     ladders: int = 0  # that they belong to
+    lines: Gaussians | None = None  # of the next round, if that looks along the axes
     unused_peaks: int = 0  # of the user's
 
 
@@ -62,7 +64,9 @@ class ModeSearch(Family[Search]):
             return None
         if not self.is_first:
             model = learned.model
-            return _set_out(context, Search(), _suspects(context, model)) if model and not model.is_searched else None
+            if model is None or model.is_searched:
+                return None
+            return _set_out(context, Search(lines=_lines(context)), _suspects(context, model))
         if learned.explained and learned.sample:  # all that could be hidden is a spike at the top
             summit = Climber(_moments(learned.sample))
             rungs = zooming.ladders(summit.gaussian, zooming.SUMMIT_DEPTH)
@@ -77,6 +81,8 @@ class ModeSearch(Family[Search]):
         return replace(search, rungs=named, ladders=count, unused_peaks=len(tops) - count)
 
     def request(self, context: Context, state: Search) -> Plan | None:
+        if state.lines is not None:
+            return context.round(LocalProposals(state.lines), _line_evals(context), 1)
         if state.rungs is not None:
             return context.round(LocalProposals(state.rungs), len(state.rungs) * zooming.POINTS, 2)
         if not state.climbers:
@@ -89,7 +95,9 @@ class ModeSearch(Family[Search]):
     def update(self, context: Context, state: Search, outcome: Outcome) -> Search:
         model = context.learned.model
         sample = outcome.sample.in_units(model.log_units if model else context.pool.log_units)
-        if state.rungs is not None:
+        if state.lines is not None and model:
+            state = _set_out(context, replace(state, lines=None), [*state.climbers, *_on_lines(context, model, sample)])
+        elif state.rungs is not None:
             found = zooming.widths_found(state.rungs, sample, state.ladders, with_widest=not state.zoomed)
             climbers, state = [*_climbers(found), *state.climbers], replace(state, rungs=None)
             if context.learned.explained and len(found) and state.modes[0].log_mass == -np.inf:
@@ -109,7 +117,7 @@ class ModeSearch(Family[Search]):
         found = _worth_keeping(context, [*state.modes, *(each for each in state.climbers if not each.fallback)])
         is_over = state.rungs is None and not state.climbers
         model = _with_modes(context, found) if found else earlier
-        in_doubt = context.survey.effective_points < FEW_SAMPLES and not context.task.problem.channels
+        in_doubt = _is_blind(context)
         if model is None:
             saw_mass = bool(context.pool.rounds) and not context.learned.explained
             return Learned(warnings=warnings, is_unsure=in_doubt and saw_mass)
@@ -127,6 +135,26 @@ def _too_many_peaks(used: int, named: int) -> str:
         f"only {used} of the {named} peaks were used, as the budget could follow no more and at most {MOST_MODES} are: "
         "raise evals, or describe the peaks with channels="
     )
+
+
+def _is_blind(context: Context) -> bool:
+    return context.survey.effective_points < FEW_SAMPLES and not context.task.problem.channels
+
+
+def _line_evals(context: Context) -> int:
+    return context.dimensions * floor_power(np.clip(context.size / context.dimensions, *LINE_POINTS))
+
+
+def _lines(context: Context) -> Gaussians | None:
+    if _is_blind(context) and context.dimensions <= MAX_FULL and _line_evals(context) <= context.allowance // 4:
+        return lines.through_highest(context.domain, context.pool.points)
+    return None
+
+
+def _on_lines(context: Context, model: Model, sample: Sample) -> list[Climber]:
+    which = lines.crests(context.domain, sample, model.excess(context.task.problem, sample), SUSPECTS)
+    scores = scores_of_open(context.domain, np.ascontiguousarray(sample.y[:, which]))
+    return _climbers(at_scores(context.domain, scores, np.full(len(which), REVISITED)))
 
 
 def _least_points(context: Context) -> int:

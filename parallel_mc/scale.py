@@ -27,7 +27,7 @@ def shifted(values: Array, by: Integers, power: int = 1) -> Array:
     if not np.count_nonzero(by):
         return values
     with np.errstate(over="ignore"):
-        return np.ldexp(values, (power * np.clip(by, -4000, 4000)).astype(np.int32))
+        return np.ldexp(values, (power * np.minimum(np.maximum(by, -4000), 4000)).astype(np.int32))
 
 
 def from_logs(logs: Array) -> tuple[Array, Integers]:

@@ -60,9 +60,15 @@ class Run(Record, kind="run"):
         return int(self.ranks.evals.sum())
 
     def close_round(self, plan: Plan, tally: Tally, owners: Integers | None, seconds: float) -> Estimate:
-        """Takes a finished round into the answer, and returns its own estimate."""
+        """Takes a finished round into the answer, and returns its own estimate, or the last one if it gives none."""
+        self.invalid += int(tally.sums.get("invalid", 0))
+        if self.estimate is not None and not plan.estimates:
+            self.ranks.close_round(0, restart=False)
+            running = self.rounds[-1].running_value, self.rounds[-1].running_error
+            self.rounds.append(RoundRow(plan.evals, *running, *running, seconds))
+            return self.estimate
         own = Estimate.of_round(tally, plan, self.form)
-        restart = (not self.counted and plan.estimates) or (plan.counts and plan.restart)
+        restart = not self.counted or (plan.counts and plan.restart)
         if restart:
             self.estimate, self.counted, self.rounds_disagree = own, [], False
         assert self.estimate is not None
@@ -74,9 +80,7 @@ class Run(Record, kind="run"):
         if plan.counts or restart:
             self.boxes, self.owners = plan.boxes, owners
         self.ranks.close_round(plan.weight if plan.counts or restart else 0, restart)
-        self.invalid += int(tally.sums.get("invalid", 0))
-        shown = own if plan.estimates else self.estimate, self.estimate
-        logged = [row[:LOGGED_COMPONENTS] for part in shown for row in self.readable(part)]
+        logged = [row[:LOGGED_COMPONENTS] for part in (own, self.estimate) for row in self.readable(part)]
         self.rounds.append(RoundRow(plan.evals, logged[0], logged[1], logged[2], logged[3], seconds))
         return own
 

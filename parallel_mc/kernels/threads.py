@@ -2,17 +2,27 @@
 
 from __future__ import annotations
 
-from contextlib import AbstractContextManager
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import cache
 from typing import Any
 
 
 @cache
-def _libraries() -> Any:
+def _libraries() -> list[Any]:
     from threadpoolctl import ThreadpoolController
 
-    return ThreadpoolController().select(user_api="blas")
+    return list(ThreadpoolController().select(user_api="blas").lib_controllers)
 
 
-def one_thread() -> AbstractContextManager[Any]:
-    return _libraries().limit(limits=1)
+@contextmanager
+def one_thread() -> Iterator[None]:
+    """As threadpoolctl's `limit`, whose survey of the libraries would show in every short round."""
+    threaded = [(each, count) for each in _libraries() if (count := each.get_num_threads()) != 1]
+    for each, _ in threaded:
+        each.set_num_threads(1)
+    try:
+        yield
+    finally:
+        for each, count in threaded:
+            each.set_num_threads(count)

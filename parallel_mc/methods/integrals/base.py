@@ -30,7 +30,7 @@ from ...samplers.pool import Pool
 from ...samplers.sampler import Cube, Sampler
 from ...samplers.survey import is_peaked
 from .ends import inspected, share_beyond_floats
-from .horizons import DOUBTED_HORIZON, FIRST_HORIZON, LAST_HORIZON, PEAKED_HORIZON, after_doubt, outgrown
+from .horizons import DOUBTED_HORIZON, FIRST_HORIZON, LAST_HORIZON, PEAKED_HORIZON, after_doubt, lags, outgrown
 from .probe import LEAST_PROBE, probe_integral
 from .production import FIRST_ROUND, Nets, random_round
 from .state import IntegralState
@@ -160,6 +160,8 @@ class IntegralMethod(Solver):
         if not state.done or estimate is None or state.horizon >= LAST_HORIZON:
             return 0
         if budget.shortfall <= 1 and not self.vouches(task, state, estimate):
+            return after_doubt(state, budget)
+        if self.seeks_peaks and lags(state, budget, estimate):
             return after_doubt(state, budget)
         return outgrown(state, budget, estimate, 1.5 if self.sobol else 2, self.seeks_peaks and is_peaked(estimate))
 

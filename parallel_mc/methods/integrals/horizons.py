@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 
-from ...engine.diagnostics import FEW_SAMPLES, effective_samples
+from ...engine.diagnostics import FEW_SAMPLES, HEAVY_TAIL, effective_samples, telling_tail_index
 from ...engine.estimate import Estimate
 from ...engine.method import Budget
 from .production import FIRST_ROUND
@@ -24,6 +24,12 @@ def after_doubt(state: IntegralState, budget: Budget) -> int:
     """The horizon at which training may settle a doubt; 0 if the budget allows no larger one."""
     horizon = min(max(RETRAINED * state.horizon, PEAKED_HORIZON), budget.wanted)
     return horizon if horizon >= 2 * state.horizon else 0
+
+
+def lags(state: IntegralState, budget: Budget, estimate: Estimate) -> bool:
+    """Whether a run has outlasted its horizon under a heavy tail. Its error then always seems about to meet the goal."""
+    is_due = PEAKED_HORIZON <= state.horizon <= state.done <= budget.wanted // 2 and state.horizon < DOUBTED_HORIZON
+    return is_due and 1 < budget.shortfall < math.inf and telling_tail_index(estimate).min() < HEAVY_TAIL
 
 
 def outgrown(state: IntegralState, budget: Budget, estimate: Estimate, order: float, hides_peaks: bool) -> int:

@@ -46,6 +46,16 @@ def test_a_spike_at_the_top_of_a_slab_is_found(d, rtol, seed):
     assert_right(solve(case, rtol=rtol, seed=seed), case.exact)
 
 
+def test_a_narrow_mode_that_differs_from_a_broad_one_in_one_coordinate_is_found(seed):
+    def mode(x, centre, width):
+        return stats.logistic.logpdf(x[:, 0], centre, 0.05) + stats.logistic.logpdf(x[:, 1:], 1, width).sum(axis=1)
+
+    def f(x):
+        return np.logaddexp(mode(x, 2, 0.1), mode(x, -3, 0.025))
+
+    assert_right(pmc.integrate(f, [(-5, 5)] * 10, log=True, rtol=1e-2, seed=seed), np.log(2))
+
+
 def test_both_sides_of_a_rare_event_are_found(seed):
     result = pmc.integrate(lambda x: 1.0 * (np.abs(x.sum(axis=1)) > 4.5 * 10**0.5), [stats.norm()] * 10, seed=seed)
     assert holds(result, 2 * stats.norm.sf(4.5)) and result.error < 0.01 * result.value

@@ -1,5 +1,7 @@
 """The parts of the mixture's fit."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from drawing import draw, some_triangular_map
@@ -12,7 +14,8 @@ import parallel_mc as pmc
 from parallel_mc.samplers.mixture.likelihood import Likelihood
 from parallel_mc.samplers.mixture.necks import unresolved
 from parallel_mc.samplers.mixture.ordering import PairGrids
-from parallel_mc.samplers.mixture.triangular import TriangularMap
+from parallel_mc.samplers.mixture.sampler import MapsMixture
+from parallel_mc.samplers.mixture.triangular import LINEAR, SHIFT, TriangularMap
 from parallel_mc.samplers.sample import Sample
 
 MAPS = given(seed=st.integers(0, 2**32), d=st.integers(1, 5))
@@ -95,3 +98,13 @@ def test_a_neck_that_the_fit_loses_is_allowed_for_by_about_its_mass():
     allowance = unresolved(narrowing, np.where(lost, -50.0, 0.0), ~lost / 4000)
     assert 0.01 < allowance.share < 0.03
     assert unresolved(narrowing / 10, np.zeros(4000), np.full(4000, 1 / 4000)) is None
+
+
+@pytest.mark.parametrize("log_scale", [0.0, -800.0])
+def test_a_funnel_is_set_apart_from_a_far_mode_even_where_its_scale_underflows(log_scale):
+    far, near = (TriangularMap.gaussian(np.full(2, centre), np.ones((2, 1))) for centre in (50.0, 0.0))
+    funnel = near.with_terms(np.array([[1, SHIFT, LINEAR, 0]]))
+    funnel = replace(funnel, constants=np.array([[0, 0], [0, log_scale]]))
+    with np.errstate(all="ignore"):
+        (kept,) = MapsMixture((far, funnel), np.full(2, 0.5), np.ones(2, bool)).around_funnel().maps
+    assert kept is funnel

@@ -27,7 +27,7 @@ def after_doubt(state: IntegralState, budget: Budget) -> int:
 
 
 def lags(state: IntegralState, budget: Budget, estimate: Estimate) -> bool:
-    """Whether a run has outlasted its horizon under a heavy tail. Its error then always seems about to meet the goal."""
+    """Whether a run has outlasted its horizon under a heavy tail, where the goal always seems about to be met."""
     is_due = PEAKED_HORIZON <= state.horizon <= state.done <= budget.wanted // 2 and state.horizon < DOUBTED_HORIZON
     return is_due and 1 < budget.shortfall < math.inf and telling_tail_index(estimate).min() < HEAVY_TAIL
 

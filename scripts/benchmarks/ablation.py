@@ -11,16 +11,16 @@ from suites import suite
 from parallel_mc.methods.integrals import racing
 from parallel_mc.samplers.family import Provided
 
-NEEDED_BY = {
-    "Interpolating": ("field", "ishigami_3"),
-    "Products": ("textbook", "dimov_30"),
-    "QuickMarginals": ("textbook", "step_6"),
-    "RadialFamily": ("textbook", "shell_3"),
-    "RidgeFamily": ("field", "asian_64"),
-    "ModeSearch": ("field", "spike_slab_20"),
-    "MixtureFamily": ("field", "funnel_10"),
-    "ConeFamily": ("textbook", "singular_4"),
-    "QuickSubdivision": ("bodies", "octahedron_3"),
+NEEDED_BY = {  # a suite, its integral, and the power of 2 that is the budget
+    "Interpolating": ("field", "ishigami_3", 20),
+    "Products": ("textbook", "dimov_30", 16),
+    "QuickMarginals": ("textbook", "step_6", 20),
+    "RadialFamily": ("textbook", "shell_3", 20),
+    "RidgeFamily": ("field", "asian_64", 20),
+    "ModeSearch": ("field", "spike_slab_20", 20),
+    "MixtureFamily": ("field", "funnel_10", 20),
+    "ConeFamily": ("textbook", "singular_4", 20),
+    "QuickSubdivision": ("bodies", "octahedron_3", 20),
 }
 
 
@@ -38,14 +38,13 @@ def error_without(job: tuple[str | None, str, str, int, int]) -> float:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seeds", type=int, default=8)
-    parser.add_argument("--power", type=int, default=20, help="the budget is 2 to this power")
     parser.add_argument("--processes", type=int, default=1)
     options = parser.parse_args()
-    show_header("Family", "Integral", "Error with it", "Without it", "Ratio")
-    for family, (title, name) in NEEDED_BY.items():
-        jobs = [(left_out, title, name, options.power, options.seeds) for left_out in (None, family)]
+    show_header("Family", "Integral", "Evaluations", "Error with it", "Without it", "Ratio")
+    for family, (title, name, power) in NEEDED_BY.items():
+        jobs = [(left_out, title, name, power, options.seeds) for left_out in (None, family)]
         kept, lost = in_processes(error_without, jobs, options.processes)
-        show_row(f"`{family}`", name, f"{kept:.1e}", f"{lost:.1e}", ratio(lost / kept))
+        show_row(f"`{family}`", name, f"2^{power}", f"{kept:.1e}", f"{lost:.1e}", ratio(lost / kept))
 
 
 if __name__ == "__main__":

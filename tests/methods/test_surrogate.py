@@ -12,6 +12,7 @@ from smooth_integrals import FAMILIES, blemished, reciprocal
 
 import parallel_mc as pmc
 from parallel_mc.samplers.surrogate.fibres import Evaluations
+from parallel_mc.samplers.surrogate.train import TensorTrain
 
 CUBE = [(0, 1)] * 3
 SMOOTH = reciprocal(3)
@@ -35,6 +36,13 @@ def test_auto_gets_many_digits_on_every_kind_of_axis(name):
     result = integrate(case.f, case.domain)
     assert result.details["chosen"] == "surrogate"
     assert_digits(result, case.exact, 10)
+
+
+def test_the_train_that_is_sampled_keeps_no_coefficients_of_mere_rounding(monkeypatch):
+    evaluate, cores = TensorTrain.__call__, []
+    monkeypatch.setattr(TensorTrain, "__call__", lambda train, x: cores.append(train.cores) or evaluate(train, x))
+    assert_digits(pmc.integrate(lambda x: x[:, 0], [(0, 1)] * 8, evals=2**20, seed=1), 0.5, 13)
+    assert sum(core.size for core in cores[-1]) == 2 + 7  # a line and seven constants
 
 
 def test_one_axis_needs_no_pivots():

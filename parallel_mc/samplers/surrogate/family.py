@@ -32,6 +32,7 @@ LEAST_HITS = 0.1  # effective uniform samples in a run, below which they could n
 USEFUL = 0.5  # residual over the integrand's spread, up to which a train is better than none
 SINGULAR = 0.01  # the share of the integrand's norm that its meshes may leave unresolved
 TRIMMED = 0.03  # of the residual, which each rank or degree that is dropped may add, for a faster train
+CORE_NOISE = 4 * ROUNDING  # the norm of the coefficients that rounding alone gives a core, which only cost time
 MOST_COMPONENTS = 2**10  # beyond which the master's algebra outweighs the evaluations
 LARGEST_VALUE = 1e100  # in the units of the checks; its square must fit in a float
 PEAK_OFFSET = 1e-4  # in unit coordinates
@@ -175,7 +176,8 @@ def _exponent(tally: Tally, masses: Array, is_complex: bool) -> Integers:
 
 
 def _subtraction(cross: Cross, fit: Fit, exponent: Integers, context: Context) -> Subtraction:
-    train, checks = fit.sweep.train.rounded(TRIMMED * fit.residual / math.sqrt(len(fit.sweep.axes))), cross.checks
+    negligible = max(TRIMMED * fit.residual / math.sqrt(len(fit.sweep.axes)), CORE_NOISE)
+    train, checks = fit.sweep.train.rounded(negligible), cross.checks
     # Rounding enters with each core, relative to the integral of |f|.
     sizes = np.maximum(np.abs(checks.values) @ checks.masses, np.abs(train.integral))
     rounding = ROUNDING * math.sqrt(len(train.cores)) * sizes

@@ -12,7 +12,7 @@ from ..problems.base import Form
 from ..records import Array
 from ..scale import shifted
 from .contribution import Contribution, reading_of
-from .diagnostics import ZERO_INTEGRAL, doubts
+from .diagnostics import FEW_SAMPLES, ZERO_INTEGRAL, doubts
 from .estimate import Estimate
 from .method import Solver
 from .plan import Task
@@ -26,8 +26,11 @@ def needs_atol(run: Run) -> bool:
     if not (run.counted and run.estimate and run.goal.rtol) or run.goal.atol or run.form.log:
         return False
     value, error = (np.abs(run.form.unflatten(row)) for row in run.readable(run.estimate))
-    size = np.abs(run.form.unflatten(shifted(run.estimate.magnitude, run.estimate.exponent)))
-    return bool(((value < 4 * error) & (value < 0.1 * size)).any())
+    sums = np.array([run.estimate.magnitude, np.sqrt(run.estimate.square)])
+    size, norm = (np.abs(run.form.unflatten(row)) for row in shifted(sums, run.estimate.exponent))
+    # Not where a few samples make the error large. Under a control variate the terms themselves need not cancel.
+    is_settled = (value < 0.1 * size) | (size >= FEW_SAMPLES**0.5 * norm)
+    return bool(((value < 4 * error) & is_settled).any())
 
 
 def summarise(run: Run, task: Task, method: Solver) -> Result:

@@ -12,13 +12,15 @@ from ..problems.base import Form
 from ..records import Array
 from ..scale import shifted
 from .contribution import Contribution, reading_of
-from .diagnostics import FEW_SAMPLES, ZERO_INTEGRAL, doubts
+from .diagnostics import ZERO_INTEGRAL, doubts
 from .estimate import Estimate
 from .method import Solver
 from .plan import Task
 from .result import Result
 from .run import Run
 from .stopping import never_seen
+
+BEYOND_TERMS = 50  # times the norm of the terms, from which an error owes nothing to them
 
 
 def needs_atol(run: Run) -> bool:
@@ -28,9 +30,9 @@ def needs_atol(run: Run) -> bool:
     value, error = (np.abs(run.form.unflatten(row)) for row in run.readable(run.estimate))
     sums = np.array([run.estimate.magnitude, np.sqrt(run.estimate.square)])
     size, norm = (np.abs(run.form.unflatten(row)) for row in shifted(sums, run.estimate.exponent))
-    # Not where a few samples make the error large. Under a control variate the terms themselves need not cancel.
-    is_settled = (value < 0.1 * size) | (size >= FEW_SAMPLES**0.5 * norm)
-    return bool(((value < 4 * error) & is_settled).any())
+    # Terms cancel, or a control variate has left them at rounding. Otherwise a few large terms make the error large.
+    cancels = (value < 0.1 * size) | (error > BEYOND_TERMS * norm)
+    return bool(((value < 4 * error) & cancels).any())
 
 
 def summarise(run: Run, task: Task, method: Solver) -> Result:

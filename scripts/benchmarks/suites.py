@@ -15,6 +15,7 @@ SUITES = {  # module and attribute: a suite is built when it is asked for, since
     "bodies": ("bodies", "BODIES"),
     "one_axis": ("one_axis", "ONE_AXIS"),
     "more": ("more_integrals", "MORE"),
+    "far_peaks": ("far_peaks", "FAR_PEAKS"),
     "tuning": ("families", "TUNING"),
     "held_out": ("held_out", "HELD_OUT"),
 }

@@ -7,7 +7,7 @@ import pytest
 from drawing import draw, some_triangular_map
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from judging import assert_right
+from judging import assert_right, holds
 from scipy import special, stats
 
 import parallel_mc as pmc
@@ -54,10 +54,11 @@ def test_a_funnel_is_learned_with_its_scale_as_the_last_axis():
         level = np.clip(x[:, -1:], -100, 100)
         return stats.norm.logpdf(x[:, -1], 0, 2) + stats.norm.logpdf(x[:, :-1], 1, np.exp(level / 2)).sum(axis=1)
 
-    # Four runs in five learn it this well, and the processor's rounding decides which: all of these miss once in 3,000.
+    # One run in five fits it poorly, as the processor's rounding decides. For the median of 15 that is one in 240.
     domain = [(-np.inf, np.inf)] * 6
-    results = (pmc.integrate(funnel, domain, log=True, method="mixture", evals=2**18, seed=seed) for seed in range(5))
-    assert_right(next(result for result in results if result.error < 2e-4), 0.0, scale=0.02)
+    results = [pmc.integrate(funnel, domain, log=True, method="mixture", evals=2**18, seed=seed) for seed in range(15)]
+    assert all(holds(result, 0.0) or result.warnings for result in results)
+    assert_right(sorted(results, key=lambda result: result.error)[7], 0.0, scale=0.02)
 
 
 def test_the_tails_of_a_student_density_are_learned():

@@ -26,8 +26,9 @@ def shifted(values: Array, by: Integers, power: int = 1) -> Array:
     """values * 2 ** (power * by), with the components on the last axis."""
     if not np.count_nonzero(by):
         return values
+    bounded = np.minimum(np.maximum(by, -4000), 4000)  # np.clip is far slower on small arrays
     with np.errstate(over="ignore"):
-        return np.ldexp(values, (power * np.minimum(np.maximum(by, -4000), 4000)).astype(np.int32))
+        return np.ldexp(values, (power * bounded).astype(np.int32))
 
 
 def from_logs(logs: Array) -> tuple[Array, Integers]:

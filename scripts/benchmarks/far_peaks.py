@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 from cases import LINE, Array, Case, by_name
-from scipy import special
+from scipy import special, stats
 
 WIDTHS = {"broad": (0.3, 0.6), "narrow": (0.11, 0.17), "unequal": (0.05, 0.22)}
 
@@ -14,9 +14,7 @@ def peaks(kind: str, d: int, count: int = 4) -> Case:
     centres, widths = 2 * np.random.default_rng(d).standard_normal((count, d)), np.geomspace(*WIDTHS[kind], count)
 
     def f(x: Array) -> Array:
-        z = np.abs(x[:, None] - centres) / widths[:, None]
-        logs = -(z + 2 * np.log1p(np.exp(-z))).sum(axis=2) - d * np.log(widths)
-        return special.logsumexp(logs, axis=1)
+        return special.logsumexp(stats.logistic.logpdf(x[:, None], centres, widths[:, None]).sum(axis=2), axis=1)
 
     return Case(f"{kind}_peaks_{d}", "peaks", f, [LINE] * d, float(np.log(count)), log=True)
 

@@ -159,9 +159,8 @@ class IntegralMethod(Solver):
         estimate = budget.estimate
         if not state.done or estimate is None or state.horizon >= LAST_HORIZON:
             return 0
-        if budget.shortfall <= 1 and not self.vouches(task, state, estimate):
-            return after_doubt(state, budget)
-        if self.seeks_peaks and lags(state, budget, estimate):
+        is_doubted = budget.shortfall <= 1 and not self.vouches(task, state, estimate)
+        if is_doubted or (self.seeks_peaks and lags(state, budget, estimate)):
             return after_doubt(state, budget)
         return outgrown(state, budget, estimate, 1.5 if self.sobol else 2, self.seeks_peaks and is_peaked(estimate))
 

@@ -11,7 +11,7 @@ import numpy as np
 from ...engine.diagnostics import FEW_SAMPLES
 from ...engine.plan import Plan
 from ...kernels.normal import to_normal
-from ...problems.chart import Chart, scores_of_open
+from ...problems.chart import Chart
 from ...records import Record
 from ..allocation import floor_power
 from ..family import Context, Family, Learned, Outcome
@@ -24,7 +24,7 @@ from . import lines, zooming
 from .climbing import MOST_TERMS, Climber, climbed, jumped, straight_values
 from .duplicates import distinct
 from .proposals import LocalProposals
-from .seeds import around, at_scores, local_peaks, surprises
+from .seeds import around, at_scores, local_peaks, scores_at, surprises
 
 MOST_MODES = 40
 LEAST_POINTS, MOST_POINTS = 12, 96  # for each dimension, that a climber gets in a round
@@ -153,7 +153,7 @@ def _lines(context: Context) -> Gaussians | None:
 
 def _on_lines(context: Context, model: Model, sample: Sample) -> list[Climber]:
     which = lines.crests(context.domain, sample, model.excess(context.task.problem, sample), SUSPECTS)
-    scores = scores_of_open(context.domain, np.ascontiguousarray(sample.y[:, which]))
+    scores = scores_at(context.domain, sample, which)
     return _climbers(at_scores(context.domain, scores, np.full(len(which), REVISITED)))
 
 

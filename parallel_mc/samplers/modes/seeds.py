@@ -22,6 +22,11 @@ UNEXPLAINED = 4.0  # the logarithm of |f| over the model, from which a point may
 SURPRISE = 0.05  # the logarithm of a point's rank by the model over its rank by height, from which it is surprising
 
 
+def scores_at(domain: Domain, sample: Sample, which: Integers) -> Array:
+    """The (d, k) normal scores of some points of a sample."""
+    return scores_of_open(domain, np.ascontiguousarray(sample.y[:, which]))
+
+
 def at_scores(domain: Domain, z: Array, widths: Array) -> Gaussians:
     """Gaussians in open coordinates, at (d, k) normal scores and with (k,) widths in those."""
     middle, below, above = (np.array(z + shift) for shift in (0, -widths, widths))
@@ -32,7 +37,7 @@ def at_scores(domain: Domain, z: Array, widths: Array) -> Gaussians:
 
 def around(domain: Domain, sample: Sample, which: Integers, factor: float = 1.0) -> Gaussians:
     """At some points of a sample whose volumes add up to 1. Each is as wide as the volume that its point stands for."""
-    z, dimensions = scores_of_open(domain, np.ascontiguousarray(sample.y[:, which])), domain.dimensions
+    z, dimensions = scores_at(domain, sample, which), domain.dimensions
     log_volumes = sample.log_volume[which] + (z * z).sum(axis=0) / 2 + dimensions * LOG_ROOT_2PI
     radii = np.exp((log_volumes + math.lgamma(dimensions / 2 + 1)) / dimensions) / math.sqrt(math.pi)
     return at_scores(domain, z, factor * np.minimum(1.3 * radii / math.sqrt(dimensions), WIDEST))
@@ -79,7 +84,7 @@ def surprises(domain: Domain, sample: Sample, excess: Array, most: int) -> Integ
 
 def _gaps(domain: Domain, sample: Sample, order: Integers, ranks: Integers) -> Array:
     """For points of these ascending ranks in the order: the distance to the nearest that comes before."""
-    scores = scores_of_open(domain, np.ascontiguousarray(sample.y[:, order]))
+    scores = scores_at(domain, sample, order)
     points, gaps = np.where(domain.finite[:, None], sample.u[:, order], scores / math.sqrt(12)), np.empty(len(ranks))
     for start in range(0, len(ranks), 64):
         own = ranks[start : start + 64]

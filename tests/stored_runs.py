@@ -22,7 +22,7 @@ from parallel_mc.storage.archive import FORMAT_VERSION, read_run
 from parallel_mc.storage.codec import load_all_records
 
 FOLDER = Path(__file__).parent / "fixtures"
-LAST_RELEASED = 1  # format version
+LAST_RELEASED = 2  # format version
 
 
 def complex_array(watch):

@@ -28,7 +28,7 @@ from ..outputs.plottable import HistogramResult
 from ..outputs.samples import WeightedSamples
 from .state import read_state, write_state
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 HDF5_VERSIONS = ("v108", "v108")  # the oldest layout whose metadata has checksums
 
 

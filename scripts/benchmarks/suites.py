@@ -10,6 +10,8 @@ from collections.abc import Sequence
 from cases import Case
 
 SUITES = {  # module and attribute: a suite is built when it is asked for, since exact values take time
+    "practice": ("practice", "PRACTICE"),
+    "posteriors": ("posteriors", "POSTERIORS"),
     "field": ("field", "FIELD"),
     "textbook": ("integrals", "SUITE"),
     "bodies": ("bodies", "BODIES"),
@@ -43,7 +45,7 @@ def chosen(options: argparse.Namespace) -> dict[str, list[str]]:
 
 
 def case_parser(
-    description: str | None, seeds: int, cases: Sequence[str] = ("field", "textbook")
+    description: str | None, seeds: int, cases: Sequence[str] = ("practice", "field", "textbook")
 ) -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(description=description, formatter_class=argparse.RawDescriptionHelpFormatter)
     either = f"suites ({', '.join(SUITES)}), or regular expressions for names; default: {' '.join(cases)}"

@@ -423,7 +423,7 @@ def seeds(prior: float = 2.0, spread: float = 0.5) -> Case:
 
 
 def lookback(steps: int = 50, volatility: float = 0.3, rate: float = 0.05) -> Case:
-    """A floating-strike lookback put over a year, watched at discrete dates. Paths are built from principal components."""
+    """A floating-strike lookback put over a year, watched at discrete dates. Paths are in principal components."""
     k, drift = np.arange(1, steps + 1), rate - volatility**2 / 2
     t, angle = k / steps, (2 * k - 1) * PI / (2 * steps + 1)
     modes = volatility * np.sin(np.outer(k, angle)) / (np.sin(angle / 2) * math.sqrt(steps * (2 * steps + 1)))

@@ -6,6 +6,8 @@ import os
 from collections.abc import Iterable, Iterator
 from typing import Any
 
+from numpy.typing import ArrayLike
+
 from .checks import known_keywords, switch
 from .engine.goal import Goal
 from .engine.merging import merged
@@ -32,12 +34,13 @@ def solve(
     output: Path | None = None,
     resume: bool = False,
     overwrite: bool = False,
-    start_from: Result | Path | None = None,
+    start_from: Result | Path | ArrayLike | None = None,
     comm: Any = None,
     progress: bool | None = None,
     checkpoint_every: float = DEFAULT_CHECKPOINT_SECONDS,
     workers: int | None = None,
     samples: int | None = None,
+    cost: float | None = None,
 ) -> Result:
     """Estimates the answer to `problem`, with its error.
 
@@ -49,14 +52,16 @@ def solve(
     seed: None draws one and records it.
     output: an HDF5 file, for the result and for a checkpoint every `checkpoint_every` seconds.
     resume: carry on from `output` if it exists. `overwrite` replaces it instead.
-    start_from: a Result or file whose trained sampler is reused for a similar integrand.
+    start_from: a Result or file whose trained sampler is reused for a similar integrand. It may also be an (n, d)
+        array of points that are distributed about as |f|, such as an MCMC chain. They seed the training.
     comm: an mpi4py communicator. The call is then collective, with rank 0's options, and all get the same result.
     progress: None shows a bar on a terminal; True reports to standard error in any case.
     workers: so many processes on this machine, with no MPI and the same bits; -1 for all cores. Not with `comm`.
     samples: for an Integral, how many events or posterior draws of nearly equal weight to keep in `result.samples`.
+    cost: about how many seconds one evaluation takes on one core. `auto` then works harder to save evaluations.
     """
     try:
-        goal = Goal.checked(evals, rtol, atol, max_time)
+        goal = Goal.checked(evals, rtol, atol, max_time, cost)
         problem = with_samples(problem, samples)
         job = Job(
             problem, method, goal, seed, output, resume, overwrite, start_from, progress, checkpoint_every, workers
@@ -89,12 +94,13 @@ def integrate(
     output: Path | None = None,
     resume: bool = False,
     overwrite: bool = False,
-    start_from: Result | Path | None = None,
+    start_from: Result | Path | ArrayLike | None = None,
     comm: Any = None,
     progress: bool | None = None,
     checkpoint_every: float = DEFAULT_CHECKPOINT_SECONDS,
     workers: int | None = None,
     samples: int | None = None,
+    cost: float | None = None,
 ) -> Result:
     """The integral of `f` over `domain`, with its error: `solve(Integral(f, domain, ...), ...)` in one call.
 
@@ -106,7 +112,7 @@ def integrate(
     problem = Integral(f, domain, vectorized, log, channels, peaks, histograms, nan, args)
     return solve(
         problem, method, evals, rtol, atol, max_time, seed, output, resume, overwrite, start_from, comm, progress,
-        checkpoint_every, workers, samples,
+        checkpoint_every, workers, samples, cost,
     )  # fmt: skip
 
 

@@ -31,6 +31,8 @@ from .parallel.master import Master
 from .parallel.messages import Abort
 from .parallel.team import Team, warn_if_launched, worker_count
 from .problems.base import Form, Problem
+from .problems.chain import checked_chain
+from .problems.integral import Integral
 from .records import Array
 
 DEFAULT_CHECKPOINT_SECONDS = 60.0
@@ -72,8 +74,17 @@ class Job:
         self.output = None if self.output is None else as_path("output", self.output)
         if self.resume and (self.output is None or self.overwrite):
             raise InputError("resume needs the output file to carry on from, and cannot go with overwrite")
+        if self.goal.cost is not None:
+            self._require_use_for_cost()
         if self.goal.cap < (least := self._method.least_evals(self.problem)):
             raise InputError(f"{self._named.name} needs at least evals={least} here, not {self.goal.cap}")
+
+    def _require_use_for_cost(self) -> None:
+        if not isinstance(self.problem, Integral):
+            kind = type(self.problem).__name__
+            raise InputError(f"cost is for an Integral or a Failure, not for a {kind}: leave it out")
+        if self._named.name != "auto":
+            raise InputError(f"only the method auto takes a cost, not {self._named.name}: leave out one of the two")
 
     def run(self, comm: Any) -> Result:
         """Collective over `comm`. Signals are caught only if there is a file to resume from, or under the command."""
@@ -168,10 +179,16 @@ class Job:
         return {"kind": type(self.problem).__name__, **self.problem.identity(), "parameters": parameters}
 
     def _trained(self) -> Any:
+        """Return what `start_from` holds: the last state of another run, or (d, n) points."""
         source = self.start_from
-        if not isinstance(source, Result):
+        if isinstance(source, str | os.PathLike):
             source = load_result(as_path("start_from", source))
-        return source._trained
+        if isinstance(source, Result):
+            return source._trained
+        if not isinstance(self.problem, Integral):
+            kind = type(self.problem).__name__
+            raise InputError(f"start_from must be a result or the name of its file for a {kind}, not {source!r:.80}")
+        return checked_chain(source, self.problem.domain)
 
 
 def join_refused(comm: Any, problem: Problem, refusal: InputError) -> Result:

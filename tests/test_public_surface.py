@@ -10,7 +10,8 @@ import parallel_mc as pmc
 OF_INTEGRAL = "vectorized=True, log=False, channels=(), peaks=(), histograms=(), nan='raise', args=()"
 OF_SOLVE = (
     "method='auto', evals=None, rtol=None, atol=None, max_time=None, seed=None, output=None, resume=False, "
-    "overwrite=False, start_from=None, comm=None, progress=None, checkpoint_every=60.0, workers=None, samples=None"
+    "overwrite=False, start_from=None, comm=None, progress=None, checkpoint_every=60.0, workers=None, samples=None, "
+    "cost=None"
 )
 SIGNATURES = {
     "integrate": f"f, domain, {OF_INTEGRAL}, {OF_SOLVE}",

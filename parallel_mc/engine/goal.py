@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -26,21 +26,26 @@ class Goal(Record, kind="goal"):
     rtol: float | None = None
     atol: float | None = None
     max_time: float | None = None
+    cost: float | None = None  # The seconds that one evaluation takes, as the user states them. It stops nothing.
 
     @staticmethod
-    def checked(evals: Any, rtol: Any, atol: Any, max_time: Any) -> Goal:
+    def checked(evals: Any, rtol: Any, atol: Any, max_time: Any, cost: Any = None) -> Goal:
         goal = Goal(
             None if evals is None else whole_number("evals", evals),
             None if rtol is None else real_number("rtol", rtol),
             None if atol is None else real_number("atol", atol),
-            None if max_time is None else real_number("max_time", max_time),
+            None if max_time is None else _seconds("max_time", max_time),
+            None if cost is None else _seconds("cost", cost),
         )
-        if goal.max_time == 0:
-            raise InputError("max_time must be a positive number of seconds, not 0")
         if (goal.rtol, goal.atol) != (None, None) and not goal.has_tolerance:
             name = "rtol" if goal.rtol is not None else "atol"
             raise InputError(f"{name}=0 can never be met: give a positive rtol or atol, or evals alone")
         return goal
+
+    @property
+    def has_stop(self) -> bool:
+        """Whether the user gave any rule for stopping."""
+        return replace(self, cost=None) != Goal()
 
     @property
     def has_tolerance(self) -> bool:
@@ -76,3 +81,13 @@ class Goal(Record, kind="goal"):
             allowed = np.maximum(shifted(np.full(len(common), atol), -common), rtol * modulus(estimate.value))
         with np.errstate(all="ignore"):
             return float(np.where(error > 0, error / allowed, 0).max())
+
+
+def _seconds(name: str, given: Any) -> float:
+    try:
+        seconds = real_number(name, given)
+    except InputError:
+        seconds = 0.0
+    if not seconds:
+        raise InputError(f"{name} must be a positive and finite number of seconds, not {given!r:.80}")
+    return seconds

@@ -57,9 +57,13 @@ def _another_problem(difference: str) -> InputError:
 
 
 def retarget(run: Run, goal: Goal) -> bool:
-    """Sets the goal of a new leg; no goal at all means the file's. Returns False if the run has already ended so."""
-    old = run.goal
-    goal = old if goal == Goal() else goal
+    """Set the goal of a new leg, and return False if the run has already reached it.
+
+    A call that gives no stopping rule keeps the file's, and so does one that gives no cost.
+    """
+    cost = goal.cost or run.goal.cost
+    old = replace(run.goal, cost=cost)
+    goal = replace(goal, cost=cost) if goal.has_stop else old
     same_tolerance = (goal.rtol or 0, goal.atol or 0) == (old.rtol or 0, old.atol or 0)
     same_aim = same_tolerance and goal.cap == old.cap
     if run.status != "stopped" and same_aim and (goal == old or not goal.by_clock_alone):

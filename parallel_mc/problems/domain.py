@@ -85,7 +85,7 @@ class Domain:
             self._box = Weights(self.sign, self._log_volume)
         self.unit_peaks = self.peaks[:, :0]
         if self.peaks.size and self.sign:
-            self.unit_peaks = self.recover(self.inward(self.peaks, PEAK_STEPS))[0]
+            self.unit_peaks = self.recover(self.moved_inside(self.peaks))[0]
         if not ((self.unit_peaks >= 0) & (self.unit_peaks <= 1)).all():
             raise InputError(f"peaks must lie inside the domain, but these do not all: {self.peaks.T.tolist()!r:.200}")
 
@@ -209,6 +209,10 @@ class Domain:
                 row = moved[axis.rows.start] = pulled_in(row, a, b, steps, LIMIT_SLACK * np.maximum(np.abs(row), 1))
                 alive &= (row > np.minimum(a, b)) & (row < np.maximum(a, b))
         return moved
+
+    def moved_inside(self, x: Array) -> Array:
+        """Return the user's (d, n) points, such as peaks, with those on a limit moved to where they can be placed."""
+        return self.inward(x, PEAK_STEPS)
 
     def _ends(self) -> Array:
         """(2, d) limits of the axes, which are infinite for a dependent one."""

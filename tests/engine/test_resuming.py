@@ -10,7 +10,7 @@ from judging import assert_right, bits, holds, integrate
 from scipy import stats
 
 import parallel_mc as pmc
-from parallel_mc.storage.archive import read_all
+from parallel_mc.storage.archive import read_all, read_run
 
 
 @pytest.fixture
@@ -158,3 +158,24 @@ def test_a_sampler_that_no_longer_fits_still_gives_the_right_answer(leg):
 def test_a_sampler_of_another_method_or_dimension_is_refused(leg, method, dimensions, cause):
     with pytest.raises(pmc.InputError, match=cause):
         integrate(method, lambda x: np.ones(len(x)), [(0, 1)] * dimensions, start_from=leg("vegas"))
+
+
+def test_a_resumed_run_keeps_the_cost_of_its_file_unless_it_states_another(leg):
+    first = leg("auto", evals=256, cost=1e-6)
+    assert bits(leg("auto", evals=None, cost=3e-6)) == bits(first), "a cost alone is no new goal"
+    for evals, given, stored in [(512, None, 1e-6), (1024, 2e-6, 2e-6)]:
+        leg("auto", evals=evals, cost=given)
+        assert read_run(str(leg.path)).goal.cost == stored
+
+
+@pytest.mark.parametrize("cost", [0, -1, np.inf, np.nan, "1", True])
+def test_a_cost_must_be_positive_and_finite(cost):
+    with pytest.raises(pmc.InputError, match="cost must be a positive and finite number of seconds"):
+        pmc.integrate(bump, SQUARE, cost=cost)
+
+
+def test_other_methods_and_kinds_of_problem_refuse_a_cost():
+    with pytest.raises(pmc.InputError, match="only the method auto takes a cost, not vegas"):
+        pmc.integrate(bump, SQUARE, method="vegas", cost=1)
+    with pytest.raises(pmc.InputError, match="not for a Nested"):
+        pmc.solve(pmc.Nested(pytest.fail, pytest.fail), cost=1)

@@ -1,0 +1,51 @@
+"""Checks the points that a user gives as `start_from`, such as an MCMC chain."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError
+from ..records import Array
+from .base import show_point
+from .domain import Domain
+
+
+def checked_chain(given: Any, domain: Domain) -> Array:
+    """Return the (n, d) points as a (d, n) array. A point on a limit of the domain is moved just inside."""
+    x = _as_columns(given, domain.dimensions)
+    finite = np.isfinite(x).all(axis=0)
+    if not finite.all():
+        raise InputError(f"the points of start_from must be finite, but row {finite.argmin():,} is not")
+    if not domain.sign:
+        return x
+    moved = domain.moved_inside(x)
+    outside = np.flatnonzero(~domain.contains(moved))
+    if len(outside):
+        raise InputError(
+            f"{len(outside):,} of the {x.shape[1]:,} points of start_from lie outside the domain, first row "
+            f"{outside[0]:,} at x = {show_point(x[:, outside[0]])}: check the order and the units of its columns"
+        )
+    return moved
+
+
+def _as_columns(given: Any, dimensions: int) -> Array:
+    try:
+        points = np.asarray(given)
+    except (TypeError, ValueError):
+        points = np.array(None)
+    if not points.ndim or points.dtype.kind not in "biuf":
+        raise InputError(
+            f"start_from must be a result, the name of its file, or an array of real points, not {given!r:.80}"
+        )
+    if points.ndim == dimensions == 1:
+        points = points[:, None]
+    if points.ndim != 2 or points.shape[1] != dimensions or not len(points):
+        hint = ""
+        if points.ndim == 3 and points.shape[2] == dimensions:
+            hint = f"; join the walkers or chains with .reshape(-1, {dimensions})"
+        elif points.ndim == 2 and len(points) == dimensions:
+            hint = "; each point is a row, so transpose it"
+        raise InputError(f"the points of start_from must have shape (n, {dimensions}), not {points.shape}{hint}")
+    return np.array(points.T, dtype=float, order="C")

@@ -57,7 +57,7 @@ MEANINGS = {
     "channel_names": "in the order of their weights",
     "nan_count": "values that were not finite and counted as zero",
 }
-DRAWN_ONLY = ("log", "map", "weight_history", "centres")
+DRAWN_ONLY = ("log", "map", "weight_history", "centres", "training")
 
 
 def explanation(contents: Contents) -> str:
@@ -68,6 +68,7 @@ def explanation(contents: Contents) -> str:
         "Result": _result(contents),
         "Warnings": _wrapped(result.warnings) or ["none: no sign was seen that the error bar is too small"],
         f"Method: {result.method}": _details(result.details),
+        **({"Training": _training(result.details["training"])} if result.details.get("training") else {}),
         **(
             {f"Runs{followed}": _runs(contents)}
             if contents.is_merge
@@ -203,6 +204,15 @@ def _detail(item: Any) -> str:
     if isinstance(item, bool):
         return "yes" if item else "no"
     return f"{item:.4g}" if isinstance(item, float) else f"{item:,}" if isinstance(item, int) else str(item)
+
+
+def _training(steps: list[dict[str, Any]]) -> list[str]:
+    """Return a row for each step, with a long outcome carried on in the rows below."""
+    rows = [("step", "evaluations", "outcome")]
+    for step in steps:
+        first, *further = textwrap.wrap(step["outcome"], WIDTH - 30) or [""]
+        rows += [(step["step"], f"{step['evals']:,}", first), *(("", "", line) for line in further)]
+    return _table(rows)
 
 
 def _rounds(contents: Contents) -> Iterator[str]:

@@ -6,16 +6,19 @@ import contextlib
 import errno
 import json
 import os
+import socket
 import threading
 import time
+import zlib
 from collections.abc import Iterator
 from dataclasses import asdict, dataclass
 
 from ..errors import InputError
 
-HEARTBEAT = 15.0  # seconds between touches of the claim
-SILENCE = 300.0  # seconds without one, after which the claim may be taken over
-SETTLING = 1.0  # seconds in which a claim that cannot be read may still be being written
+HEARTBEAT = 15.0  # The holder touches its claim once in so many seconds.
+SILENCE = 300.0  # After so many seconds without a touch, another job may take the claim over.
+SETTLING = 1.0  # For so many seconds, a claim that cannot be read may be one that is still being written.
+HEAD_BYTES = 2**18  # So much of the start of a file, with its size, tells it from any other.
 NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
 
@@ -34,7 +37,7 @@ class Holder:
     def this_process() -> Holder:
         restarts, namespace = os.environ.get("SLURM_RESTART_COUNT", ""), "/proc/self/ns/pid"
         return Holder(
-            os.uname().nodename, os.getpid(), os.environ.get("SLURM_JOB_ID"),
+            socket.gethostname(), os.getpid(), os.environ.get("SLURM_JOB_ID"),
             int(restarts) if restarts.isdecimal() else 0, _birth(os.getpid()),
             os.readlink(namespace) if os.path.islink(namespace) else None,
         )  # fmt: skip
@@ -61,6 +64,8 @@ class Holder:
     def _is_alive(self) -> bool:
         if (born := _birth(self.process)) is not None:
             return born == self.born
+        if os.name != "posix":  # On Windows, signal 0 is Ctrl-C.
+            return True
         try:
             os.kill(self.process, 0)
         except (OSError, OverflowError) as error:
@@ -77,14 +82,20 @@ def _birth(process: int) -> str | None:
 
 
 class Claim:
+    """One job's right to write the file `output`."""
+
     def __init__(self, output: str) -> None:
         self._output, self._path, self._me = output, output + ".claim", Holder.this_process()
         self._version = self._current_version()
 
     def _current_version(self) -> tuple[int, int] | None:
+        """Identify what is at the output's path by its content. Its time changes with a mere `touch`."""
         with contextlib.suppress(FileNotFoundError):
-            status = os.stat(self._output)
-            return status.st_mtime_ns, status.st_size
+            size = os.stat(self._output).st_size
+            if not (os.path.isfile(self._output) and os.access(self._output, os.R_OK)):
+                return size, -1
+            with open(self._output, "rb") as file:
+                return size, zlib.crc32(file.read(HEAD_BYTES))
         return None
 
     @property
@@ -127,10 +138,10 @@ class Claim:
 
     @contextlib.contextmanager
     def writing(self) -> Iterator[None]:
-        """Guards one write. Raises OSError if another job took the file over, as while this one was suspended."""
+        """Guard one write. Raise OSError if someone else has written the file, or another job has claimed it."""
+        if self._current_version() not in (None, self._version):
+            raise OSError("another job has written the file since this one began, and it is left alone")
         if not self.is_held:
-            if self._current_version() != self._version:
-                raise OSError("another job has written the file since this one last did")
             try:
                 self.acquire()
             except InputError as error:

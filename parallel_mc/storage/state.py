@@ -14,15 +14,19 @@ from .. import __version__
 from ..engine.run import Run
 from .codec import Pools, decode, encode
 from .format_1 import from_format_1
+from .nodes import get, put
 
 
 @cache
-def scratch_tag() -> str:
-    """Names this very code: a checkout can change how it trains, and keep its version number."""
+def scratch_tag() -> np.bytes_:
+    """Name this very code, since a checkout can change how it trains and keep its version number.
+
+    As a string of fixed length, the tag lies in the structure of the file, and HDF5's own checksums cover it.
+    """
     digest = hashlib.sha256()
     for path in sorted(Path(__file__).parents[1].rglob("*.py")):
         digest.update(path.read_bytes())
-    return f"{__version__} {digest.hexdigest()[:16]}"
+    return np.bytes_(f"{__version__} {digest.hexdigest()[:16]}")
 
 
 def write_state(file: h5py.File, run: Run) -> None:
@@ -46,10 +50,9 @@ def read_state(file: h5py.File, with_scratch: bool) -> Run:
 
 
 def _write_tier(group: h5py.Group, layout: str, pools: Pools) -> None:
-    for name, pool in {"layout": np.frombuffer(layout.encode(), np.uint8), **pools}.items():
-        group.create_dataset(name, data=pool, fletcher32=pool.size > 0)
+    put(group, {"layout": np.frombuffer(layout.encode(), np.uint8), **pools})
 
 
 def _read_tier(group: h5py.Group) -> tuple[str, Pools]:
-    pools = {name: pool[()] for name, pool in group.items()}
+    pools = get(group)
     return pools.pop("layout").tobytes().decode(), pools

@@ -41,11 +41,11 @@ def test_the_root_says_what_was_run(output):
             result.error,
             result.evals,
         )
-    assert (root["format_version"], root["package_version"]) == (2, pmc.__version__)
+    assert (root["format_version"], root["package_version"]) == (3, pmc.__version__)
     assert (root["seed"], root["method"], root["status"]) == (1, "stratified", "done")
     assert json.loads(root["options"])["allocation"] == "equal"
     assert json.loads(root["problem"])["domain"]["axes"] == [[0, 2]]
-    assert json.loads(root["goal"]) == {"evals": 2**14, "rtol": 0.01, "atol": None, "max_time": None}
+    assert json.loads(root["goal"]) == {"evals": 2**14, "rtol": 0.01, "atol": None, "max_time": None, "cost": None}
     assert os.listdir(output.parent) == [output.name]
 
 
@@ -120,6 +120,29 @@ def test_a_file_is_replaced_only_when_the_user_says_so(output):
     assert bits(integrate("crude", first, output=output, overwrite=True)) == bits(pmc.load(output))
 
 
+@pytest.mark.parametrize("checkpoint_every", [0, 60], ids=["over a checkpoint", "before the first write"])
+def test_a_file_that_someone_else_puts_at_the_output_during_the_run_is_left_alone(checkpoint_every, output):
+    def f(x):
+        if output.exists() or checkpoint_every:
+            output.write_text("theirs")
+        return x[:, 0]
+
+    result = integrate("vegas", f, output=output, checkpoint_every=checkpoint_every)
+    assert output.read_text() == "theirs" and result.status == "done"
+    assert "another job has written the file" in result.warnings[-1]
+
+
+@pytest.mark.parametrize("meddle", [lambda path: os.utime(path, (0, 0)), os.unlink], ids=["touched", "deleted"])
+def test_a_checkpoint_that_is_touched_or_deleted_is_written_again(meddle, output):
+    def f(x):
+        if output.exists():
+            meddle(output)
+        return x[:, 0]
+
+    result = integrate("vegas", f, evals=2**11, output=output, checkpoint_every=0)
+    assert bits(pmc.load(output)) == bits(result)
+
+
 def test_a_replaced_output_keeps_its_link_and_its_permissions(tmp_path, output):
     output.symlink_to(target := tmp_path / "résultat élégant.h5")
     target.touch(0o600)
@@ -148,7 +171,7 @@ def edited(change):
 
 def flip_a_bit_of_the_state(path):
     with h5py.File(path) as file:
-        at = file["state/float64"].id.get_chunk_info(0).byte_offset
+        at = file["state/float64"].id.get_offset()
     content = bytearray(path.read_bytes())
     content[at] ^= 1
     path.write_bytes(content)

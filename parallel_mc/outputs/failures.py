@@ -1,0 +1,123 @@
+"""What a `Failure` tells beside its probability: the reliability index, the design points, and the chance of a NaN.
+
+A design point is the most likely failing point of a region: the one nearest to the origin once the inputs are turned
+into independent standard normal scores (Hasofer and Lind 1974). Each that is reported was evaluated, and did fail.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..records import Array, Integers
+from ..scale import shifted
+from .collector import Collector, Part, Reading, Terms
+
+SAME_REGION = 0.95  # A point this share of the way to a design point's tangent plane, or beyond it, is of its region.
+NEGLIGIBLE = 1e-6  # A design point whose density is under this share of the first one's is left out.
+POINTS = ("x", "scores", "is_optimum")  # These entries of a part have a row for each point.
+
+
+def findings(x: Array, scores: Array, nan_weights: Array, is_optimum: np.ndarray) -> Array:
+    """Return what a plan must put under the collector's name, with a column for each of n evaluated points.
+
+    x: (d, n), in the user's coordinates.
+    scores: (d, n) normal scores of the points that failed, and NaN for the others.
+    nan_weights: the weight of each case that a NaN decided, and 0 for the others.
+    is_optimum: whether a search for a design point ended at the point.
+    """
+    return np.vstack([x, scores, nan_weights, is_optimum])
+
+
+@dataclass(frozen=True)
+class Failures(Collector, kind="failures"):
+    """A part holds the design points so far, and "total", the sum of the terms.
+
+    Its "nan" is (points, sum of weights, sum of squared weights) for the cases that a NaN decided. The samples that
+    count may never meet those, so "earlier_nan" has the same of the training round that showed them best.
+    """
+
+    nan: str  # What a NaN counts as.
+
+    name = "failures"
+
+    def observed_rows(self, dimensions: int) -> int:
+        return dimensions
+
+    def observe(self, problem: Any, x: Array) -> Array:
+        return x.copy()
+
+    def block(self, terms: Terms) -> Part:
+        (x, scores), (weights, is_optimum) = np.split(terms.observed[:-2], 2), terms.observed[-2:]
+        failed = np.flatnonzero(~np.isnan(scores[0]))
+        points = {"x": x.T[failed], "scores": scores.T[failed], "is_optimum": is_optimum[failed] > 0}
+        return _design_points(points) | {
+            "total": terms.values.sum(axis=1),
+            "nan": np.array([len(weights), weights.sum(), np.square(weights).sum()]),
+            "earlier_nan": np.zeros(3),
+        }
+
+    def merge(self, earlier: Part, later: Part) -> Part:
+        return _design_points(earlier, later) | {
+            "total": earlier["total"] + later["total"],
+            "nan": earlier["nan"] + later["nan"],
+            "earlier_nan": max(earlier["earlier_nan"], later["earlier_nan"], key=_lower_bound),
+        }
+
+    def inherit(self, kept: Part, dropped: Part) -> Part:
+        witness = max(kept["earlier_nan"], dropped["earlier_nan"], dropped["nan"], key=_lower_bound)
+        return kept | _design_points(kept, dropped) | {"earlier_nan": witness}
+
+    def rescale(self, part: Part, factor: float, by: Integers) -> Part:
+        return part | {"total": shifted(part["total"] * factor, by)}
+
+    def result(self, part: Part, reading: Reading) -> dict[str, Any]:
+        from scipy.special import ndtri
+
+        probability, _ = reading.in_user_units(part["total"], np.zeros(1))
+        details = {
+            "reliability_index": float(-ndtri(min(max(probability, 0.0), 1.0))),
+            "design_points": part["x"],
+            "design_scores": part["scores"],
+        }
+        return details if self.nan == "raise" else details | {"nan_probability": _nan_probability(part)}
+
+    def warnings(self, part: Part, error: Array) -> list[str]:  # type: ignore[override]
+        if (chance := _nan_probability(part)) <= error[0]:
+            return []
+        counted, effect = ("failures", "lower") if self.nan == "fails" else ("safe", "raise")
+        return [
+            f"the margin is NaN with a chance of about {chance:.2g}. Those runs count as {counted}, and counting them "
+            f"the other way would {effect} the answer by more than its error: make the simulator answer there, or "
+            "check that this is meant"
+        ]
+
+
+def _design_points(*parts: Part) -> Part:
+    """Return the nearest failing point of all, and the optimum of each further region, in order of distance."""
+    points = {name: np.concatenate([part[name] for part in parts]) for name in POINTS}
+    scores, is_optimum = points["scores"], points["is_optimum"]
+    squares = np.square(scores).sum(axis=1)
+    order = np.argsort(squares, kind="stable")
+    kept = order[:1].tolist()
+    for place in order[is_optimum[order]]:
+        is_known = (scores[kept] * scores[place]).sum(axis=1) >= SAME_REGION * squares[kept]
+        if is_known.any():
+            is_optimum[kept] |= is_known  # The nearer point stands for the region from now on.
+        elif squares[place] - squares[kept[0]] < -2 * math.log(NEGLIGIBLE):
+            kept.append(place)
+    return {name: rows[kept] for name, rows in points.items()}
+
+
+def _lower_bound(sums: Array) -> float:
+    """Return an estimate less two errors, on a logarithmic scale. A round that saw more of the NaNs scores higher."""
+    count, total, square = sums
+    return float(total / count * math.exp(-2 * math.sqrt(square) / total)) if total > 0 else 0.0
+
+
+def _nan_probability(part: Part) -> float:
+    count, total, _ = max(part["nan"], part["earlier_nan"], key=_lower_bound)
+    return min(float(total / count), 1.0) if count else 0.0

@@ -12,6 +12,7 @@ from ..engine.plan import Allowance, DivisiblePlan, Samples, Task
 from ..engine.tally import watched
 from ..points.sets import Address, Random
 from ..problems.domain import Weights
+from ..problems.failure import Failure
 from ..records import Array, Integers
 from ..scale import from_logs
 from .sampler import Drawn, Layout, Sampler
@@ -99,21 +100,25 @@ class Design(DivisiblePlan, kind="design"):
         return np.vstack([values, *observations(task, x).values()])
 
     def score(self, task: Task, drawn: Any, raw: Array) -> Samples:
-        values, rest = np.split(raw, [task.form.components])
+        observed_rows = sum(each.observed_rows(len(drawn.x)) for each in task.form.collectors)
+        values, rest = np.split(raw, [len(raw) - observed_rows])
         observed: dict[str, Any] = {}
         for collector in task.form.collectors:
             observed[collector.name], rest = np.split(rest, [collector.observed_rows(len(drawn.x))])
         return self.weigh(task, drawn, values, observed)
 
     def weigh(self, task: Task, drawn: Drawn, values: Array, observed: dict[str, Any]) -> Samples:
-        """The samples from the integrand's values, which are left as they are."""
-        weights, is_log, sums = drawn.weights, task.form.log, {}
+        """The samples from the integrand's values, which are left as they are. Those of a `Failure` are margins."""
+        weights, is_log, sums, rows = drawn.weights, task.form.log, {}, drawn.rows
+        if isinstance(task.problem, Failure):
+            rows = rows | {"margins": values} if self.keep else rows
+            values, observed = task.problem.weighed(values, weights, observed)
         invalid = np.isnan(values)
         if task.problem.integrand.allow_nan:
             sums["invalid"] = int((invalid.any(axis=0) & (weights.factor != 0)).sum())
         if invalid.any():
             values = np.where(invalid, -np.inf if is_log else 0.0, values)
-        (weighted, exponent), rows = weighted_values(values, weights, is_log), drawn.rows
+        weighted, exponent = weighted_values(values, weights, is_log)
         if self.keep:
             logs, signs = _log_product(values[watched(len(values))], weights, is_log)
             rows = {**rows, "logs": logs, "signs": signs.astype(np.int8), "dropped": np.asarray(invalid.any(axis=0))}

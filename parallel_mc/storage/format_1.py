@@ -9,6 +9,7 @@ from collections.abc import Callable
 from typing import Any
 
 from .codec import build_record
+from .format_2 import from_format_2
 
 Fields = dict[str, Any]
 
@@ -24,7 +25,7 @@ def from_format_1(name: str, fields: Fields) -> Any:
         fields[new] = fields.pop(old)
     for change in CHANGES.get(name, ()):
         change(fields)
-    return build_record(KINDS[name], fields)
+    return from_format_2(KINDS[name], fields)
 
 
 def _form(fields: Fields) -> None:

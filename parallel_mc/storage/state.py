@@ -14,6 +14,7 @@ from .. import __version__
 from ..engine.run import Run
 from .codec import Pools, decode, encode
 from .format_1 import from_format_1
+from .format_2 import from_format_2
 from .nodes import get, put
 
 
@@ -40,6 +41,8 @@ def read_state(file: h5py.File, with_scratch: bool) -> Run:
     """Without the scratch tier, or if other code wrote it, training under way is left out, and will start again."""
     if file.attrs["format_version"] == 1:
         run = decode(*_read_tier(file["state"]), build=from_format_1)
+    elif file.attrs["format_version"] == 2:
+        run = decode(*_read_tier(file["state"]), build=from_format_2)
     elif with_scratch and file["scratch"].attrs["tag"] == scratch_tag():
         run = decode(*_read_tier(file["state"]), decode(*_read_tier(file["scratch"])))
     else:

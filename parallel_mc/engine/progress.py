@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import sys
+import threading
 import time
 from collections.abc import Callable, Iterator
 from typing import Any
@@ -75,7 +76,13 @@ class _Bar:
         if self.bar is None:
             from tqdm import tqdm
 
-            self.bar = tqdm(total=_total(run), initial=run.evals, unit=" evals", unit_scale=True, leave=False)
+            class Bar(tqdm):
+                """tqdm's own lock would fix the start method of `multiprocessing`, and its monitor is a thread."""
+
+                monitor_interval = 0
+
+            Bar.set_lock(threading.RLock())
+            self.bar = Bar(total=_total(run), initial=run.evals, unit=" evals", unit_scale=True, leave=False)
         self.bar.set_postfix_str(_standing(run), refresh=False)
         self.bar.update(run.evals - self.bar.n)
         self.due = time.monotonic() + BAR_SECONDS

@@ -3,13 +3,17 @@
 from __future__ import annotations
 
 import contextlib
-import resource
 import threading
 from collections.abc import Callable, Iterator
 
 from ..engine.work import Piece, Report, Runner
 from ..errors import IntegrandError
 from .signals import Abandoned, StopFlag
+
+try:
+    import resource
+except ImportError:
+    resource = None  # type: ignore[assignment]
 
 WATCH_SECONDS = 0.05  # between looks; Open MPI 5 kills a rank 0.25 s after its SIGTERM, and a checkpoint takes 0.05
 
@@ -19,16 +23,21 @@ def run_piece(runner: Runner, piece: Piece, flag: StopFlag) -> Report:
 
     Ctrl-C and `scancel` also reach the programs that an integrand has started. It then raises, or returns nonsense.
     """
-    children = resource.getrusage(resource.RUSAGE_CHILDREN)
+    children = _usage_of_children()
     try:
         with flag.interruptible():
             report = runner.run(piece)
-        if not flag.raised or resource.getrusage(resource.RUSAGE_CHILDREN) == children:  # none has ended meanwhile
+        if not flag.raised or _usage_of_children() == children:  # none has ended meanwhile
             return report
     except (IntegrandError, Abandoned):
         if not flag.raised:
             raise
     return Report(piece, piece.start)
+
+
+def _usage_of_children() -> object:
+    """Return something that changes whenever a child process ends. Windows keeps no such account."""
+    return resource.getrusage(resource.RUSAGE_CHILDREN) if resource else None
 
 
 class Watchdog:

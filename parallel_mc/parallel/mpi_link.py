@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import socket
 import time
 from collections import deque
 from collections.abc import Callable
@@ -41,7 +42,7 @@ class MpiLink(Link):
         from mpi4py import MPI
 
         self._bytes, self._status = MPI.BYTE, MPI.Status()
-        own = os.fsencode(os.uname().nodename).ljust(HOST_BYTES)
+        own = os.fsencode(socket.gethostname()).ljust(HOST_BYTES)
         names = bytearray(0 if comm.rank else HOST_BYTES * comm.size)
         self._comm, copying = comm.Idup()
         requests = [copying, comm.Igather([own, MPI.BYTE], [names, MPI.BYTE])]

@@ -1,4 +1,8 @@
-"""`workers=`: starts further ranks as processes of this machine, and sees that none outlives the call."""
+"""`workers=`: starts further ranks as processes of this machine, and sees that none outlives the call.
+
+A forked worker starts at once, and inherits any function. Where a fork is not safe, or the user has chosen another
+start method, each worker is a new interpreter instead, to which the problem travels as a pickle.
+"""
 
 from __future__ import annotations
 
@@ -13,29 +17,29 @@ import tempfile
 import threading
 import time
 import traceback
-import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, NoReturn
+from functools import partial
+from typing import NoReturn
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
+from ..engine.progress import announce
 from ..errors import InputError, IntegrandError
 from .link import Link, pack
 from .messages import Failure, Goodbye
 from .socket_link import SocketLink
+from .threads import fork, fork_is_safe, one_thread, one_thread_settings
 
-Serve = Callable[[Link], Any]
+Serve = Callable[[Link], object]
 
-EXIT_SECONDS = 1.0  # that workers get to end by themselves once they have taken their leave
-ORPHAN_SECONDS = 0.5  # between a worker's looks at whether its parent is still there
+EXIT_SECONDS = 1.0  # Workers get so long to end by themselves once they have taken their leave.
+ORPHAN_SECONDS = 0.5  # A worker looks so often whether its parent is still there.
 BOOTSTRAP = "import sys; sys.path[:] = sys.argv[2:]; from {} import _resume; _resume(int(sys.argv[1]))"
-
-
-def _thread_limit() -> threadpool_limits:
-    """One thread of BLAS and OpenMP for each process, unless the user set a number."""
-    return threadpool_limits(None if os.environ.get("OMP_NUM_THREADS") else 1)
+THREADS_AT_WORK = "a library such as OpenMP, numba or JAX has threads running, and may not survive a fork"
+HOW_TO_SHIP = (
+    "define its functions in a module that can be imported, let them open their own files and locks, or use MPI"
+)
 
 
 @dataclass
@@ -46,11 +50,13 @@ class Start:
     rank: int
     size: int
     parent: int
-    descriptor: int  # of its socket
+    descriptor: int  # This is the worker's end of its socket.
+    environment: dict[str, str]  # These variables are added to those that it inherits.
 
     def run(self) -> None:
         threading.Thread(target=self._end_with_parent, daemon=True).start()
-        np.random.seed()  # a copy of the global generator would repeat the parent's noise
+        os.environ.update(self.environment)
+        np.random.seed()  # A copy of the global generator would repeat the parent's noise.
         self.serve(SocketLink(self.rank, self.size, {0: socket.socket(fileno=self.descriptor)}))
 
     def _end_with_parent(self) -> None:
@@ -66,15 +72,21 @@ class ProcessLink(SocketLink):
     """
 
     def __init__(self, size: int, serve: Serve) -> None:
+        if not hasattr(os, "posix_spawn"):
+            raise InputError("workers= needs a Unix system, such as Linux, macOS or WSL: leave it out, or use MPI")
         self._pids: dict[int, int] = {}
-        self._threads = _thread_limit()
+        self._threads = contextlib.ExitStack()
         sockets: dict[int, socket.socket] = {}
         try:
+            packed, environment = _packed_unless_forked(serve), one_thread_settings()
+            if packed is not None:
+                serve = partial(_serve_unpacked, packed, sys.argv)
+            self._threads.enter_context(one_thread())
             for rank in range(1, size):
                 sockets[rank], theirs = socket.socketpair()
                 with theirs:
-                    start = Start(serve, rank, size, os.getpid(), theirs.fileno())
-                    self._pids[rank] = _fork(start, list(sockets.values())) if _may_fork() else _spawn(start)
+                    start = Start(serve, rank, size, os.getpid(), theirs.fileno(), environment)
+                    self._pids[rank] = _fork(start, list(sockets.values())) if packed is None else _spawn(start)
             super().__init__(0, size, sockets)
         except BaseException as error:
             self._end_all(0.0)
@@ -98,41 +110,68 @@ class ProcessLink(SocketLink):
         deadline = time.monotonic() + patience
         while self._pids:
             _end(self._pids.popitem()[1], deadline)
-        self._threads.restore_original_limits()
+        self._threads.close()
 
 
 def _end(pid: int, deadline: float) -> int:
-    """Lets a worker exit until the deadline, and kills what is left of its group. Returns its exit code."""
+    """Let a worker exit until the deadline, kill what is left of its group, and return its exit code."""
     done = status = 0
-    with contextlib.suppress(ChildProcessError):  # the program has its children reaped by other means
+    with contextlib.suppress(ChildProcessError):  # The program may have its children reaped by other means.
         while not done and time.monotonic() < deadline:
             time.sleep(1e-3)
             done, status = os.waitpid(pid, os.WNOHANG)
-        with contextlib.suppress(ProcessLookupError, PermissionError):  # nothing is left
+        with contextlib.suppress(ProcessLookupError, PermissionError):  # Nothing is left of the group.
             os.killpg(pid, signal.SIGKILL)
         if not done:
             status = os.waitpid(pid, 0)[1]
     return os.waitstatus_to_exitcode(status)
 
 
-def _may_fork() -> bool:
-    """A fork inherits any function, at once. Some libraries do not survive one, and their users ask for "spawn"."""
+def _packed_unless_forked(serve: Serve) -> bytes | None:
+    """Decide how the workers start. Return the pickle for new interpreters, or None if they are to be forked."""
     chosen = multiprocessing.get_start_method(allow_none=True)
-    return chosen == "fork" if chosen else sys.platform == "linux"
+    prefers_fork = chosen == "fork" if chosen else sys.platform == "linux"
+    if prefers_fork and fork_is_safe():
+        return None
+    from .shipping import shipped
+
+    try:
+        return shipped(serve)
+    except Exception as error:
+        if chosen == "fork":
+            announce(f"{THREADS_AT_WORK}. The workers are forked all the same, since the problem cannot be pickled")
+            return None
+        refusal = f"workers= cannot carry this problem to a new process ({error}): {HOW_TO_SHIP}"
+        if prefers_fork:
+            refusal += (
+                f". It needs new processes because {THREADS_AT_WORK}; if your functions use no such library, call "
+                'multiprocessing.set_start_method("fork")'
+            )
+        raise InputError(refusal) from None
+
+
+def _serve_unpacked(packed: bytes, arguments: list[str], link: Link) -> None:
+    sys.argv = arguments  # A module of the user's may read them as it is imported.
+    try:
+        serve = pickle.loads(packed)
+    except Exception as error:
+        message = f"a new process of workers= cannot load this problem ({error!r}): {HOW_TO_SHIP}"
+        link.send(0, Failure(InputError, message, traceback.format_exc(), link.rank))
+        link.close(orderly=True)
+    else:
+        serve(link)
 
 
 def _flush() -> None:
     for stream in (sys.stdout, sys.stderr):
-        with contextlib.suppress(AttributeError, OSError, ValueError):  # there is none, or it is closed
+        with contextlib.suppress(AttributeError, OSError, ValueError):  # There is no such stream, or it is closed.
             stream.flush()
 
 
 def _fork(start: Start, parents_ends: list[socket.socket]) -> int:
-    _flush()  # or the copy would print it again
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", DeprecationWarning)  # about threads, which BLAS and Jupyter always have
-        pid = os.fork()
-    with contextlib.suppress(OSError):  # both do it, since either may run first
+    _flush()  # The child would print whatever is still buffered a second time.
+    pid = fork()
+    with contextlib.suppress(OSError):  # Parent and child both do this, since either may run first.
         os.setpgid(pid, pid)
     if not pid:
         for end in parents_ends:
@@ -142,42 +181,32 @@ def _fork(start: Start, parents_ends: list[socket.socket]) -> int:
 
 
 def _spawn(start: Start) -> int:
-    """A new interpreter. It does not import the main program: what is defined there travels by value."""
-    import cloudpickle
-
-    try:
-        packed = cloudpickle.dumps(start)
-    except Exception as error:
-        raise InputError(
-            f"workers= cannot carry this problem to a new process ({error}): let its functions open their files and "
-            "libraries themselves, define them in a module, or use MPI"
-        ) from None
+    """Start a new interpreter. Unlike that of `multiprocessing`, it does not run the main program again."""
     with tempfile.TemporaryFile() as file:
-        file.write(packed)
+        pickle.dump(start, file)
         file.seek(0)
         for descriptor in (file.fileno(), start.descriptor):
             os.set_inheritable(descriptor, True)
         words = [sys.executable, "-c", BOOTSTRAP.format(__name__), str(file.fileno()), *map(str, sys.path)]
-        return os.posix_spawn(sys.executable, words, os.environ, setpgroup=0)
+        return os.posix_spawn(sys.executable, words, os.environ | start.environment, setpgroup=0)
 
 
 def _resume(descriptor: int) -> None:
-    """The main program of a spawned worker."""
+    """The main program of a new interpreter."""
     with open(descriptor, "rb") as file:
         start = pickle.load(file)
     os.set_inheritable(start.descriptor, False)
-    with _thread_limit():
-        _live(start.run)
+    _live(start.run)
 
 
 def _live(run: Callable[[], None]) -> NoReturn:
-    """A worker's whole life. It must never return into a copy of the caller's program."""
+    """Run a worker's whole life. It must never return into a copy of the caller's program."""
     status = 1
     try:
         run()
         status = 0
     except BaseException as error:
-        if not Failure.is_known(error):  # else rank 0 raises it
+        if not Failure.is_known(error):  # Rank 0 raises a known failure itself.
             traceback.print_exc()
     finally:
         _flush()

@@ -1,27 +1,57 @@
-"""Turns the signals of a batch system into a request to stop. Imports no NumPy."""
+"""Turns the signals of a batch system into a request to stop. Imports no NumPy.
+
+A process that the user's function forks gets back the handlers that ours replaced, so that `terminate()` ends it.
+"""
 
 from __future__ import annotations
 
 import contextlib
 import os
 import signal
+import socket
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
-STOP_SIGNALS = [signal.SIGTERM, signal.SIGUSR1]
+STOP_SIGNALS = [getattr(signal, name) for name in ("SIGTERM", "SIGUSR1") if hasattr(signal, name)]
 
-_wakeup_pipes: list[int] = []  # ours, while signals are caught
-
-
-def _keep_childs_signals_apart() -> None:
-    """A process that the user's function forks would otherwise report its own signals as this one's."""
-    if _wakeup_pipes:
-        _wakeup_pipes.clear()
-        signal.set_wakeup_fd(-1)
+_replaced: dict[int, Any] = {}  # For each signal that we catch, the handler that it had before any of ours.
+_forking = threading.local()  # Its `mask` is the thread's signal mask from before the fork that is under way.
 
 
-os.register_at_fork(after_in_child=_keep_childs_signals_apart)
+def catch(number: int, handler: Callable[..., None]) -> Any:
+    """Install a handler for this process alone, and return the one that it replaces."""
+    before = signal.signal(number, handler) or signal.SIG_DFL  # None stands for one that Python did not install.
+    _replaced.setdefault(number, before)
+    return before
+
+
+def _release(number: int, before: Any) -> None:
+    signal.signal(number, before)
+    if _replaced.get(number) is before:
+        del _replaced[number]
+
+
+def _before_fork() -> None:
+    """Hold our signals back. One that reached the child before its handlers were restored would be lost."""
+    _forking.mask = signal.pthread_sigmask(signal.SIG_BLOCK, list(_replaced)) if _replaced else None
+
+
+def _after_fork() -> None:
+    if (mask := vars(_forking).pop("mask", None)) is not None:
+        signal.pthread_sigmask(signal.SIG_SETMASK, mask)
+
+
+def _in_child() -> None:
+    if _replaced:
+        signal.set_wakeup_fd(-1)  # The parent would take the child's signals for its own.
+    while _replaced:
+        signal.signal(*_replaced.popitem())
+    _after_fork()
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(before=_before_fork, after_in_parent=_after_fork, after_in_child=_in_child)
 
 
 class Abandoned(KeyboardInterrupt):
@@ -33,23 +63,26 @@ class StopFlag:
 
     def __init__(self) -> None:
         self.raised = self._interruptible = self._interrupting = False
-        self._numbers: int | None = None  # a pipe, to which the interpreter writes each signal as it arrives
+        self._numbers: socket.socket | None = None  # The interpreter writes each signal's number here as it arrives.
 
     def look(self) -> None:
-        """For another thread: sees a signal whose handler cannot run, because the main thread is in compiled code."""
+        """Notice, from another thread, a signal whose handler cannot run while the main thread is in compiled code."""
         with contextlib.suppress(BlockingIOError):
-            if self._numbers is not None and {*os.read(self._numbers, 4096)} & {signal.SIGINT, *STOP_SIGNALS}:
+            if self._numbers is not None and {*self._numbers.recv(4096)} & {signal.SIGINT, *STOP_SIGNALS}:
                 self.raised = True
 
     def interrupt(self) -> None:
-        """For another thread: raises `Abandoned` in the main one, if signals are caught and once it runs Python."""
+        """From another thread, raise `Abandoned` in the main one as soon as that runs Python, if signals are caught."""
         if self._numbers is not None and not self._interrupting:
             self._interrupting = True
-            signal.pthread_kill(threading.main_thread().ident or 0, signal.SIGTERM)
+            if hasattr(signal, "pthread_kill"):
+                signal.pthread_kill(threading.main_thread().ident or 0, signal.SIGTERM)
+            else:
+                signal.raise_signal(signal.SIGTERM)
 
     @contextlib.contextmanager
     def interruptible(self) -> Iterator[None]:
-        """Around the calls that `interrupt` may end."""
+        """Mark the calls that `interrupt` may end."""
         self._interruptible = True
         try:
             yield
@@ -63,23 +96,21 @@ class StopFlag:
 
     @contextlib.contextmanager
     def catching(self) -> Iterator[None]:
-        """SIGTERM and SIGUSR1 raise the flag meanwhile. Only the main thread can take signals."""
+        """Let SIGTERM and SIGUSR1 raise the flag meanwhile. Only the main thread can take signals."""
         if threading.current_thread() is not threading.main_thread():
             yield
             return
-        self._numbers, writing = ends = os.pipe()
+        self._numbers, writing = ends = socket.socketpair()
         for end in ends:
-            os.set_blocking(end, False)
-        wakeup = signal.set_wakeup_fd(writing, warn_on_full_buffer=False)
-        _wakeup_pipes.append(writing)
-        before = {number: signal.signal(number, self._handle) for number in STOP_SIGNALS}
+            end.setblocking(False)
+        wakeup = signal.set_wakeup_fd(writing.fileno(), warn_on_full_buffer=False)
+        before = {number: catch(number, self._handle) for number in STOP_SIGNALS}
         try:
             yield
         finally:
             for number, handler in before.items():
-                signal.signal(number, signal.SIG_DFL if handler is None else handler)
+                _release(number, handler)
             signal.set_wakeup_fd(wakeup)
             self._numbers = None
-            del _wakeup_pipes[-1:]
             for end in ends:
-                os.close(end)
+                end.close()

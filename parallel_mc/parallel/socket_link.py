@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import contextlib
-import os
 import selectors
 import socket
 import struct
@@ -30,7 +29,7 @@ class SocketLink(Link):
     """`sockets` lead to the ranks that this one speaks with. A subclass may act when one is `_lost`."""
 
     def __init__(self, rank: int, size: int, sockets: dict[int, socket.socket]) -> None:
-        super().__init__(rank, size, [os.uname().nodename] * size)
+        super().__init__(rank, size, [socket.gethostname()] * size)
         self._peers = {rank: Peer(rank, end) for rank, end in sockets.items()}
         self._selector = selectors.DefaultSelector()
         for peer in self._peers.values():

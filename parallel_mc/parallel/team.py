@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import contextlib
-import os
+import socket
 import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -16,6 +16,7 @@ from ..checks import whole_number
 from ..engine.result import Result
 from ..errors import InputError
 from ..problems.base import Problem
+from .cores import usable_cores
 from .launcher import launched_size, unlink_shared_memory
 from .link import Alone, Link
 from .master import Master
@@ -85,7 +86,7 @@ class Team:
             from .processes import ProcessLink
 
             return ProcessLink(workers, Team(self.problem, self.signals).serve)
-        return Alone(os.uname().nodename)
+        return Alone(socket.gethostname())
 
 
 def worker_count(workers: Any) -> int | None:
@@ -96,7 +97,7 @@ def worker_count(workers: Any) -> int | None:
         if (count := whole_number("workers", workers, -1, MOST_WORKERS)) > 0:
             return count
         if count == -1:
-            return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+            return min(usable_cores(), MOST_WORKERS)
     raise InputError(f"workers must be a whole number from 1 to {MOST_WORKERS}, or -1 for all cores, not {workers!r}")
 
 

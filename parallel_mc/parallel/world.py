@@ -10,11 +10,10 @@ from typing import Any, NoReturn, TypeVar
 
 from .launcher import in_interactive_shell, launched_size
 from .mpi_link import MpiLink
+from .threads import one_thread_settings
 
 # The innermost launcher first. SLURM_PROCID is also set in a batch script itself, so alone it shows no launcher.
 RANK_VARIABLES = ("OMPI_COMM_WORLD_RANK", "PMI_RANK", "PMIX_RANK", "PMI_ID", "MV2_COMM_WORLD_RANK", "PALS_RANKID")
-THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "BLIS_NUM_THREADS",
-                    "VECLIB_MAXIMUM_THREADS", "NUMEXPR_NUM_THREADS", "NUMBA_NUM_THREADS")  # fmt: skip
 PATIENCE = 1.5  # seconds that rank 0 waits for the others after a failure; they wait twice as long for it
 STAGGER = 0.3  # further seconds for each doubling of a rank, so that one of many failed ranks speaks
 LEAVING_SECONDS = 5.0  # that rank 0 waits at the very end for a rank that may be silent
@@ -37,8 +36,8 @@ def launched_rank() -> int:
 
 def limit_threads() -> None:
     """Under a launcher, one thread a rank unless the user set a number. Works only before NumPy loads."""
-    if _launched() and not os.environ.get("OMP_NUM_THREADS"):  # every library falls back on this one
-        os.environ.update({name: "1" for name in THREAD_VARIABLES if not os.environ.get(name)})
+    if _launched():
+        os.environ.update(one_thread_settings())
 
 
 def _lacks_pmix(library: str) -> bool:

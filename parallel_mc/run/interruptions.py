@@ -10,7 +10,7 @@ import time
 from collections.abc import Iterator
 from typing import Any
 
-from ..parallel.signals import STOP_SIGNALS
+from ..parallel.signals import STOP_SIGNALS, catch
 
 RETRY_SECONDS = 0.05
 ECHO_SECONDS = 0.5  # a launcher may pass on a Ctrl-C that the terminal has already delivered
@@ -29,9 +29,9 @@ class Interruptions:
         self._catch()
 
     def _catch(self) -> None:
-        signal.signal(signal.SIGINT, self._ctrl_c)
+        catch(signal.SIGINT, self._ctrl_c)
         for number in STOP_SIGNALS:
-            signal.signal(number, self._stop)
+            catch(number, self._stop)
 
     def _stop(self, *_: Any) -> None:
         self.stopping = True

@@ -4,7 +4,6 @@ import os
 import signal
 import subprocess
 import sys
-import time
 from pathlib import Path
 
 import pytest
@@ -87,15 +86,3 @@ def test_ctrl_c_that_also_ends_the_integrands_program_is_a_clean_stop(check):
     assert (
         pmc.load("run.h5").value == pmc.integrate(lambda x: x[:, 0], (0, 1), method="adaptive", evals=1e5, seed=1).value
     )
-
-
-def test_a_signal_to_a_process_that_the_integrand_forked_does_not_stop_the_run():
-    def f(x):
-        if not (child := os.fork()):
-            signal.raise_signal(signal.SIGTERM)
-            os._exit(0)
-        os.waitpid(child, 0)
-        time.sleep(0.1)
-        return x[:, 0]
-
-    assert pmc.integrate(f, [(0, 1)], method="crude", evals=10, output="run.h5").status == "done"

@@ -18,6 +18,7 @@ from kill_trial import problem
 from local_slurm import wait_for
 
 import parallel_mc as pmc
+from parallel_mc.parallel.cores import usable_cores
 
 UNIT = [(0, 1)]
 RUN = {"method": "adaptive", "evals": 2**13, "seed": 1}
@@ -146,7 +147,7 @@ def test_a_count_that_makes_no_sense_is_refused(workers):
 def test_the_flag_takes_all_cores_for_minus_one():
     words = ["--expr", "x", "--evals", "1000", "--workers", "-1", "--json"]
     done = subprocess.run([sys.executable, "-m", "parallel_mc.run", *words], capture_output=True, text=True, check=True)
-    assert len(evals_by_rank(json.loads(done.stdout)["output"])) == len(os.sched_getaffinity(0))
+    assert len(evals_by_rank(json.loads(done.stdout)["output"])) == usable_cores()
 
 
 @pytest.mark.parametrize(("draw", "shared"), [(np.random.default_rng(0).random, True), (np.random.random, False)])

@@ -11,7 +11,7 @@ import pytest
 from launching import mpirun
 
 import parallel_mc as pmc
-from parallel_mc.parallel.world import THREAD_VARIABLES
+from parallel_mc.parallel.threads import THREAD_VARIABLES
 
 MODEL = """\
 import os, time, warnings

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -41,9 +42,9 @@ class Meshes(Collector, kind="meshes"):
 
     name = "meshes"
 
-    @property
+    @cached_property
     def ends(self) -> list[int]:
-        """Where each mesh ends in the row."""
+        """The place in the row at which each mesh ends."""
         return np.cumsum([math.prod(shape) for shape in self.shapes]).tolist()
 
     def part_bytes(self, totals: int) -> int:

@@ -3,15 +3,42 @@
 from __future__ import annotations
 
 import pickle
+import struct
 import time
 from abc import ABC, abstractmethod
 from collections import deque
 from collections.abc import Iterable
 from typing import Any
 
+LARGE_BYTES = 2**20  # An array of this size is not copied out of its message, which would double the memory.
+ALIGNMENT = 16
+SIZE = struct.Struct("!Q")
 
-def pack(message: Any) -> bytes:
-    return pickle.dumps(message, pickle.HIGHEST_PROTOCOL)
+
+def pack(message: object) -> bytes:
+    """Return the pickle of the message and then its large arrays, each after its size and aligned."""
+    large: list[memoryview] = []
+
+    def is_small(buffer: pickle.PickleBuffer) -> bool:
+        if (content := buffer.raw()).nbytes >= LARGE_BYTES:
+            large.append(content)
+        return content.nbytes < LARGE_BYTES
+
+    pickled = pickle.dumps(message, 5, buffer_callback=is_small)
+    pieces: list[bytes | memoryview] = []
+    for part in (pickled, *large):
+        pieces += SIZE.pack(len(part)).ljust(ALIGNMENT), part, bytes(-len(part) % ALIGNMENT)
+    return b"".join(pieces)
+
+
+def unpack(packed: bytes | bytearray) -> Any:
+    """Return the message. Its large arrays are views of `packed`."""
+    rest, parts = memoryview(packed), []
+    while rest:
+        end = ALIGNMENT + SIZE.unpack_from(rest)[0]
+        parts.append(rest[ALIGNMENT:end])
+        rest = rest[end + -end % ALIGNMENT :]
+    return pickle.loads(parts[0], buffers=parts[1:])
 
 
 class Link(ABC):
@@ -61,7 +88,7 @@ class Link(ABC):
         if not self.has_mail():
             return None
         rank, packed = self._arrived.popleft()
-        return rank, pickle.loads(packed)
+        return rank, unpack(packed)
 
     def wait(self, work_seconds: float = 0.0) -> None:
         """Sleeps a little. Call it only when a look has just found no mail. `work_seconds`: of the last piece."""

@@ -6,7 +6,7 @@ import contextlib
 import socket
 import warnings
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from typing import Any
 
@@ -58,7 +58,8 @@ class Team:
                     if not orderly and self.abort and not workers:
                         self.abort(failure)
                     raise
-                orderly = master.dismiss(result, LEAVE_PATIENCE)
+                # Only the ranks of a user's own MPI program go on to use the result.
+                orderly = master.dismiss(_outline(result) if self.abort or workers else result, LEAVE_PATIENCE)
                 return result
         finally:
             link.close(orderly)
@@ -87,6 +88,11 @@ class Team:
 
             return ProcessLink(workers, Team(self.problem, self.signals).serve)
         return Alone(socket.gethostname())
+
+
+def _outline(result: Result) -> Result:
+    """Return the result without its outputs and its state, which may be large."""
+    return replace(result, histograms=[], meshes=[], samples=None, details={}, _trained=None, _contribution=None)
 
 
 def worker_count(workers: Any) -> int | None:

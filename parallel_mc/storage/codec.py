@@ -31,9 +31,11 @@ def encode(value: Any, set_aside: list[Any] | None = None) -> tuple[str, Pools]:
     def layout(item: Any) -> Any:
         if isinstance(item, np.ndarray):
             name = item.dtype.name
-            pools.setdefault(name, []).append(item.ravel())
+            # NumPy adds up in the order of memory, so a resumed run has the same bits only if that is kept.
+            by_columns = item.flags.fnc
+            pools.setdefault(name, []).append(item.ravel("F" if by_columns else "C"))
             ends[name] = ends.get(name, 0) + item.size
-            return {"array": name, "end": ends[name], "shape": item.shape}
+            return {"array": name, "end": ends[name], "shape": item.shape} | ({"order": "F"} if by_columns else {})
         if isinstance(item, Record) and set_aside is not None and not item.is_durable:
             set_aside.append(item)
             return {"scratch": len(set_aside) - 1}
@@ -79,7 +81,8 @@ def decode(text: str, pools: Pools, set_aside: list[Any] | None = None, build: B
             return node
         if "array" in node:
             size = int(np.prod(node["shape"]))
-            return pools[node["array"]][node["end"] - size : node["end"]].reshape(node["shape"]).copy()
+            elements = pools[node["array"]][node["end"] - size : node["end"]].copy()
+            return elements.reshape(node["shape"], order=node.get("order", "C"))
         if "record" in node:
             return build(node["record"], {name: walk(entry) for name, entry in node["fields"].items()})
         if "scratch" in node:

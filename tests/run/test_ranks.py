@@ -128,3 +128,18 @@ def test_mpi_is_asked_for_no_more_thread_support_than_is_used(given, level):
     Path("model.py").write_text(f"from mpi4py import MPI\nassert MPI.Query_thread() == MPI.THREAD_{level}\nf = abs\n")
     done = on_ranks(2, "model.py:f", "--dim=1", "--evals=100", "--no-output", env=os.environ | given)
     assert done.returncode == 0, done.stderr
+
+
+def test_only_rank_0_gets_the_samples():
+    watcher = (
+        "import runpy, parallel_mc.job as job\n"
+        "run = job.Job.run\n"
+        "def told(self, comm):\n"
+        "    result = run(self, comm)\n"
+        "    assert (result.samples is None and result._contribution is None) == (comm.rank > 0)\n"
+        "    return result\n"
+        "job.Job.run = told\n"
+        "runpy.run_module('parallel_mc.run', run_name='__main__')\n"
+    )
+    done = mpirun(2, "-c", watcher, "--expr=x", "--method=crude", "--evals=1000", "--samples=100", "--no-output")
+    assert done.returncode == 0 and "100 samples" in done.stdout, done.stderr

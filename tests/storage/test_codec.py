@@ -48,6 +48,7 @@ def test_a_state_comes_back_with_its_types_and_bits(state):
 def test_arrays_in_column_order_and_numbers_that_are_not_finite_come_back():
     state = [np.arange(6.0).reshape(2, 3).T, np.nan, -np.inf, np.int64(3)]
     np.testing.assert_equal(decode(*encode(state)), state)
+    assert decode(*encode(state))[0].strides == state[0].strides
 
 
 def test_only_records_can_be_built():

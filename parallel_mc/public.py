@@ -19,6 +19,7 @@ from .methods.paths.splitting import Splitting
 from .methods.paths.weighted import Weighted
 from .problems.channels import Channel
 from .problems.equation import IntegralEquation
+from .problems.failure import Failure
 from .problems.integral import Histogram, Integral
 from .problems.mesh import Mesh
 from .problems.nested import Nested
@@ -31,6 +32,7 @@ __all__ = [
     "Channel",
     "Crude",
     "DivergenceError",
+    "Failure",
     "Histogram",
     "Importance",
     "InputError",

@@ -19,6 +19,7 @@ SIGNATURES = {
     "merge": "results, output=None, overwrite=False",
     "load": "path",
     "Integral": f"f, domain, {OF_INTEGRAL}",
+    "Failure": "margin, domain, vectorized=True, nan='raise', peaks=(), histograms=(), args=()",
     "Channel": "sample, density, name=''",
     "Histogram": "observable, edges, name=''",
     "Nested": "outer, inner, max_block=8192, then=None",

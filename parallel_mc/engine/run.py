@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
+from ..outputs.collector import Part
 from ..problems.base import Form
 from ..records import Array, Integers, Record
 from ..scale import LN2, shifted
@@ -63,6 +64,7 @@ class Run(Record, kind="run"):
         """Takes a finished round into the answer, and returns its own estimate, or the last one if it gives none."""
         self.invalid += int(tally.sums.get("invalid", 0))
         if self.estimate is not None and not plan.estimates:
+            self._inherit(tally.collected)
             self.ranks.close_round(0, restart=False)
             running = self.rounds[-1].running_value, self.rounds[-1].running_error
             self.rounds.append(RoundRow(plan.evals, *running, *running, seconds))
@@ -70,7 +72,11 @@ class Run(Record, kind="run"):
         own = Estimate.of_round(tally, plan, self.form)
         restart = not self.counted or (plan.counts and plan.restart)
         if restart:
+            dropped = {} if self.estimate is None else self.estimate.collected
             self.estimate, self.counted, self.rounds_disagree = own, [], False
+            self._inherit(dropped)
+        elif not plan.counts:
+            self._inherit(own.collected)
         assert self.estimate is not None
         if plan.counts and not restart:
             self.rounds_disagree |= disagree(self.estimate, own)
@@ -83,6 +89,15 @@ class Run(Record, kind="run"):
         logged = [row[:LOGGED_COMPONENTS] for part in (own, self.estimate) for row in self.readable(part)]
         self.rounds.append(RoundRow(plan.evals, logged[0], logged[1], logged[2], logged[3], seconds))
         return own
+
+    def _inherit(self, dropped: dict[str, Part]) -> None:
+        """Lets each collector keep what it needs from the parts of samples that do not count in the answer."""
+        assert self.estimate is not None
+        kept = self.estimate.collected
+        both = [each for each in self.form.collectors if each.name in kept and each.name in dropped]
+        if both:
+            heirs = {each.name: each.inherit(kept[each.name], dropped[each.name]) for each in both}
+            self.estimate = replace(self.estimate, collected=kept | heirs)
 
     def drop_round(self) -> None:
         """Forgets the round under way. Its evaluations stay spent."""

@@ -75,7 +75,8 @@ def result_of(run: Run, learned: dict[str, Any], warnings: list[str]) -> Result:
 
 
 def collectors_warnings(form: Form, estimate: Estimate) -> list[str]:
-    return [warning for collector, part in _parts(form, estimate) for warning in collector.warnings(part)]
+    error = shifted(estimate.error, estimate.exponent)
+    return [warning for collector, part in _parts(form, estimate) for warning in collector.warnings(part, error)]
 
 
 def _slips(form: Form) -> list[str]:

@@ -85,6 +85,10 @@ class Collector(Record, ABC):
         """The part of two runs of blocks, or two rounds, in the same units. Neither may be changed."""
         return {name: total + later[name] for name, total in earlier.items()}
 
+    def inherit(self, kept: Part, dropped: Part) -> Part:
+        """The part that stays, with anything worth keeping from that of samples which do not count in the answer."""
+        return kept
+
     @abstractmethod
     def rescale(self, part: Part, factor: float, by: Integers) -> Part:
         """The part, had each term of component c been factor * 2 ** by[c] times as large."""
@@ -105,7 +109,8 @@ class Collector(Record, ABC):
         """Whether a tolerance may end the run."""
         return True
 
-    def warnings(self, part: Part) -> list[str]:
+    def warnings(self, part: Part, error: Array) -> list[str]:
+        """`error` is that of the (k,) components of the answer."""
         return []
 
     def same_as(self, other: Collector) -> bool:

@@ -85,7 +85,7 @@ class Failures(Collector, kind="failures"):
         }
         return details if self.nan == "raise" else details | {"nan_probability": _nan_probability(part)}
 
-    def warnings(self, part: Part, error: Array) -> list[str]:  # type: ignore[override]
+    def warnings(self, part: Part, error: Array) -> list[str]:
         if (chance := _nan_probability(part)) <= error[0]:
             return []
         counted, effect = ("failures", "lower") if self.nan == "fails" else ("safe", "raise")

@@ -125,7 +125,7 @@ class PrioritySampling(Collector, kind="samples"):
         """Zeros alone give no samples, however many there are."""
         return not 0 < _effective_size(_sizes(part)) < WANTED_SHARE * self.size
 
-    def warnings(self, part: Part) -> list[str]:
+    def warnings(self, part: Part, error: Array) -> list[str]:
         if self.suffices(part):
             return []
         reached = _effective_size(_sizes(part))

@@ -57,6 +57,7 @@ class Job:
     description: str = ""  # of the model, for the file
     abort: Abort | None = None  # given by the command, which owns the whole job
     write_error: OSError | None = None  # set on the master if the last write failed
+    last_run: Run | None = None  # Set on the master, for the advice on cost that the command gives.
 
     def __post_init__(self) -> None:
         if not isinstance(self.problem, Problem):
@@ -112,6 +113,7 @@ class Job:
                 require_same_values(run, probe.form, fingerprint)
                 if not retarget(run, self.goal):
                     return load_result(self.output)
+            self.last_run = run
             task = Task(self.problem, seed, run.form)
             save = None if self.output is None else lambda result: self._save(run, task, result)
             if (agreement := master.begin(task, probe.eval_seconds)) and agreement.noisy:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..outputs.collector import Reading
+from ..outputs.samples import PrioritySampling, WeightedSamples, with_points
 from ..points.sets import Random
 from ..problems.base import Form
 from ..records import Array
@@ -43,6 +44,14 @@ class Contribution:
             collected={c.name: c.pooled(parts[c.name], reading) for c in run.form.collectors if c.name in parts},
         )
         return Contribution(run.identity, run.form, run.merged_seeds or (run.seed,), plain)
+
+    def completed(self, samples: WeightedSamples | None) -> Contribution:
+        """Return the contribution with the coordinates of its samples, which only the result holds."""
+        parts = self.estimate.collected
+        if samples is None or PrioritySampling.name not in parts:
+            return self
+        whole = {PrioritySampling.name: with_points(parts[PrioritySampling.name], samples)}
+        return replace(self, estimate=replace(self.estimate, collected=parts | whole))
 
 
 def reading_of(run: Run, estimate: Estimate) -> Reading:

@@ -46,8 +46,8 @@ def merged(named: Iterable[tuple[str, Result]]) -> tuple[Run, Result]:
     seeds: dict[int, str] = {}
     run = None
     for name, result in named:
-        given = result._contribution
-        assert given is not None
+        assert result._contribution is not None
+        given = result._contribution.completed(result.samples)
         if run is None:
             ranks = RankStatistics.empty(given.form.components)
             run = Run(result.seed, "merge", "{}", given.identity, given.form, np.zeros(0), Goal(), ranks)

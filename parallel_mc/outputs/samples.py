@@ -108,8 +108,7 @@ class PrioritySampling(Collector, kind="samples"):
         return part | {name: part[name] + math.log(factor) for name in ("unit", "threshold")}
 
     def result(self, part: Part, reading: Reading) -> dict[str, Any]:
-        rows = _joined(part["rows"])
-        rows = rows.take(stream(0).permutation(len(rows)), axis=0)
+        rows = _shuffled(_joined(part["rows"]))
         weights = np.copysign(_sizes(part | {"rows": [rows]}), rows[:, VALUE])
         with np.errstate(all="ignore"):  # a value that overflows or is negative has a warning of its own
             if self.normalised:
@@ -117,6 +116,10 @@ class PrioritySampling(Collector, kind="samples"):
             else:  # in two steps, since the unit itself may lie beyond a float's range
                 weights = weights * np.exp(part["unit"] / 2) * np.exp(part["unit"] / 2)
         return {"samples": WeightedSamples(rows[:, POINT:].copy(), weights)}
+
+    def pooled(self, part: Part, reading: Reading) -> Part:
+        """The result holds the coordinates already, and every rank would otherwise keep them twice."""
+        return without_points(part)
 
     def combined(self, other: Any) -> PrioritySampling:
         return self if self.size >= other.size else other
@@ -141,6 +144,20 @@ class PrioritySampling(Collector, kind="samples"):
             pieces = _above(pieces, cut)
             part = part | {"rows": pieces, "threshold": part["unit"] + math.log(cut)}
         return part | {"rows": [_joined(pieces)]} if len(pieces) > MOST_PIECES else part
+
+
+def without_points(part: Part) -> Part:
+    """Return the part without the coordinates, and with its rows in the order of the result's samples."""
+    return part | {"rows": [_shuffled(np.concatenate([rows[:, :POINT] for rows in part["rows"]]))]}
+
+
+def with_points(part: Part, samples: WeightedSamples) -> Part:
+    """Undo `without_points`."""
+    return part | {"rows": [np.hstack([*part["rows"], samples.x])]}
+
+
+def _shuffled(rows: Array) -> Array:
+    return rows.take(stream(0).permutation(len(rows)), axis=0)
 
 
 def _exp(log: float) -> float:

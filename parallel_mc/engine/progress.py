@@ -42,8 +42,10 @@ def _print(line: str) -> None:
 
 
 def _standing(run: Run) -> str:
-    row = run.rounds[-1]
-    return with_error(row.running_value[0], row.running_error[0]) if run.counted else "training"
+    """Return the answer so far, and whatever the method's state says of itself, such as its emulator's accuracy."""
+    row, remark = run.rounds[-1], getattr(run.state, "standing", "")
+    answer = with_error(row.running_value[0], row.running_error[0]) if run.counted else "training"
+    return f"{answer}; {remark}" if remark else answer
 
 
 def _total(run: Run) -> int | None:

@@ -17,16 +17,16 @@ SIZE = struct.Struct("!Q")
 
 def pack(message: object) -> bytes:
     """Return the pickle of the message and then its large arrays, each after its size and aligned."""
-    large: list[memoryview] = []
+    parts: list[bytes | memoryview] = []
 
     def is_small(buffer: pickle.PickleBuffer) -> bool:
         if (content := buffer.raw()).nbytes >= LARGE_BYTES:
-            large.append(content)
+            parts.append(content)
         return content.nbytes < LARGE_BYTES
 
-    pickled = pickle.dumps(message, 5, buffer_callback=is_small)
+    parts.insert(0, pickle.dumps(message, 5, buffer_callback=is_small))
     pieces: list[bytes | memoryview] = []
-    for part in (pickled, *large):
+    for part in parts:
         pieces += SIZE.pack(len(part)).ljust(ALIGNMENT), part, bytes(-len(part) % ALIGNMENT)
     return b"".join(pieces)
 

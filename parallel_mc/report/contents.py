@@ -15,6 +15,7 @@ from ..outputs.measured import in_a_row, label_of
 from ..records import Array
 from ..storage.archive import read_all
 from ..storage.claim import writer
+from .advice import cost_advice
 
 Table = dict[str, Any]  # columns by name
 
@@ -65,7 +66,16 @@ class Contents:
     @property
     def axes(self) -> list[Any]:
         """Of an integral's domain; none for other problems."""
-        return self.problem["domain"]["axes"] if self.problem["kind"] == "Integral" else []
+        return self.problem["domain"]["axes"] if "domain" in self.problem else []
+
+    @property
+    def labels(self) -> list[str]:
+        """The name of each coordinate."""
+        return [f"x{axis}" for axis in range(len(self.axes))]
+
+    @property
+    def advice(self) -> list[str]:
+        return [] if "cost" in self.goal else cost_advice(self.problem, self.result.method, self.ranks, self.rounds)
 
     @property
     def has_dependent_limits(self) -> bool:
@@ -105,8 +115,3 @@ def component_name(value: Any, component: int) -> str:
     imaginary, place = divmod(component, len(row))
     label = label_of(value, place)
     return f"{label} {('real part', 'imaginary part')[imaginary]}".strip() if np.iscomplexobj(row) else label
-
-
-def printable(text: str) -> str:
-    """One line in which no character can steer a terminal or upset a font."""
-    return "".join(letter if letter.isprintable() else repr(letter)[1:-1] for letter in text)

@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from ..records import Array
-from .contents import printable
+from .layout import printable
 
 Panel = Callable[[Axes], None]
 

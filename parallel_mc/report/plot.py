@@ -16,8 +16,9 @@ from matplotlib.ticker import EngFormatter, LogLocator, NullFormatter
 from ..outputs.measured import in_a_row, label_of, with_error
 from ..outputs.plottable import HistogramResult
 from ..records import Array
-from .contents import Contents, component_name, printable, real_rows
+from .contents import Contents, component_name, real_rows
 from .drawing import BLUE, GREY, ORANGE, Panel, as_text, drawable, whole_ticks
+from .layout import printable
 from .plot_meshes import mesh_panels
 from .plot_samples import samples_panels
 from .plot_sampling import sampling_panels
@@ -50,7 +51,7 @@ def _panels(contents: Contents) -> Iterator[Panel]:
     if not contents.is_merge:
         yield partial(_ranks, contents)
     yield from sampling_panels(contents)
-    yield from samples_panels(contents.result.samples)
+    yield from samples_panels(contents.result.samples, contents.labels)
     if len(in_a_row(contents.result.value)) > 1:
         yield partial(_components, contents)
     for number in range(min(len(contents.result.histograms), SHOWN_HISTOGRAMS)):

@@ -16,17 +16,19 @@ from .projection import Projection, projections
 
 SHOWN_AXES = 6
 NAMED_CHANNELS = 10
-SHOWN_DECADES = 6  # of the density of points
+SHOWN_DECADES = 6  # The colours span at most so many powers of ten in the density of points.
 
 
 def sampling_panels(contents: Contents) -> Iterator[Panel]:
-    details = contents.result.details
+    details, labels = contents.result.details, list(map(as_text, contents.labels))
     if contents.cells and (views := projections(contents.cells)[:2]):
-        yield partial(_cells, views, contents.cells["evals"], contents.has_dependent_limits)
+        yield partial(
+            _cells, views, contents.cells["evals"], _scaled(labels) if contents.has_dependent_limits else labels
+        )
     elif "map" in details:
-        yield partial(_map, details["map"])
+        yield partial(_map, details["map"], labels)
     elif "centres" in details and details["centres"].size:
-        yield partial(_centres, details["centres"], details["weights"])
+        yield partial(_centres, details["centres"], details["weights"], _scaled(labels))
     elif "direction" in details:
         yield partial(_direction, details["direction"])
     elif "weights" in details:
@@ -36,14 +38,14 @@ def sampling_panels(contents: Contents) -> Iterator[Panel]:
         yield partial(_race, details["race"])
 
 
-def _coordinate(axis: int, unit: bool) -> str:
-    return f"x{axis}" + ", scaled to 0..1" * unit
+def _scaled(labels: list[str]) -> list[str]:
+    return [f"{label}, scaled to 0..1" for label in labels]
 
 
-def _cells(views: list[Projection], evals: Array, unit: bool, axes: Axes) -> None:
-    """The density of points, over the one or two axes along which it varies most."""
+def _cells(views: list[Projection], evals: Array, labels: list[str], axes: Axes) -> None:
+    """Draw the density of points over the one or two axes along which it varies most."""
     views = sorted(views, key=lambda view: view.axis)
-    axes.set(title=f"Where the points went: {len(evals):,} cells", xlabel=_coordinate(views[0].axis, unit))
+    axes.set(title=f"Where the points went: {len(evals):,} cells", xlabel=labels[views[0].axis])
     shares = evals / evals.sum()
     if len(views) == 1:
         density = shares @ views[0].shares
@@ -54,18 +56,18 @@ def _cells(views: list[Projection], evals: Array, unit: bool, axes: Axes) -> Non
     density = (up.shares.T * shares) @ across.shares
     density /= density.mean() or 1
     top = max(density.max(), 2)
-    known = np.ma.masked_less_equal(density, 0)  # a cell that reaches infinity has no density, and stays blank
+    known = np.ma.masked_less_equal(density, 0)  # A cell that reaches infinity has no density, and stays blank.
     scale = LogNorm(np.clip(known.filled(1).min(), top / 10**SHOWN_DECADES, 0.5), top, clip=True)
     image = axes.pcolormesh(across.edges, up.edges, known, norm=scale, rasterized=True)
     axes.figure.colorbar(image, ax=axes, label="density of points / mean")
-    axes.set_ylabel(_coordinate(up.axis, unit))
+    axes.set_ylabel(labels[up.axis])
 
 
-def _map(edges: Array, axes: Axes) -> None:
-    """Each of the map's intervals gets an equal share of the points."""
+def _map(edges: Array, labels: list[str], axes: Axes) -> None:
+    """Draw the density along each axis. Each of the map's intervals gets an equal share of the points."""
     density = 1 / np.maximum(np.diff(edges, axis=1) * (edges.shape[1] - 1), 1e-16)
     for axis in np.sort(np.argsort(-np.log(density).mean(axis=1), kind="stable")[:SHOWN_AXES]):
-        axes.stairs(density[axis], edges[axis], baseline=None, label=f"x{axis}")
+        axes.stairs(density[axis], edges[axis], baseline=None, label=labels[axis])
     axes.set(title="Where the points went: the map", xlabel="coordinate, scaled to 0..1", ylabel="density of points")
     if density.max() > 10 * density.min():
         axes.set_yscale("log")
@@ -74,21 +76,21 @@ def _map(edges: Array, axes: Axes) -> None:
     axes.legend(fontsize=8, frameon=False, ncols=3)
 
 
-def _centres(centres: Array, weights: Array, axes: Axes) -> None:
-    """Learned channels, on the axes along which they lie furthest apart."""
+def _centres(centres: Array, weights: Array, labels: list[str], axes: Axes) -> None:
+    """Draw the learned channels on the axes along which they lie furthest apart."""
     weights = weights[: len(centres)]
     axes.set(title="Where the points went: learned channels", xlim=(0, 1))
     if centres.shape[1] == 1:
         axes.stem(centres[:, 0], weights, basefmt=" ")
-        axes.set(xlabel=_coordinate(0, True), ylabel="share of the points")
+        axes.set(xlabel=labels[0], ylabel="share of the points")
         return
     across, up = np.sort(np.argsort(-np.ptp(centres, axis=0), kind="stable")[:2])
     axes.scatter(centres[:, across], centres[:, up], 10 + 800 * weights, BLUE, alpha=0.45, linewidths=0)
-    axes.set(xlabel=f"{_coordinate(across, True)}; area shows weight", ylabel=_coordinate(up, True), ylim=(0, 1))
+    axes.set(xlabel=f"{labels[across]}; area shows weight", ylabel=labels[up], ylim=(0, 1))
 
 
 def _weights(history: Array, names: list[str], axes: Axes) -> None:
-    """history: (steps, channels). `names` are the user's, of which any may be empty or missing."""
+    """Draw the (steps, channels) weights. Any of the user's `names` may be empty or missing."""
     named = dict(enumerate(map(as_text, names)))
     labels = [named.get(channel) or f"channel {channel}" for channel in range(history.shape[1])]
     axes.set(title="Where the points went: channel weights", ylabel="weight")

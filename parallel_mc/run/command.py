@@ -120,7 +120,7 @@ def _solve(flags: Namespace, world: World, interruptions: Interruptions, out: Te
 
 def _run(model: Model, job: Job, flags: Namespace, world: World, interruptions: Interruptions, out: TextIO) -> int:
     from ..report.as_json import result_json
-    from .outcome import STATUSES, shown_path, summary
+    from .outcome import STATUSES, advice, shown_path, summary
 
     if world.speaks and job.output and flags.output is None and (flags.progress or flags.json):
         console.complain(f"writing to {shown_path(job.output)}")  # now, for a job that is killed before its end
@@ -131,8 +131,8 @@ def _run(model: Model, job: Job, flags: Namespace, world: World, interruptions: 
     exact, output = model.exact(), None if job.write_error else job.output
     if flags.json:
         text = result_json(result, output=output, **({} if exact is None else {"exact": exact}))
-        for warning in result.warnings:
-            console.complain(f"warning: {warning}")
+        for line in [f"warning: {warning}" for warning in result.warnings] + advice(job.last_run):
+            console.complain(line)
     else:
-        text = summary(result, model.description.partition("\n")[0], exact, output)
+        text = summary(result, model.description.partition("\n")[0], exact, output, advice(job.last_run))
     return STATUSES[result.status] if console.say(text, out) and not job.write_error else console.FAILED

@@ -4,15 +4,13 @@ from __future__ import annotations
 
 import ctypes
 import os
-from collections.abc import Callable
+from typing import Any
 
 from ..errors import InputError
-from ..problems.compiled import BatchFunction
-from ..records import Array
 
 
-def compiled_integrand(path: str, name: str) -> Callable[[Array], Array]:
-    """The library's function as an integrand."""
+def compiled_integrand(path: str, name: str) -> Any:
+    """Return the library's ctypes function. As it declares no types, an `Integral` takes it to work on batches."""
     try:
         library = ctypes.CDLL(os.path.abspath(path))
     except OSError as error:
@@ -27,4 +25,4 @@ def compiled_integrand(path: str, name: str) -> Callable[[Array], Array]:
             else 'it must not be static, and needs extern "C" in C++ or bind(c) in Fortran'
         )
         raise InputError(f"{path} has no function {name!r}: {remedy}") from None
-    return BatchFunction(function)
+    return function

@@ -41,14 +41,15 @@ def parser() -> Parser:
     add("model", nargs="?", metavar="MODEL",
         help="model.py:NAME or package.module:NAME, where NAME is an integrand, a problem, or a function that returns "
         "a problem; or library.so:NAME, a compiled integrand")  # fmt: skip
-    add("--expr", metavar="FORMULA", help="an integrand in x, y, z or x0, x1, ..., such as 'x^2 + sin(y)'")
+    add("--expr", metavar="FORMULA", help="an integrand in x, y, z, in x0, x1, ... or in the names of the axes")
     add("--example", metavar="NAME", help="a built-in example")
     add("--list", action="store_true", help="name the examples and their parameters")
     add("--param", nargs="+", action="extend", metavar="NAME=VALUE",
         help="keywords for the model or example, or names in a formula")  # fmt: skip
 
     add = parser.add_argument_group("for a bare integrand").add_argument
-    add("--domain", nargs="+", action="extend", metavar="LOW:HIGH", help="one an axis, such as 0:1 -inf:2*pi 0:x")
+    add("--domain", nargs="+", action="extend", metavar="LOW:HIGH",
+        help="one for each axis, such as 0:1 -inf:2*pi 0:x, or with names, such as mass=0:5")  # fmt: skip
     add("--dim", metavar="D", help="D dimensions: the unit cube, or one --domain axis D times")
     add("--peaks", nargs="+", action="extend", metavar="X,Y", help="points near which the integrand is large")
     add("--log", action="store_true", default=None, help="the integrand, and so the result, is a logarithm")
@@ -62,7 +63,8 @@ def parser() -> Parser:
         "surrogate; multiple for nested problems; weighted, branching or splitting for walks")  # fmt: skip
     add("--option", nargs="+", action="extend", metavar="NAME=VALUE", help="of the method, such as points=sobol")
     add("--seed", metavar="N", help="gives the same result on any number of ranks (default: drawn and recorded)")
-    add("--start-from", metavar="FILE", help="reuse the sampler that was trained for a similar integrand")
+    add("--cost", metavar="TIME", help="of one evaluation, such as 0.05 or 50ms; auto then works to save calls")
+    add("--start-from", metavar="FILE", help="a run of a similar problem, or an MCMC chain in a .npy file")
     add("--workers", metavar="N", help="processes on this machine, without MPI; -1 for all cores")
     add("--no-mpi", action="store_true", help="work alone whatever launcher started this, as in a task farm")
 

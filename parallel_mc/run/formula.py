@@ -7,11 +7,13 @@ from __future__ import annotations
 
 import ast
 import functools
+import keyword
 import operator
 import re
 import textwrap
+import unicodedata
 import warnings
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -89,37 +91,43 @@ _Step = _Operation | int | np.inexact  # an int is the number of a coordinate
 
 
 class Formula:
-    """A vectorised function of (n, d) points. A name in `parameters` hides a coordinate or constant of that name.
+    """A vectorised function of (n, d) points, or of a dict of (n,) coordinates if the `axes` have names.
+
+    The name of a parameter or of an axis hides a coordinate or constant of that name.
 
     dimensions: the least d that it needs.
-    names: all that it uses, functions aside.
+    names: all names that it uses, apart from those of functions.
     """
 
-    def __init__(self, text: str, parameters: Mapping[str, Any] | None = None) -> None:
+    def __init__(self, text: str, parameters: Mapping[str, Any] | None = None, axes: Sequence[str] = ()) -> None:
         self._title = f"the formula {text.strip()[:60]!r}" + "..." * (len(text.strip()) > 60)
-        self._parameters = parameters or {}
+        self._parameters, self._axes = parameters or {}, list(axes)
+        self._spellings = {_as_parsed(name): name for name in (*self._parameters, *axes)}
         self.names: set[str] = set()
         self._steps: list[_Step] = []
         try:
             for step in reversed(list(self._last_step_first(self._tree(text)))):
                 self._append(step)
             self.dimensions = 1 + max((step for step in self._steps if isinstance(step, int)), default=-1)
-            self(np.full((1, self.dimensions), 0.5))
+            self(dict.fromkeys(axes, np.full(1, 0.5)) if axes else np.full((1, self.dimensions), 0.5))
         except TypeError:
             raise InputError(f"{self._title} puts a complex number where a real one is needed") from None
-        coordinates = {name in LETTERS for name in self.names - {*self._parameters, *CONSTANTS}}
+        coordinates = {name in LETTERS for name in self.names - {*self._parameters, *axes, *CONSTANTS}}
         if len(coordinates) > 1:
             raise InputError(f"{self._title} mixes x, y, z with x0, x1, ...: use one way of naming the coordinates")
 
-    def __call__(self, x: Array) -> np.ndarray:
+    def __call__(self, x: Array | Mapping[str, Array]) -> np.ndarray:
         stack: list[Any] = []
         with np.errstate(all="ignore"):  # the engine names the point of a value that is not finite
             for step in self._steps:
                 if isinstance(step, _Operation):
                     stack[-step.operands :] = [step.apply(*stack[-step.operands :])]
+                elif isinstance(step, int):
+                    stack.append(x[self._axes[step]] if isinstance(x, Mapping) else x[:, step])
                 else:
-                    stack.append(x[:, step] if isinstance(step, int) else step)
-        return stack[0] if self.dimensions else np.full(len(x), stack[0])
+                    stack.append(step)
+        count = len(x[self._axes[0]] if isinstance(x, Mapping) else x)
+        return stack[0] if self.dimensions else np.full(count, stack[0])
 
     def constant(self) -> float | complex:
         """The value of a formula that has no coordinates."""
@@ -130,7 +138,11 @@ class Formula:
     def _tree(self, text: str) -> ast.expr:
         if len(text) > MAX_CHARACTERS:
             raise InputError(f"a formula may have {MAX_CHARACTERS:,} characters, not {len(text):,}: use a model file")
-        self._source = source = " ".join(text.translate(TYPOGRAPHY).replace("^", "**").split())
+        source = " ".join(text.translate(TYPOGRAPHY).replace("^", "**").split())
+        given = set(self._spellings.values())
+        self._source = source = re.sub(
+            r"\w+", lambda word: _as_parsed(word[0]) if word[0] in given else word[0], source
+        )
         if stray := re.search(r"[^\w .,()+\-*/%<>=!]", source):
             raise self._forbidden(stray.group())
         try:
@@ -151,7 +163,7 @@ class Formula:
             if depth > MAX_DEPTH:
                 raise self._too_deep()
             if isinstance(node, ast.Name):
-                yield self._named(node.id)
+                yield self._named(self._spellings.get(node.id, node.id))
             elif isinstance(node, ast.Constant) and isinstance(node.value, int | float | complex):
                 if isinstance(node.value, bool):
                     raise self._forbidden(str(node.value))
@@ -186,8 +198,12 @@ class Formula:
             if not isinstance(value, int | float | complex):
                 raise InputError(f"the parameter {name} must be a number to go into a formula, not {value!r:.60}")
             return self._literal(value) if isinstance(value, int) else np.result_type(value).type(value)
+        if name in self._axes:
+            return self._axes.index(name)
         if name in CONSTANTS:
             return np.float64(CONSTANTS[name])
+        if self._axes:
+            raise unknown_choice(f"name in {self._title}", name, [*self._axes, *self._parameters, *CONSTANTS])
         if name in LETTERS:
             return LETTERS.index(name)
         if re.fullmatch(r"x(0|[1-9][0-9]{0,4})", name):
@@ -222,6 +238,11 @@ class Formula:
 
     def _too_deep(self) -> InputError:
         return InputError(f"a formula may be {MAX_DEPTH:,} operations deep or terms long: use a model file")
+
+
+def _as_parsed(name: str) -> str:
+    """Return the name under which Python's parser accepts and reports a user's name, such as lambda or a micro sign."""
+    return f"_{name}_" if keyword.iskeyword(name) else unicodedata.normalize("NFKC", name)
 
 
 def _compare(relations: list[Callable[..., Any]], *values: Any) -> Any:

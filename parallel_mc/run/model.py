@@ -17,7 +17,7 @@ from ..problems.integral import Integral
 from . import examples
 from .compiled import compiled_integrand
 from .formula import Formula
-from .limits import parse_domain, parse_peaks
+from .limits import Axes, parse_domain, parse_peaks
 from .source import LIBRARY, python_object, split_target
 
 INTEGRAL_FLAGS = {
@@ -50,7 +50,8 @@ def build_model(flags: Namespace, parameters: dict[str, Any]) -> Model:
     integrand = compiled_integrand(place, name or "f")
     if not _has_domain(flags):
         raise InputError(f"{flags.model} needs a domain: give --dim for a unit cube, or --domain")
-    return Model(_batch_integral(integrand, flags, parameters, flags.dim, set()), stem)
+    axes, in_limits = parse_domain(flags.domain or [], flags.dim, parameters)
+    return Model(_batch_integral(integrand, axes, flags, set(parameters) - in_limits), stem)
 
 
 def _example(flags: Namespace, parameters: dict[str, Any]) -> Model:
@@ -72,27 +73,25 @@ def _has_domain(flags: Namespace) -> bool:
     return bool(flags.domain) or flags.dim is not None
 
 
-def _integral(integrand: Callable[..., Any], axes: list[Any], flags: Namespace) -> Integral:
+def _integral(integrand: Callable[..., Any], axes: Axes, flags: Namespace) -> Integral:
     peaks = parse_peaks(flags.peaks or [])
     return Integral(integrand, axes, not flags.one_point, bool(flags.log), peaks=peaks, nan=flags.nan or "raise")
 
 
-def _batch_integral(
-    integrand: Callable[..., Any], flags: Namespace, parameters: dict[str, Any], dimensions: int | None, used: set[str]
-) -> Integral:
-    """For a formula or a compiled function, which takes no keywords: a parameter that nothing uses is a slip."""
+def _batch_integral(integrand: Callable[..., Any], axes: Axes, flags: Namespace, unused: set[str]) -> Integral:
+    """A formula or a compiled function takes no keywords, so a parameter that is `unused` by now is a slip."""
     if flags.one_point:
         raise InputError("--no-vectorized is for Python functions: formulas and compiled functions take batches")
-    axes, in_limits = parse_domain(flags.domain or [], dimensions, parameters)
-    if unused := sorted(set(parameters) - used - in_limits):
-        raise InputError(f"--param {unused[0]} is used by neither the integrand nor the limits")
+    if unused:
+        raise InputError(f"--param {min(unused)} is used by neither the integrand nor the limits")
     return _integral(integrand, axes, flags)
 
 
 def _formula_integral(flags: Namespace, parameters: dict[str, Any]) -> Integral:
-    formula = Formula(flags.expr, parameters)
-    dimensions = flags.dim if _has_domain(flags) else max(formula.dimensions, 1)
-    integral = _batch_integral(formula, flags, parameters, dimensions, formula.names)
+    dimensions = flags.dim if _has_domain(flags) else max(Formula(flags.expr, parameters).dimensions, 1)
+    axes, in_limits = parse_domain(flags.domain or [], dimensions, parameters)
+    formula = Formula(flags.expr, parameters, list(axes) if isinstance(axes, dict) else ())
+    integral = _batch_integral(formula, axes, flags, set(parameters) - formula.names - in_limits)
     if formula.dimensions > integral.domain.dimensions:
         raise InputError(
             f"the formula needs {formula.dimensions} axes, but the domain has {integral.domain.dimensions}; "

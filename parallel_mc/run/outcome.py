@@ -11,9 +11,12 @@ from typing import Any
 import numpy as np
 
 from ..engine.result import SHOWN_COMPONENTS, Result
+from ..engine.run import Run
+from ..engine.tables import tables
 from ..errors import InputError
 from ..parallel.messages import Failure
 from ..report import console
+from ..report.advice import cost_advice
 
 STATUSES = {"done": console.DONE, "tolerance_missed": console.TOLERANCE_MISSED, "stopped": console.STOPPED}
 # The library's messages name Python keywords.
@@ -49,11 +52,22 @@ def shown_path(path: str) -> str:
     return shlex.quote(os.path.basename(path) if os.path.dirname(path) == os.getcwd() else path)
 
 
-def summary(result: Result, heading: str, exact: Any, output: str | None) -> str:
+def advice(run: Run | None) -> list[str]:
+    """Return the lines of advice on the run that has just ended."""
+    if run is None or run.goal.cost:
+        return []
+    found = tables(run)
+    return [f"advice: {text}" for text in cost_advice(run.identity, run.method, found["ranks"], found["rounds"])]
+
+
+def summary(result: Result, heading: str, exact: Any, output: str | None, advice: list[str]) -> str:
     lines = [heading] if heading else []
     lines.append(str(result))
     if exact is not None:
         lines.append(_comparison(result, np.asarray(exact)))
+    if "reliability_index" in result.details:
+        lines.append(f"reliability index: {result.details['reliability_index']:.4g}")
+    lines += advice
     if output is not None:
         path = shown_path(output)
         if result.status == "stopped":

@@ -8,6 +8,8 @@ from argparse import Namespace
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
+
 from ..engine.goal import Goal
 from ..engine.method import Method
 from ..errors import InputError
@@ -17,11 +19,11 @@ from ..problems.integral import with_samples
 from .model import Model, build_model
 from .values import parse_count, parse_real, parse_seconds, parse_settings
 
-GOAL = {"evals": parse_count, "rtol": parse_real, "atol": parse_real, "max_time": parse_seconds}
+STOPS = {"evals": parse_count, "rtol": parse_real, "atol": parse_real, "max_time": parse_seconds}
 
 
 def prepare(flags: Namespace) -> tuple[Model, Job]:
-    """Reads all flags before the model is loaded, which may be slow, or change the working folder."""
+    """Read all flags before the model is loaded, since that may be slow, or may change the working folder."""
 
     def read(name: str, parse: Callable[[Any], Any], default: Any = None) -> Any:
         try:
@@ -33,26 +35,50 @@ def prepare(flags: Namespace) -> tuple[Model, Job]:
         raise InputError("--no-output cannot go with -o or --resume")
     if flags.resume and flags.output is None:
         raise InputError("--resume needs the file to carry on from: give -o FILE")
-    goal = Goal.checked(*(read(name, parse) for name, parse in GOAL.items()))
+    stops = {name: read(name, parse) for name, parse in STOPS.items()}
+    goal = Goal.checked(**stops, cost=read("cost", parse_seconds))
     parameters, options = read("param", parse_settings, {}), read("option", parse_settings, {})
     method = None if flags.method is None else named_method(flags.method, **options)
     seed, interval = read("seed", parse_count), read("checkpoint_every", parse_seconds, DEFAULT_CHECKPOINT_SECONDS)
     samples = read("samples", parse_count)
     workers = read("workers", lambda text: -1 if text.strip() == "-1" else parse_count(text))
-    output, start_from, folder = read("output", _path), read("start_from", _path), os.getcwd()
+    output, folder = read("output", _path), os.getcwd()
+    resumes = flags.resume and os.path.exists(output)
+    start_from = None if resumes else read("start_from", _start)
 
     model = build_model(Namespace(**vars(flags) | {"dim": read("dim", parse_count)}), parameters)
+    method = method or _with_options(model.settings.get("method", "auto"), options)
     if output is None and not flags.no_output:
         output = _unused_name(folder, model.name)
-    if goal == Goal() and not (flags.resume and os.path.exists(output)):  # a resumed run keeps the goal of its file
-        goal = Goal.checked(*map(model.settings.get, GOAL))
-    problem = with_samples(model.problem, samples)
+    if not resumes:  # A resumed run keeps the goal of its file.
+        goal = _with_settings(goal, model.settings, method)
+    problem = with_samples(model.problem, model.settings.get("samples") if samples is None else samples)
     return model, Job(
-        problem, method or _with_options(model.settings.get("method", "auto"), options), goal,
+        problem, method, goal,
         seed=seed, output=output, resume=flags.resume, overwrite=flags.overwrite, start_from=start_from,
         progress=flags.progress, checkpoint_every=interval, workers=workers,
         parameters=parameters, description=model.description,
     )  # fmt: skip
+
+
+def _with_settings(goal: Goal, settings: dict[str, Any], method: Method) -> Goal:
+    """Fill in what the user left open from an example's settings. Only `auto` takes a cost."""
+    cost = goal.cost or (settings.get("cost") if method.name == "auto" else None)
+    stops = {name: getattr(goal, name) if goal.has_stop else settings.get(name) for name in STOPS}
+    return Goal.checked(**stops, cost=cost)
+
+
+def _start(text: str) -> str | np.ndarray:
+    """Return the path of an earlier run, or the chain in a .npy file. Only the rank that uses a chain reads it all."""
+    path = _path(text)
+    if not path.lower().endswith(".npy"):
+        return path
+    try:
+        return np.lib.format.open_memmap(path, "r")
+    except OSError as error:
+        raise InputError(f"cannot read {text}: {error.strerror}") from None
+    except (ValueError, EOFError) as error:
+        raise InputError(f"{text} holds no array of numbers ({error}): write the chain with numpy.save") from None
 
 
 def _with_options(method: Method | str, options: dict[str, Any]) -> Method:

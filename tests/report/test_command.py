@@ -2,17 +2,24 @@
 
 import json
 import os
+import re
 import subprocess
 import sys
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pytest
 from launching import mpirun
+from scipy import stats
 
 import parallel_mc as pmc
 from parallel_mc.outputs.measured import with_error
+from parallel_mc.report.advice import cost_advice
+from parallel_mc.report.as_json import contents_json
 from parallel_mc.report.command import main
+from parallel_mc.report.contents import Contents
+from parallel_mc.report.text import explanation
 
 
 @pytest.fixture
@@ -145,3 +152,51 @@ def test_a_mesh_is_summed_up_under_its_name(report):
     pmc.solve(walk, evals=100, output="run.h5")
     text = str(report("run.h5"))
     assert "Mesh 0: dose/$" in text and "1 got a deposit. They add up to 2." in text and "at [1, 1]" in text
+
+
+def test_the_steps_of_training_are_told(stored):
+    contents = stored(first, method="crude")
+    steps = [{"step": "survey", "evals": 2048, "outcome": "It found " + "one more mode, " * 9 + "and no other."}]
+    contents.result.details["training"] = steps
+    assert f"step evaluations outcome survey 2,048 {steps[0]['outcome']}" in " ".join(explanation(contents).split())
+    assert json.loads(contents_json(contents))["details"]["training"] == steps
+
+
+def test_a_failure_has_its_reliability_index_and_design_point(report):
+    problem = pmc.Failure(lambda x: 1 + 0.3 * x[:, 0] - 0.4 * x[:, 1], [stats.norm(), stats.norm()])
+    details = pmc.solve(problem, "crude", evals=2**14, seed=1, output="run.h5").details
+    text, point = " ".join(report("run.h5").split()), details["design_points"][0]
+    assert "probability of failure in 2 dimensions" in text
+    assert f"reliability index is {details['reliability_index']:.4g}" in text
+    assert f"distance {np.hypot(*point):.4g} x0 {point[0]:.5g} ({point[0] ** 2 / (point @ point):.0%})" in text
+
+
+@pytest.mark.parametrize(
+    ("busy", "rounds", "advised"),
+    [
+        ([50.4], [0.4, 10, 40], "0.01"),
+        ([0.1] + [12.5] * 4, [0.4, 4, 16], "0.01"),
+        ([30.0], [0.4, 0.01, 0.04], None),
+        ([0.5] + [0.01] * 63, [0.4, 0.05, 0.1], None),
+    ],
+    ids=["slow calls", "slow calls on several ranks", "slow training", "idle ranks"],
+)
+def test_a_cost_is_advised_only_if_the_calls_themselves_are_slow(busy, rounds, advised):
+    ranks = {
+        "busy_seconds": np.array(busy),
+        "evals": np.full(len(busy), 5007 / len(busy)),
+        "rank": np.arange(len(busy)),
+    }
+    advice = cost_advice(
+        {"domain": {}}, "auto", ranks, {"evals": np.array([7, 1000, 4000]), "seconds": np.array(rounds)}
+    )
+    assert [f"--cost {advised}," in text for text in advice] == [True] * bool(advised)
+
+
+def test_the_summary_and_the_report_advise_a_cost_that_the_result_does_not_warn_of(report):
+    Path("model.py").write_text("import time\ndef f(x):\n    time.sleep(0.002)\n    return x[0]\n")
+    line = [sys.executable, "-m", "parallel_mc.run", "model.py", "--dim=1", "--no-vectorized", "--evals=100"]
+    done = subprocess.run([*line, "--method=crude", "-o", "run.h5"], capture_output=True, text=True, check=True)
+    cost = re.search(r"advice: .*--cost ([\d.]+),", done.stdout)[1]
+    assert float(cost) >= 0.002 and f"--cost {cost}," in report("run.h5") and not pmc.load("run.h5").warnings
+    assert not replace(Contents.read("run.h5"), goal={"cost": 0.002}).advice

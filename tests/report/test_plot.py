@@ -111,3 +111,14 @@ def test_samples_are_drawn_as_marginals_and_the_most_dependent_pair(stored, f, d
     drawing.draw_without_rendering()
     shown = [axes.get_title() for axes in drawing.axes if axes.get_title().startswith("Samples")]
     assert shown == [f"Samples along {title}" for title in titles] and "Samples" in explanation(contents)
+
+
+@pytest.mark.parametrize("shape", [(5,), (1, 5, 3), (5, 3, 2)])
+def test_a_learned_importance_is_drawn_by_its_logarithm(stored, shape):
+    contents, depths = stored(peak, CUBE, method="crude"), np.array([0, 10, 20, 30, -np.inf])
+    along = [5 if length == 5 else 1 for length in shape]
+    contents.result.details["importance"] = np.broadcast_to(10 ** depths.reshape(along), shape)
+    axes = panel(contents, "importance")
+    drawn = axes.patches[0].get_data().values if len(shape) == 1 else axes.images[0].get_array()[:, 0].filled(np.nan)
+    np.testing.assert_allclose(drawn, [0, 10, 20, 30, np.nan])
+    assert "importance" not in explanation(contents)

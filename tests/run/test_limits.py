@@ -68,3 +68,27 @@ def test_dim_repeats_one_axis_or_gives_the_unit_cube():
         parse_domain(["0:1", "0:2"], 3)
     with pytest.raises(InputError, match="--dim must be from 1"):
         parse_domain([], 10**12)
+
+
+def test_axes_may_have_names_which_later_limits_use():
+    domain = axes("lambda=-1:1", "\N{MICRO SIGN}=0:(lambda>=0)+lambda^2 e=-Inf:\N{MICRO SIGN}", "PI=0:e")
+    earlier = {"lambda": np.array([0.5]), "\N{MICRO SIGN}": np.array([3.0]), "e": np.array([4.0])}
+    assert list(domain) == [*earlier, "PI"] and domain["lambda"] == (-1, 1) and domain["e"][0] == -INF
+    assert [upper(earlier) for _, upper in list(domain.values())[1:]] == [1.25, 3, 4]
+
+
+@pytest.mark.parametrize(
+    ("words", "keywords", "cause"),
+    [
+        (["mass=0:1", "0:1"], {}, "every axis or for none"),
+        (["mass=0:1", "mass=0:2"], {}, "another axis"),
+        (["mass=0:1"], {"parameters": {"mass": 1}}, "also a --param"),
+        (["mass=0:1"], {"dimensions": 3}, "1 axes, but --dim is 3"),
+        (["a=0:b", "b=0:1"], {}, "earlier axes"),
+        (["mass=0:1", "b=0:mas"], {}, "did you mean 'mass'"),
+        (["a=0:1", "b=0:x"], {}, "unknown name"),
+    ],
+)
+def test_names_that_cannot_be_meant_are_refused(words, keywords, cause):
+    with pytest.raises(InputError, match=cause):
+        parse_domain(words, **keywords)

@@ -2,8 +2,10 @@
 
 import inspect
 import math
+from pathlib import Path
 import os
 
+import numpy as np
 import pytest
 from judging import assert_right, bits
 
@@ -59,6 +61,26 @@ def test_an_example_keeps_its_settings_unless_the_user_gives_others(job):
     assert (changed.method.points, changed.method.beta, changed.goal) == ("sobol", 1, Goal(rtol=0.01))
 
 
+def test_a_cost_is_a_time_and_an_examples_own_goes_only_with_auto(job, monkeypatch):
+    monkeypatch.setattr("parallel_mc.examples.peak.SETTINGS", {"rtol": 0.05, "cost": 2, "samples": 10})
+    assert job("--expr", "x", "--cost", "50ms").goal == Goal(cost=0.05)
+    assert job().goal == Goal(rtol=0.05, cost=2) and job().problem.collectors[0].size == 10
+    assert job("--cost", "1m").goal == Goal(rtol=0.05, cost=60)
+    assert job("--evals", "1000", "--method", "crude").goal == Goal(evals=1000)
+
+
+def test_a_chain_is_read_from_a_npy_file_and_anything_else_under_that_name_is_refused(job):
+    np.save("chain.npy", chain := np.random.default_rng(0).random((50, 2)))
+    np.testing.assert_array_equal(job("--expr", "x*y", "--start-from", "chain.npy").start_from, chain)
+    np.save("objects.npy", np.array([{}]))
+    np.savetxt("text.npy", chain)
+    Path("short.npy").write_bytes(Path("chain.npy").read_bytes()[:-8])
+    Path("empty.npy").touch()
+    for name in ("objects", "text", "short", "empty", "absent"):
+        with pytest.raises(pmc.InputError, match=rf"--start-from: .*{name}.npy"):
+            job("--expr", "x*y", "--start-from", f"{name}.npy")
+
+
 def test_default_file_names_differ_even_within_a_second(job):
     assert len({job("--expr", "x").output for _ in range(3)}) == 3
 
@@ -80,7 +102,8 @@ def test_start_from_reuses_a_trained_sampler(job, solved):
      (["--no-output", "-o", "a.h5"], "cannot go with"), (["--dim", "2"], "no integrand"),
      (["--expr", "x", "--example", "peak"], "give one of"), (["--expr", "x*y", "--domain", "0:1"], "needs 2 axes"),
      (["--expr", "x", "--param", "a=1"], "used by neither"), (["--expr", "x", "+", "y"], "put quotes"),
-     (["--example", "peak", "--log"], "sets its own")],
+     (["--example", "peak", "--log"], "sets its own"), (["--expr", "x", "--cost", "0"], "cost must be a positive"),
+     (["--expr", "x", "--cost", "1", "--method", "vegas"], "only the method auto")],
     ids=lambda case: " ".join(case) if isinstance(case, list) else "",
 )  # fmt: skip
 def test_nonsense_is_refused_with_its_cause(job, words, cause):

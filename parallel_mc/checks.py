@@ -23,8 +23,8 @@ def real_number(name: str, value: Any, least: float = 0.0, most: float = math.in
         with contextlib.suppress(OverflowError):
             if math.isfinite(number) and least <= float(number) <= most:
                 return float(number)
-    span = f"of at least {least:g}" if most == math.inf else f"from {least:g} to {most:g}"
-    raise InputError(f"{name} must be a finite number {span}, not {value!r}")
+    span = f" from {least:g} to {most:g}" if most < math.inf else f" of at least {least:g}" if least > -math.inf else ""
+    raise InputError(f"{name} must be a finite number{span}, not {value!r}")
 
 
 def whole_number(name: str, value: Any, least: int = 1, most: int = 2**62) -> int:

@@ -32,6 +32,12 @@ class CallbackError(InputError, IntegrandError):
     """A user's function returned the wrong kind of thing: bad input, though found only by calling it."""
 
 
+class UnknownAxisError(InputError, KeyError):
+    """No axis has the name that was looked up."""
+
+    __str__ = InputError.__str__  # A KeyError would put the message in quotes.
+
+
 def nearest(given: str, choices: Iterable[str]) -> str | None:
     """The choice that does the job of the `given` name, or else one that is spelt much like it; None if neither."""
     from difflib import get_close_matches

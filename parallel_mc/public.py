@@ -17,6 +17,7 @@ from .methods.paths.branching import Branching
 from .methods.paths.multiple import MultipleSampling
 from .methods.paths.splitting import Splitting
 from .methods.paths.weighted import Weighted
+from .problems.axes.periodic import Periodic
 from .problems.channels import Channel
 from .problems.equation import IntegralEquation
 from .problems.failure import Failure
@@ -44,6 +45,7 @@ __all__ = [
     "MultiChannel",
     "MultipleSampling",
     "Nested",
+    "Periodic",
     "RandomWalk",
     "Result",
     "Separation",

@@ -20,6 +20,7 @@ SIGNATURES = {
     "load": "path",
     "Integral": f"f, domain, {OF_INTEGRAL}",
     "Failure": "margin, domain, vectorized=True, nan='raise', peaks=(), histograms=(), args=()",
+    "Periodic": "low, high, mean=False",
     "Channel": "sample, density, name=''",
     "Histogram": "observable, edges, name=''",
     "Nested": "outer, inner, max_block=8192, then=None",

@@ -59,4 +59,5 @@ def reading_of(run: Run, estimate: Estimate) -> Reading:
         value, error = run.in_user_units(values, variances, estimate.exponent)
         return run.form.presented(value), run.form.presented(error)
 
-    return Reading(estimate.exponent, estimate.freedom, estimate.square / estimate.samples, in_user_units)
+    mean_square = estimate.square / estimate.samples
+    return Reading(estimate.exponent, estimate.freedom, mean_square, in_user_units, run.form.axis_names)

@@ -31,6 +31,8 @@ def form_difference(form: Form, other: Form) -> str | None:
 
     if layout(form) != layout(other):
         return "its values differ in shape or kind"
+    if form.axis_names and other.axis_names and form.axis_names != other.axis_names:
+        return f"its axes are named {[*form.axis_names]!r:.200}, not {[*other.axis_names]!r:.200}"
     ours, theirs = ({c.name: c for c in each.collectors if c.identifies} for each in (form, other))
     for name in ours | theirs:
         if not (name in ours and name in theirs and ours[name].same_as(theirs[name])):

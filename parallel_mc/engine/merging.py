@@ -75,7 +75,8 @@ def merged(named: Iterable[tuple[str, Result]]) -> tuple[Run, Result]:
 def _add(run: Run, given: Contribution, result: Result) -> None:
     """Enters a run as one round and one rank. Until one counts, the estimate is the latest run's, as with rounds."""
     own = given.estimate
-    run.form = replace(run.form, signature=given.form.signature | run.form.signature)
+    signature = given.form.signature | run.form.signature
+    run.form = replace(run.form, signature=signature, axis_names=run.form.axis_names or given.form.axis_names)
     if run.estimate is None or not run.counted:
         run.estimate, run.form = own, replace(run.form, collectors=given.form.collectors)
     elif own.weight:

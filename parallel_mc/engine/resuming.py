@@ -49,7 +49,8 @@ def require_same_values(run: Run, new: Form, fingerprint: Array) -> None:
         if name not in stored or not stored[name].same_as(collector):
             had = "another number of" if name in stored else "no"
             raise InputError(f"cannot resume: the file keeps {had} {name}, and its points are gone; {REMEDY}")
-    run.form = replace(run.form, collectors=tuple((stored | wanted).values()))
+    collectors = tuple((stored | wanted).values())
+    run.form = replace(run.form, collectors=collectors, axis_names=new.axis_names or run.form.axis_names)
 
 
 def _another_problem(difference: str) -> InputError:

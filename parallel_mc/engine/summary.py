@@ -49,7 +49,9 @@ def result_of(run: Run, learned: dict[str, Any], warnings: list[str]) -> Result:
     estimate, form = run.estimate, run.form
     assert estimate is not None
     value, error = (form.presented(row) for row in run.readable(estimate))
-    details = {"kernels": KIND, **({"log": True} if form.log else {})}
+    details: dict[str, Any] = {"kernels": KIND, **({"log": True} if form.log else {})}
+    if form.axis_names:
+        details["axis_names"] = list(form.axis_names)
     if run.invalid:
         details["nan_count"] = run.invalid
     outputs: dict[str, Any] = {}

@@ -15,6 +15,8 @@ import numpy as np
 from ..points.sets import PointSet
 from ..records import Array, Integers, Record
 
+RAW = "integrand"  # A plan puts `Terms.raw` under this name, beside what the collectors observed.
+
 Part = dict[str, Any]  # arrays and numbers by name; it is stored as it is, so the names are part of the file format
 
 
@@ -31,6 +33,7 @@ class Terms:
     in_a_row: bool  # the cells of paired points lie along one axis
     address: tuple[int, ...]  # (seed, round, block), for random numbers of the collector's own
     advice: Any  # what `Collector.advice` gave for the round; None in the probe
+    raw: Array | None = None  # (k, n) values of the integrand itself, with no weights, if the plan has them
 
     @property
     def slots(self) -> Integers:
@@ -58,6 +61,7 @@ class Reading:
     freedom: float
     mean_square: Array  # (k,) of the terms
     in_user_units: Callable[[Array, Array], tuple[Any, Any]]  # (..., k) values and variances as value and error
+    axis_names: tuple[str, ...] = ()  # of the coordinates of a point, if the axes have names
 
 
 @dataclass(frozen=True)
@@ -66,6 +70,7 @@ class Collector(Record, ABC):
 
     name: ClassVar[str]  # of its part, and of what it observes
     identifies: ClassVar[bool] = True  # False if it belongs to the call of `solve`, and not to the problem
+    is_output: ClassVar[bool] = True  # False if it only watches the run, and must not change how that samples
 
     def observed_rows(self, dimensions: int) -> int:
         return 0

@@ -8,17 +8,21 @@ for the highest priority that is not among the n highest, and for the larger of 
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, field
 from hashlib import blake2b
 from typing import Any
 
 import numpy as np
 
+from ..checks import whole_number
+from ..errors import InputError, UnknownAxisError, unknown_choice
 from ..kernels import kernels
 from ..points.streams import stream
 from ..records import Array, Integers
 from ..scale import LN2
 from .collector import Collector, Forecast, Part, Reading, Terms
+from .columns import columns_by_name
 
 MAX_NUMBERS = 125_000_000  # in the rows of a part; a result holds them twice, and an MPI message may end at 2 GiB
 WANTED_SHARE = 0.9  # of the samples asked for, that the effective size must reach
@@ -33,10 +37,45 @@ class WeightedSamples:
     """(n, d) points `x`, in random order, and their (n,) `weights`.
 
     The sum of weights * g(x) estimates the integral of f g. With `log=True` the weights add up to 1.
+
+    values: (n,) the first component of f at the points, or its logarithm with `log=True`. An older file has None.
+    names: the name of the axis of each column. If there are names, `samples["mass"]` is a column, and `dict(samples)`
+        has them all.
     """
 
     x: Array
     weights: Array
+    values: Array | None = None
+    names: list[str] = field(default_factory=list)
+
+    def keys(self) -> list[str]:
+        """Return the names of the axes."""
+        return list(columns_by_name(self.names))
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.keys())
+
+    def __getitem__(self, name: str) -> Array:
+        if not self.names:
+            raise UnknownAxisError("the axes have no names: use samples.x[:, j], or give the domain as a dict")
+        if not isinstance(name, str) or name not in self.names:
+            raise UnknownAxisError(str(unknown_choice("axis", name, self.keys())))
+        return self.x[:, columns_by_name(self.names)[name]]
+
+    def resample(self, n: int | None = None, seed: int | None = None) -> Array:
+        """Return (n, d) points of exactly equal weight, in random order. By default n is the number of samples.
+
+        The resampling is systematic, so a point is repeated only as often as its weight demands.
+        """
+        if (self.weights < 0).any():
+            raise InputError("some weights are negative, so no points of equal weight can stand for these samples")
+        if not (self.weights.any() and np.isfinite(self.weights).all()):
+            raise InputError("there is nothing to resample: no sample has a positive and finite weight")
+        count = len(self.x) if n is None else whole_number("n", n, 0, MAX_NUMBERS // self.x.shape[1])
+        rng = np.random.default_rng(None if seed is None else whole_number("seed", seed, 0, 2**128))
+        ends = np.cumsum(self.weights / self.weights.max())
+        positions = (rng.permutation(count) + rng.random()) / count * ends[-1]
+        return self.x[ends[:-1].searchsorted(positions, side="right")]
 
     @property
     def effective_size(self) -> float:
@@ -52,7 +91,7 @@ class PrioritySampling(Collector, kind="samples"):
     """A part has a row (value, priority, *point) for each term above its "threshold".
 
     "rows" is a list of such (m, 2 + d) pieces. Their values and priorities are in units of exp("unit"), and the
-    threshold too is a logarithm.
+    threshold too is a logarithm. If the part "has_values", each row ends with one more column: the integrand itself.
     """
 
     size: int
@@ -92,16 +131,22 @@ class PrioritySampling(Collector, kind="samples"):
 
     def block(self, terms: Terms) -> Part:
         values, x, unit = terms.values[0], np.ascontiguousarray(terms.observed), float(terms.exponent[0]) * LN2
+        if terms.raw is not None:
+            x = np.vstack([x, terms.raw[0]])
         threshold = -math.inf if terms.advice is None else terms.advice
         key = np.frombuffer(blake2b(b"%d %d %d" % terms.address, digest_size=8).digest(), np.uint64)
         rows, count = np.empty((len(values), POINT + len(x))), np.zeros(1, np.int64)
         kernels.above_threshold(values, x, key, np.array([_exp(threshold - unit)]), rows, count)
-        return self._trimmed({"rows": [rows[: count[0]].copy()], "unit": unit, "threshold": threshold})
+        part = {"rows": [rows[: count[0]].copy()], "unit": unit, "threshold": threshold}
+        return self._trimmed(part | {"has_values": terms.raw is not None})
 
     def merge(self, earlier: Part, later: Part) -> Part:
+        has_values = _has_values(earlier) and _has_values(later)
+        if not has_values:
+            earlier, later = _without_values(earlier), _without_values(later)
         unit, threshold = (max(earlier[name], later[name]) for name in ("unit", "threshold"))
         rows = _converted(earlier, unit, threshold) + _converted(later, unit, threshold)
-        return self._trimmed({"rows": rows, "unit": unit, "threshold": threshold})
+        return self._trimmed({"rows": rows, "unit": unit, "threshold": threshold, "has_values": has_values})
 
     def rescale(self, part: Part, factor: float, by: Integers) -> Part:
         """`by` only ever changes the engine's units."""
@@ -115,7 +160,8 @@ class PrioritySampling(Collector, kind="samples"):
                 weights /= weights.sum()
             else:  # in two steps, since the unit itself may lie beyond a float's range
                 weights = weights * np.exp(part["unit"] / 2) * np.exp(part["unit"] / 2)
-        return {"samples": WeightedSamples(rows[:, POINT:].copy(), weights)}
+        x, values = (rows[:, POINT:-1], rows[:, -1].copy()) if _has_values(part) else (rows[:, POINT:], None)
+        return {"samples": WeightedSamples(x.copy(), weights, values, list(reading.axis_names))}
 
     def pooled(self, part: Part, reading: Reading) -> Part:
         """The result holds the coordinates already, and every rank would otherwise keep them twice."""
@@ -153,7 +199,16 @@ def without_points(part: Part) -> Part:
 
 def with_points(part: Part, samples: WeightedSamples) -> Part:
     """Undo `without_points`."""
-    return part | {"rows": [np.hstack([*part["rows"], samples.x])]}
+    values = [] if samples.values is None else [samples.values]
+    return part | {"rows": [np.column_stack([*part["rows"], samples.x, *values])]}
+
+
+def _has_values(part: Part) -> bool:
+    return bool(part.get("has_values"))
+
+
+def _without_values(part: Part) -> Part:
+    return part | {"rows": [rows[:, :-1] for rows in part["rows"]]} if _has_values(part) else part
 
 
 def _shuffled(rows: Array) -> Array:

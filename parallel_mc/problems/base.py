@@ -15,6 +15,7 @@ import numpy as np
 from ..errors import CallbackError, InputError, IntegrandError
 from ..outputs.collector import Collector
 from ..records import Array, Record
+from .named_axes import ByName
 from .units import without_units
 
 MAX_COMPONENTS = 1_000_000
@@ -56,6 +57,7 @@ class Form(Record, kind="form"):
     entries: tuple[Entry, ...] = ()  # of a dict of values, which lie side by side in `shape`
     units: tuple[str, ...] = ()  # that the values carried
     signature: dict[str, Array] = field(default_factory=dict)  # values at points that no seed moves, for `merge`
+    axis_names: tuple[str, ...] = ()  # as in `Domain.names`
 
     def __post_init__(self) -> None:
         if not 0 < self.components <= MAX_COMPONENTS:
@@ -64,6 +66,11 @@ class Form(Record, kind="form"):
     @property
     def components(self) -> int:
         return math.prod(self.shape) * (1 + self.is_complex)
+
+    @property
+    def has_outputs(self) -> bool:
+        """Whether something beside the value is made from the terms, which control variates would then spoil."""
+        return any(collector.is_output for collector in self.collectors)
 
     def flatten(self, values: np.ndarray) -> Array:
         """(n, *shape) values as (components, n)."""
@@ -112,6 +119,11 @@ def calling_hint(function: Callable[[Array], Any], x: Array, error: BaseExceptio
             "; math's functions raise where NumPy's give inf, as they must far out on an infinite axis: use np.exp, "
             "and write 1 / exp(x) as exp(-x)"
         )
+    if isinstance(function, ByName):
+        takes_no_dict = any(sign in str(error) for sign in ("'slice'", "'dict'", "positional argument"))
+        if isinstance(error, KeyError) or takes_no_dict:
+            return f"; the axes have names, so it is called with one dict, whose keys are {[*function.columns]!r:.200}"
+        return ""
     if not isinstance(error, TypeError | ValueError):
         return ""
     try:

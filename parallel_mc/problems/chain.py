@@ -7,13 +7,20 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
+from ..outputs.samples import WeightedSamples
 from ..records import Array
 from .base import show_point
 from .domain import Domain
+from .named_axes import stacked
 
 
 def checked_chain(given: Any, domain: Domain) -> Array:
-    """Return the (n, d) points as a (d, n) array. A point on a limit of the domain is moved just inside."""
+    """Return (n, d) points, or a table of them by name, as a (d, n) array. Those on a limit are moved inside."""
+    if isinstance(given, WeightedSamples) and not (given.names and domain.names):
+        given = given.x
+    is_table = hasattr(given, "keys") or (isinstance(given, np.ndarray) and given.dtype.names)
+    if is_table and domain.names:
+        given = stacked("start_from", given, domain.names)
     x = _as_columns(given, domain.dimensions)
     finite = np.isfinite(x).all(axis=0)
     if not finite.all():

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -67,7 +67,14 @@ def as_channels(given: Any, domain: Domain) -> tuple[GuardedChannel, ...]:
         raise InputError("channels need a density on every axis, so they cannot go with a discrete distribution")
     if listed and not domain.has_density:
         raise InputError("channels need a density on every axis, so they cannot go with a law that lives on a surface")
+    listed = [_in_order(channel, domain.names) if isinstance(channel, Mapping) else channel for channel in listed]
     return tuple(_guarded(f"channel {number}", channel, domain.dimensions) for number, channel in enumerate(listed))
+
+
+def _in_order(laws: Mapping[Any, Any], names: tuple[str, ...]) -> list[Any]:
+    if set(laws) != set(names):
+        raise InputError(f"a channel that is a dict needs a distribution for each named axis, not {[*laws]!r:.200}")
+    return [laws[name] for name in names]
 
 
 def _guarded(name: str, given: Any, dimensions: int) -> GuardedChannel:

@@ -87,6 +87,7 @@ class Chart:
         weights = domain.place_finite(v)
         if scored.any():
             v[scored] = np.clip(x, np.nextafter(*ends), np.nextafter(*ends[::-1]), out=x)
+        domain.move_seams(v)
         for axis in domain.special:
             if (slope := axis.place_open(v)) is not None:
                 weights = weights.times(slope[0]).times_exp(slope[1])

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import copy
 import math
 import numbers
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import accumulate
@@ -21,8 +22,10 @@ from .axes.axis import FARTHEST_SCORE, Axis, off_the_faces, pulled_in
 from .axes.dependent import Dependent, Limit
 from .axes.distributed import Distributed, append_distributed, is_distribution
 from .axes.joint import Joint, joint_kind
+from .axes.periodic import Periodic
 from .axes.unbounded import Unbounded
 from .base import point_by_point
+from .named_axes import axis_names, on_arrays, peaks_as_rows
 
 PLAIN_JACOBIANS = 4  # more factors than this are summed as logarithms, which is slower but cannot overflow
 PEAK_STEPS = 2.0**12  # floats by which a peak on a limit is moved inside, where the domain has unit coordinates
@@ -60,13 +63,23 @@ class Weights:
 
 
 class Domain:
+    """Finite intervals, periodic ones among them, are mapped all at once. Every other axis is one of `special`.
+
+    names: the name of the axis of each coordinate, or nothing if the axes have no names.
+    periodic: (d,) which coordinates are `Periodic`.
+    seams: (d,) the share of its period above `lower` at which a periodic axis has the unit coordinate 0.
+    """
+
     def __init__(self, axes: Any, peaks: Any = (), vectorized: bool = True) -> None:
-        axes = _as_axes(axes)
-        sizes = (kind.coordinates(axis) if (kind := joint_kind(axis)) else 1 for axis in axes)
+        names, axes = axis_names(axes), as_axes(axes)
+        sizes = [kind.coordinates(axis) if (kind := joint_kind(axis)) else 1 for axis in axes]
         *rows, self.dimensions = accumulate(sizes, initial=0)
         if not 0 < self.dimensions <= MAX_DIMENSIONS:
             raise InputError(f"a domain must have from 1 to {MAX_DIMENSIONS} dimensions, not {self.dimensions}")
-        self.peaks = _as_peaks(peaks, self.dimensions)
+        self.names = tuple(name for name, size in zip(names, sizes, strict=False) for _ in range(size))
+        self.peaks = _as_peaks(peaks_as_rows(peaks, self.names), self.dimensions)
+        self.periodic, self.seams = np.zeros(self.dimensions, bool), np.zeros(self.dimensions)
+        self._is_mean = np.zeros(self.dimensions, bool)  # A periodic axis may stand for a uniform distribution.
         self.lower, self.upper = np.zeros(self.dimensions), np.ones(self.dimensions)  # of the finite axes
         self.special: list[Axis] = []
         self.sign = 1.0  # 0 if an axis is empty
@@ -77,27 +90,50 @@ class Domain:
             self._limits = np.array([np.nextafter(self.lower, self.upper), np.nextafter(self.upper, self.lower)])
         self._limits[:, ~self.finite] = [[-np.inf], [np.inf]]
         self._is_unit = not self.lower.any() and bool((self.upper == 1).all())
-        logs = np.log(self._width) if self.sign else np.zeros(1)
-        self._log_volume = float(logs.sum())
-        if np.abs(logs).sum() < PLAIN_LOG_VOLUME:
-            self._box = Weights(self.sign * float(self._width.prod()) + 0.0)
-        else:
-            self._box = Weights(self.sign, self._log_volume)
-        self.unit_peaks = self.peaks[:, :0]
-        if self.peaks.size and self.sign:
-            self.unit_peaks = self.recover(self.moved_inside(self.peaks))[0]
+        self._log_volume = float(np.log(self._width).sum()) if self.sign else 0.0
+        self._box = self._weight_of_box()
+        self.peaks = self._in_first_period(self.peaks)
+        self.unit_peaks = self._unit_peaks()
         if not ((self.unit_peaks >= 0) & (self.unit_peaks <= 1)).all():
             raise InputError(f"peaks must lie inside the domain, but these do not all: {self.peaks.T.tolist()!r:.200}")
 
+    def _weight_of_box(self) -> Weights:
+        widths = np.where(self._is_mean, 1.0, self._width)
+        logs = np.log(widths) if self.sign else np.zeros(1)
+        if np.abs(logs).sum() < PLAIN_LOG_VOLUME:
+            return Weights(self.sign * float(widths.prod()) + 0.0)
+        return Weights(self.sign, float(logs.sum()))
+
+    def _unit_peaks(self) -> Array:
+        return self.recover(self.moved_inside(self.peaks))[0] if self.peaks.size and self.sign else self.peaks[:, :0]
+
+    def with_seams(self, seams: Array) -> Domain:
+        """Return a copy whose periodic axes are cut at these (d,) shares of their periods above their lower ends.
+
+        Only the unit and open coordinates change. The user's coordinates still lie between the same limits.
+        """
+        moved = copy.copy(self)
+        moved.seams = np.where(self.periodic, np.mod(seams, 1), 0.0)
+        moved.unit_peaks = moved._unit_peaks()
+        return moved
+
     def _add_axis(self, row: int, axis: Any, vectorized: bool) -> None:
+        if isinstance(axis, Periodic):
+            self.lower[row], self.upper[row] = axis.low, axis.high
+            self.periodic[row], self._is_mean[row] = True, axis.mean
+            return
         if kind := joint_kind(axis):
             self.special.append(kind(row, axis))
             return
         if is_distribution(axis):
             append_distributed(self.special, row, axis)
             return
-        lower, upper = _as_limits(row, axis)
+        label = repr(self.names[row]) if self.names else row
+        lower, upper = as_limits(label, axis)
         if callable(lower) or callable(upper):
+            if row == 0:
+                raise InputError(f"the limits of axis {label} must be numbers: a limit can depend only on earlier axes")
+            lower, upper = (on_arrays(end, self.names[:row]) if callable(end) else end for end in (lower, upper))
             if not vectorized:
                 lower, upper = (point_by_point(end) if callable(end) else end for end in (lower, upper))
             self.special.append(Dependent(slice(row, row + 1), lower, upper))
@@ -107,7 +143,7 @@ class Domain:
         if math.isfinite(upper - lower):
             self.lower[row], self.upper[row] = lower, upper
         elif math.isfinite(lower) and math.isfinite(upper):
-            raise InputError(f"axis {row} is wider than a float can hold; give its limits as infinite")
+            raise InputError(f"axis {label} is wider than a float can hold; give its limits as infinite")
         elif lower != upper:
             self.special.append(Unbounded(row, lower, upper, np.clip(self.peaks[row], lower, upper)))
 
@@ -150,10 +186,27 @@ class Domain:
         return np.maximum(chances, [[1e-300], [1e-300 if is_open else 2.0**-53]])
 
     def place_finite(self, x: Array) -> Weights:
-        """The first step of `place`, which leaves the rows of other axes as they are."""
+        """The first step of `place`, which leaves the rows of other axes as they are. `move_seams` must follow."""
         if not self._is_unit:
             kernels.stretch(self.lower[None], self._width, self._limits, np.array([0, x.shape[1]]), x)
         return self._box
+
+    def move_seams(self, x: Array, direction: int = 1) -> None:
+        """Turn the periodic coordinates of (d, n) points by the seams' shares, in place. Points outside stay there."""
+        for row in np.flatnonzero(self.seams):
+            lower, upper, period = self.lower[row], self.upper[row], self._width[0, row]
+            step = (direction * self.seams[row]) % 1 * period
+            turned = x[row] + step
+            turned[turned >= upper] -= period
+            is_inside = (x[row] >= lower) & (x[row] <= upper)
+            x[row] = np.where(is_inside, np.clip(turned, *self._limits[:, row]), x[row])
+
+    def _in_first_period(self, x: Array) -> Array:
+        """Return the (d, n) points with each periodic coordinate between its limits."""
+        x, lower, upper = x.copy(), self.lower[self.periodic, None], self.upper[self.periodic, None]
+        own = x[self.periodic]
+        x[self.periodic] = np.where((own < lower) | (own > upper), lower + (own - lower) % (upper - lower), own)
+        return x
 
     def place(self, x: Array, by_scores: Sequence[Distributed | Joint] = ()) -> Weights:
         """Turns (d, n) points of the unit cube into points strictly inside the domain, in place.
@@ -161,6 +214,7 @@ class Domain:
         The rows of the laws in `by_scores` hold normal scores instead.
         """
         weights, factors = self.place_finite(x), 0
+        self.move_seams(x)
         for axis in self.special:
             if any(axis is law for law in by_scores):
                 axis.place_open(x)
@@ -181,10 +235,12 @@ class Domain:
         Unit coordinates leave (0, 1) for points outside. The density, by volume of x, is that of the points that
         `place` makes from uniform ones. The weight is what multiplies the integrand: a sign and any distributions.
         """
-        u = (x - self.lower[:, None]) / self._width.T
+        self.move_seams(unturned := x.copy(), -1)
+        u = (unturned - self.lower[:, None]) / self._width.T
+        u[self.seams > 0] = np.where(u[self.seams > 0] == 1, np.nextafter(1, 0), u[self.seams > 0])
         with np.errstate(over="ignore"):
             density = np.full(x.shape[1], np.exp(-self._log_volume))
-        weight = np.full(x.shape[1], self.sign)
+            weight = np.full(x.shape[1], self.sign * np.exp(-np.log(self._width[0, self._is_mean]).sum()))
         for axis in self.special:
             slope, factor = axis.recover(x, u)
             with np.errstate(all="ignore"):
@@ -212,7 +268,7 @@ class Domain:
 
     def moved_inside(self, x: Array) -> Array:
         """Return the user's (d, n) points, such as peaks, with those on a limit moved to where they can be placed."""
-        return self.inward(x, PEAK_STEPS)
+        return self.inward(self._in_first_period(x), PEAK_STEPS)
 
     def _ends(self) -> Array:
         """(2, d) limits of the axes, which are infinite for a dependent one."""
@@ -248,20 +304,27 @@ class Domain:
         x = np.ascontiguousarray(off_the_faces(u).T)
         self.place(x)
         lower, upper = self._ends()
-        return np.where(u <= 0, lower, np.where(u >= 1, upper, x.T))
+        corners = np.where(u <= 0, lower, np.where(u >= 1, upper, x.T))
+        # A box may lie across the ends of a periodic axis. Its corners then run on beyond the upper limit.
+        return np.where(self.seams > 0, self.lower + (self.seams + u) * self._width, corners)
 
     def describe(self) -> Any:
         axes: list[Any] = np.column_stack([self.lower, self.upper]).tolist()
         for axis in self.special:
             axes[axis.rows] = [axis.describe()] * (axis.rows.stop - axis.rows.start)
+        for row in np.flatnonzero(self.periodic):
+            axes[row].append("periodic mean" if self._is_mean[row] else "periodic")
         return {"axes": axes, "sign": self.sign}
 
 
-def _as_axes(domain: Any) -> list[Any]:
-    if is_distribution(domain) or joint_kind(domain):
+def as_axes(domain: Any) -> list[Any]:
+    """Return the axes of a domain in any of its forms: a list, a dict by name, or one axis alone."""
+    if isinstance(domain, Periodic) or is_distribution(domain) or joint_kind(domain):
         return [domain]
-    if isinstance(domain, str | bytes | dict | set) or not np.iterable(domain):
-        raise InputError(f"domain must be a list of axes such as [(0, 1), (0, 2)], not {domain!r:.80}")
+    if isinstance(domain, Mapping):
+        return list(domain.values())
+    if isinstance(domain, str | bytes | set) or not np.iterable(domain):
+        raise InputError(f"domain must be a list of axes such as [(0, 1), (0, 2)], or a dict, not {domain!r:.80}")
     axes: Any = domain if hasattr(domain, "__len__") else list(domain)
     if len(axes) > MAX_DIMENSIONS:
         raise InputError(f"a domain must have from 1 to {MAX_DIMENSIONS} dimensions, not {len(axes)}")
@@ -269,20 +332,19 @@ def _as_axes(domain: Any) -> list[Any]:
     return [axes] if bare else list(axes)
 
 
-def _as_limits(row: int, axis: Any) -> tuple[Limit, Limit]:
+def as_limits(label: int | str, axis: Any) -> tuple[Limit, Limit]:
+    """Return the limits of an axis that is a pair. `label` is its number or name, for messages."""
     try:
         if isinstance(axis, str | dict | set) or any(isinstance(end, str | bytes | complex) for end in axis):
             raise TypeError
         lower, upper = (end if callable(end) else float(end) for end in axis)
     except (TypeError, ValueError, OverflowError):
         raise InputError(
-            f"axis {row} of the domain must be a pair of limits (lower, upper) or a frozen scipy.stats "
+            f"axis {label} of the domain must be a pair of limits (lower, upper) or a frozen scipy.stats "
             f"distribution, not {axis!r:.80}"
         ) from None
     if any(isinstance(end, float) and math.isnan(end) for end in (lower, upper)):
-        raise InputError(f"axis {row} of the domain has a limit that is NaN: ({lower}, {upper})")
-    if row == 0 and (callable(lower) or callable(upper)):
-        raise InputError("the limits of axis 0 must be numbers: a limit can depend only on earlier axes")
+        raise InputError(f"axis {label} of the domain has a limit that is NaN: ({lower}, {upper})")
     return lower, upper
 
 

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -14,8 +15,9 @@ from ..outputs.failures import Failures, findings
 from ..records import Array
 from .axes.distributed import is_distribution
 from .axes.joint import joint_kind
+from .axes.periodic import Periodic
 from .chart import open_of_user
-from .domain import Weights, _as_axes, _as_limits
+from .domain import Weights, as_axes, as_limits
 from .integral import Histogram, Integral
 from .margin import Margin
 
@@ -27,8 +29,8 @@ class Failure(Integral):
 
     margin: takes an (n, d) array of inputs and returns (n,) margins, or (n, k) if there are k ways to fail. A case
         fails if any of them is negative. An infinite margin counts by its sign.
-    domain: a list of the inputs' laws: frozen scipy.stats distributions or `Copula`s. A finite interval stands for a
-        uniform distribution.
+    domain: a list or a dict of the inputs' laws: frozen scipy.stats distributions or `Copula`s. A finite interval or a
+        `Periodic` stands for a uniform distribution.
     vectorized: False if `margin` takes one point, of shape (d,).
     nan: what a NaN margin counts as: "raise" ends the run with an error, and "fails" or "safe" decide the case.
     peaks: inputs that are known to fail.
@@ -50,7 +52,11 @@ class Failure(Integral):
         args: Any = (),
     ) -> None:
         self.nan = choice("setting of nan", nan, ("raise", "fails", "safe"))
-        laws = [_as_law(number, axis) for number, axis in enumerate(_as_axes(domain))]
+        laws: Any
+        if isinstance(domain, Mapping):
+            laws = {name: _as_law(repr(name), axis) for name, axis in domain.items()}
+        else:
+            laws = [_as_law(number, axis) for number, axis in enumerate(as_axes(domain))]
         super().__init__(margin, laws, vectorized, peaks=peaks, histograms=histograms, args=args)
         self.integrand = Margin(**vars(self.integrand), raises_on_nan=self.nan == "raise")
         self.collectors = (*self.collectors, Failures(self.nan))
@@ -89,10 +95,12 @@ class Failure(Integral):
             return open_of_user(self.domain, x, self.domain.recover(x)[0])
 
 
-def _as_law(number: int, axis: Any) -> Any:
+def _as_law(number: int | str, axis: Any) -> Any:
+    if isinstance(axis, Periodic):
+        return replace(axis, mean=True)
     if joint_kind(axis) or is_distribution(axis):
         return axis
-    lower, upper = _as_limits(number, axis)
+    lower, upper = as_limits(number, axis)
     if callable(lower) or callable(upper):
         raise InputError(
             f"axis {number} of a Failure has a limit that is a function: give each input a distribution, "

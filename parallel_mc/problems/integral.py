@@ -20,6 +20,7 @@ from .compiled import as_compiled
 from .corners import corners_warnings
 from .domain import Domain
 from .integrand import Integrand, WithArguments
+from .named_axes import on_arrays
 
 MAX_BINS = 100_000  # over all histograms, times the components
 FINGERPRINT_POINTS = 16
@@ -48,7 +49,8 @@ class Integral(Problem):
     f: takes an (n, d) array of points and returns (n,) or (n, ...) values, real or complex, or a dict of such by name.
         It may be compiled: a ctypes function, a numba cfunc or a scipy.LowLevelCallable.
     domain: a list of axes. Each is a pair of limits (finite, infinite, or functions of the (n, k) earlier
-        coordinates), or a frozen scipy.stats distribution, which makes the integral an expectation.
+        coordinates), a `Periodic`, or a frozen scipy.stats distribution, which makes the integral an expectation.
+        A dict names the axes. The functions of points then get a dict of (n,) arrays, and peaks may be dicts.
     vectorized: False if `f` takes one point, of shape (d,). Limits and observables may then do so too.
     log: True if `f` returns the logarithm of the integrand; the result is then the integral's logarithm.
     channels: `Channel`s or frozen distributions that resemble parts of the integrand.
@@ -79,7 +81,7 @@ class Integral(Problem):
         args = args if isinstance(args, tuple) else (args,)
         compiled = as_compiled(f, args, self.domain.dimensions)
         require_callable("the integrand", compiled or f)
-        function = compiled or (WithArguments(f, args) if args else f)
+        function = compiled or on_arrays(WithArguments(f, args) if args else f, self.domain.names)
         allow_nan = choice("setting of nan", nan, ("raise", "zero")) == "zero" or not self.domain.sign
         takes_batches = self.vectorized or compiled is not None
         self.integrand = Integrand(function, takes_batches, switch("log", log), allow_nan, self.domain.weightless)
@@ -92,6 +94,12 @@ class Integral(Problem):
         if self.histograms:
             edges, names = zip(*((histogram.edges, histogram.name) for histogram in self.histograms), strict=True)
             self.collectors = (Histograms(edges, names),)
+
+    def with_seams(self, seams: Array) -> Integral:
+        """Return the same integral, with its periodic axes cut at other places. See `Domain.with_seams`."""
+        moved = copy.copy(self)
+        moved.domain = self.domain.with_seams(seams)
+        return moved
 
     def identity(self) -> dict[str, Any]:
         return {
@@ -122,7 +130,7 @@ class Integral(Problem):
         """(histograms, n): each point's bin, numbered through all histograms, or -1."""
         rows, first = [], 0
         for number, histogram in enumerate(self.histograms):
-            observable, edges = histogram.observable, histogram.edges
+            observable, edges = on_arrays(histogram.observable, self.domain.names), histogram.edges
             if not self.vectorized:
                 observable = point_by_point(observable)
             values = call_on_points(f"the observable of histogram {number}", observable, x, self.integrand.allow_nan)

@@ -42,7 +42,8 @@ def probe_integral(problem: Integral, seed: int, spare: int, counts: bool) -> Pr
         # Where the probe counts, every evaluation is a term of the answer, which a fixed point must not be.
         check.run(drawn.x, values, with_fixed_points=not counts)
     signature = {"other functions": problem.fingerprint(), **check.signature}
-    task = Task(problem, seed, replace(form, collectors=problem.collectors, signature=signature))
+    form = replace(form, collectors=problem.collectors, signature=signature, axis_names=problem.domain.names)
+    task = Task(problem, seed, form)
     samples = plan.weigh(task, drawn, values, observations(task, drawn.x))
     if check.invalid and problem.integrand.allow_nan:
         samples.sums["invalid"] = samples.sums.get("invalid", 0) + check.invalid

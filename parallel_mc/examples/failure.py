@@ -1,4 +1,4 @@
-"""The chance that a system fails in any of four ways, as the mean of an indicator under two normal loads.
+"""The chance that a system fails in any of four ways under two normal loads, from its margins of safety.
 
 This is the four-branch system of structural reliability. Its regions of failure lie far apart in the tails, two with
 straight edges and two with curved ones. A larger reserve makes failure rarer: 0 gives 4.5e-3, and 4 gives 5.6e-9.
@@ -14,17 +14,17 @@ import parallel_mc as pmc
 SETTINGS = {"evals": 2**21}
 
 
-def problem(reserve: float = 3.0) -> pmc.Integral:
+def problem(reserve: float = 3.0) -> pmc.Failure:
     if not 0 <= reserve <= 10:
         raise pmc.InputError("reserve must lie between 0 and 10")
 
-    def fails(loads: np.ndarray) -> np.ndarray:
-        """Takes (n, 2) standard normal loads."""
-        total, gap = np.abs(loads[:, 0] + loads[:, 1]), np.abs(loads[:, 0] - loads[:, 1])
-        margin = np.minimum(3 + 0.1 * gap**2 - total / math.sqrt(2), 6 / math.sqrt(2) - gap) + reserve
-        return np.where(margin < 0, 1.0, 0.0)
+    def margins(loads: np.ndarray) -> np.ndarray:
+        """Takes (n, 2) standard normal loads, and returns (n, 4) margins. The system fails if any is negative."""
+        total, gap = (loads[:, 0] + loads[:, 1]) / math.sqrt(2), loads[:, 0] - loads[:, 1]
+        curved, straight = 3 + 0.1 * gap**2, 6 / math.sqrt(2)
+        return np.column_stack([curved - total, curved + total, straight - gap, straight + gap]) + reserve
 
-    return pmc.Integral(fails, [stats.norm()] * 2)
+    return pmc.Failure(margins, [stats.norm()] * 2)
 
 
 def exact(reserve: float) -> float:

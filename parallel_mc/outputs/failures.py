@@ -16,7 +16,7 @@ from ..records import Array, Integers
 from ..scale import shifted
 from .collector import Collector, Part, Reading, Terms
 
-SAME_REGION = 0.95  # A point this share of the way to a design point's tangent plane, or beyond it, is of its region.
+SAME_DIRECTION = 0.9  # Points whose directions have a larger cosine than this, under 26 degrees, are of one region.
 NEGLIGIBLE = 1e-6  # A design point whose density is under this share of the first one's is left out.
 POINTS = ("x", "scores", "is_optimum")  # These entries of a part have a row for each point.
 
@@ -96,6 +96,12 @@ class Failures(Collector, kind="failures"):
         ]
 
 
+def same_region(others: Array, point: Array) -> np.ndarray:
+    """Return which of the (m, d) other failing points lie in about the direction of this one, or at its very place."""
+    lengths = np.linalg.norm(others, axis=1) * np.linalg.norm(point)
+    return ((others * point).sum(axis=1) > SAME_DIRECTION * lengths) | (others == point).all(axis=1)
+
+
 def _design_points(*parts: Part) -> Part:
     """Return the nearest failing point of all, and the optimum of each further region, in order of distance."""
     points = {name: np.concatenate([part[name] for part in parts]) for name in POINTS}
@@ -104,7 +110,7 @@ def _design_points(*parts: Part) -> Part:
     order = np.argsort(squares, kind="stable")
     kept = order[:1].tolist()
     for place in order[is_optimum[order]]:
-        is_known = (scores[kept] * scores[place]).sum(axis=1) >= SAME_REGION * squares[kept]
+        is_known = same_region(scores[kept], scores[place])
         if is_known.any():
             is_optimum[kept] |= is_known  # The nearer point stands for the region from now on.
         elif squares[place] - squares[kept[0]] < -2 * math.log(NEGLIGIBLE):

@@ -11,9 +11,10 @@ import numpy as np
 
 from ..checks import choice, known_keywords
 from ..errors import InputError
+from ..kernels.normal import scores_of_tails
 from ..outputs.failures import Failures, findings
 from ..records import Array
-from .axes.distributed import is_distribution
+from .axes.distributed import Distributed, is_distribution
 from .axes.joint import joint_kind
 from .axes.periodic import Periodic
 from .chart import open_of_user
@@ -92,7 +93,12 @@ class Failure(Integral):
     def scores(self, x: Array) -> Array:
         """Return the (d, n) inputs as independent standard normal variables, in which distances are measured."""
         with np.errstate(all="ignore"):
-            return open_of_user(self.domain, x, self.domain.recover(x)[0])
+            scores = open_of_user(self.domain, x, self.domain.recover(x)[0])
+        for axis in self.domain.special:
+            if isinstance(axis, Distributed) and axis.discrete:  # A value has an interval of scores: take the nearest.
+                tail, is_upper = axis.nearer_tails(x)
+                scores[axis.rows] = np.where(is_upper, 1, -1) * scores_of_tails(np.clip(tail, 1e-300, 0.5))
+        return scores
 
 
 def _as_law(number: int | str, axis: Any) -> Any:

@@ -21,7 +21,8 @@ def test_hierarchical_is_the_eight_schools(integrand_of):
 
 
 @pytest.mark.parametrize(("reserve", "published"), [(0, 4.46e-3), (4, 5.596e-9)])
-def test_failure_is_the_four_branch_system(integrand_of, reserve, published):
+def test_failure_is_the_four_branch_system(monkeypatch, reserve, published):
     x = np.random.default_rng(0).normal(0, 5, (1000, 2))
-    np.testing.assert_array_equal(integrand_of(failure, reserve)(x), four_branch(reserve).f(x))
+    monkeypatch.setattr(pmc, "Failure", lambda margins, domain: margins)
+    np.testing.assert_array_equal((failure.problem(reserve)(x) < 0).any(axis=1), four_branch(reserve).f(x))
     assert failure.exact(reserve) == pytest.approx(published, rel=1e-3, abs=0)

@@ -2,8 +2,8 @@
 
 import inspect
 import math
-from pathlib import Path
 import os
+from pathlib import Path
 
 import numpy as np
 import pytest

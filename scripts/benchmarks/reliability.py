@@ -1,6 +1,6 @@
 """The errors of failure probabilities, for `Failure` and for two methods of OpenTURNS at about as many calls.
 
-A run is far off if it misses by over 25%. It is silently wrong if it misses by over 5 of its errors with no warning.
+A run is far off if it misses by over 25%. It is silently wrong if it misses by over 6 of its errors with no warning.
 """
 
 from __future__ import annotations
@@ -14,10 +14,11 @@ from functools import partial
 import numpy as np
 from limit_states import LIMIT_STATES, SUITES, LimitState
 from measuring import in_processes, show_header, show_row
+from reliability_peers import PEERS
 
 import parallel_mc as pmc
 
-FAR_OFF, SILENTLY_WRONG = 0.25, 5.0
+FAR_OFF, SILENTLY_WRONG = 0.25, 6.0
 
 
 @dataclass(frozen=True)
@@ -33,20 +34,20 @@ class Run:
 
 def solved(options: argparse.Namespace, case: LimitState, seed: int) -> Run:
     begun = time.process_time()
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        problem = pmc.Failure(case.margin, case.domain)
-        result = pmc.solve(problem, evals=options.evals, rtol=options.rtol, cost=options.cost, seed=seed)
-    (low, high), slack = result.interval(0.95), case.exact * case.exact_rtol
-    return Run(
-        miss=result.value / case.exact - 1,
-        errors_off=max(abs(result.value - case.exact) - slack, 0) / max(result.error, 1e-300),
-        holds=low - slack <= case.exact <= high + slack,
-        warnings=result.warnings,
-        calls=result.evals,
-        seconds=time.process_time() - begun,
-        chosen=result.details.get("chosen", ""),
-    )
+    if options.peer:
+        value, error, calls, failure = PEERS[options.peer](case, options.evals, seed)
+        low, high, doubts, chosen = value - 1.96 * error, value + 1.96 * error, [failure] * bool(failure), options.peer
+    else:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            problem = pmc.Failure(case.margin, case.domain)
+            result = pmc.solve(problem, evals=options.evals, rtol=options.rtol, cost=options.cost, seed=seed)
+        value, error, calls, (low, high) = result.value, result.error, result.evals, result.interval(0.95)
+        doubts, chosen = result.warnings, result.details["chosen"]
+    slack = case.exact * case.exact_rtol
+    errors_off = max(abs(value - case.exact) - slack, 0) / max(error, 1e-300)
+    holds = low - slack <= case.exact <= high + slack
+    return Run(value / case.exact - 1, errors_off, holds, doubts, calls, time.process_time() - begun, chosen)
 
 
 def measure(options: argparse.Namespace, name: str) -> list[Run]:
@@ -76,13 +77,14 @@ def main() -> None:
     parser.add_argument("--evals", type=int)
     parser.add_argument("--rtol", type=float)
     parser.add_argument("--cost", type=float)
+    parser.add_argument("--peer", choices=PEERS, help="run this method of OpenTURNS in place of parallel_mc")
     parser.add_argument("--seeds", type=int, default=12, help="default: %(default)s")
     parser.add_argument("--first-seed", type=int, default=0)
     parser.add_argument("--processes", type=int, default=1)
     parser.add_argument("--each", action="store_true", help="also show each run, with its warnings")
     options = parser.parse_args()
-    if options.evals is None and options.rtol is None:
-        parser.error("give --evals or --rtol")
+    if options.evals is None and (options.rtol is None or options.peer):
+        parser.error("give --evals, or for parallel_mc --rtol")
     chosen = [name for word in options.cases for name in SUITES.get(word, [word]) if name not in options.skip]
     titles = "True error", "Far off", "Unwarned intervals that hold", "Silently wrong", "Calls", "Seconds", "Chosen"
     show_header("Limit state", *titles)

@@ -11,6 +11,7 @@ import numpy as np
 
 from ..engine.result import Result
 from ..errors import InputError
+from ..outputs.columns import column_labels
 from ..outputs.measured import in_a_row, label_of
 from ..records import Array
 from ..storage.archive import read_all
@@ -71,7 +72,8 @@ class Contents:
     @property
     def labels(self) -> list[str]:
         """The name of each coordinate."""
-        return [f"x{axis}" for axis in range(len(self.axes))]
+        names = self.result.details.get("axis_names")
+        return column_labels(names) if names else [f"x{axis}" for axis in range(len(self.axes))]
 
     @property
     def advice(self) -> list[str]:

@@ -15,7 +15,7 @@ from .drawing import BLUE, GREY, Panel, as_text, whole_ticks
 from .projection import Projection, projections
 
 SHOWN_AXES = 6
-NAMED_CHANNELS = 10
+NAMED_TICKS = 10  # More channels or axes than this are numbered.
 SHOWN_DECADES = 6  # The colours span at most so many powers of ten in the density of points.
 
 
@@ -30,7 +30,7 @@ def sampling_panels(contents: Contents) -> Iterator[Panel]:
     elif "centres" in details and details["centres"].size:
         yield partial(_centres, details["centres"], details["weights"], _scaled(labels))
     elif "direction" in details:
-        yield partial(_direction, details["direction"])
+        yield partial(_direction, details["direction"], labels)
     elif "weights" in details:
         history = details.get("weight_history", details["weights"][None])
         yield partial(_weights, history, details.get("channel_names", []))
@@ -94,7 +94,7 @@ def _weights(history: Array, names: list[str], axes: Axes) -> None:
     named = dict(enumerate(map(as_text, names)))
     labels = [named.get(channel) or f"channel {channel}" for channel in range(history.shape[1])]
     axes.set(title="Where the points went: channel weights", ylabel="weight")
-    if len(history) > 1 and history.shape[1] <= NAMED_CHANNELS:
+    if len(history) > 1 and history.shape[1] <= NAMED_TICKS:
         for label, weights in zip(labels, history.T, strict=True):
             axes.plot(weights, "o-", markersize=3, label=label)
         axes.set(xlabel="step of training", ylim=(0, 1.35 * history.max()))
@@ -103,16 +103,19 @@ def _weights(history: Array, names: list[str], axes: Axes) -> None:
     else:
         axes.bar(np.arange(history.shape[1]), history[-1], color=BLUE)
         axes.set(xlabel="channel", xlim=(-1, history.shape[1]))
-        if names and len(labels) <= NAMED_CHANNELS:
+        if names and len(labels) <= NAMED_TICKS:
             axes.set_xticks(range(len(labels)), labels, rotation=30, ha="right")
         else:
             whole_ticks(axes, len(labels))
 
 
-def _direction(direction: Array, axes: Axes) -> None:
+def _direction(direction: Array, labels: list[str], axes: Axes) -> None:
     axes.bar(np.arange(len(direction)), direction, color=BLUE)
     axes.set(title="Where the points went: along one direction", xlabel="axis", ylabel="part of the direction")
-    whole_ticks(axes, len(direction))
+    if len(direction) == len(labels) <= NAMED_TICKS:
+        axes.set_xticks(range(len(labels)), labels, rotation=30, ha="right")
+    else:
+        whole_ticks(axes, len(direction))
 
 
 def _race(race: dict[str, float], axes: Axes) -> None:

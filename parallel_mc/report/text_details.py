@@ -39,6 +39,7 @@ MEANINGS = {
     "roulette_below": "a path of less weight is ended or raised, at random",
     "runs": "independent ones, weighted by their evaluations that count",
     "channel_names": "in the order of their weights",
+    "nan_probability": "the chance of a margin that is NaN",
     "nan_count": "values that were not finite and counted as zero",
 }
 # These details have a section of their own, or a panel in the picture.

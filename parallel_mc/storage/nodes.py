@@ -17,6 +17,7 @@ import numpy as np
 
 CHECKSUM = "crc32"  # The attribute that holds a checksum. Files of formats 1 and 2 have none.
 ROWS = "rows"  # The attribute that marks a group as the columns of a list of dicts, and holds the list's length.
+COMPACT_STRINGS = 4000  # A header has room for the references to about so many strings.
 
 
 def put(group: h5py.Group, content: dict[str, Any]) -> None:
@@ -30,7 +31,7 @@ def put(group: h5py.Group, content: dict[str, Any]) -> None:
             group[name].attrs[ROWS] = len(item)
         elif item is not None:
             data = _as_array(item)
-            group.create_dataset(name, data=data).attrs[CHECKSUM] = _checksum(data)
+            _create(group, name, data).attrs[CHECKSUM] = _checksum(data)
 
 
 def get(node: h5py.Group | h5py.Dataset) -> Any:
@@ -57,6 +58,18 @@ def get_attributes(node: h5py.Group, names: Iterable[str]) -> dict[str, Any]:
     attributes = {name: node.attrs[name] for name in names}
     _verify(node, np.array(list(attributes.values()), object))
     return attributes
+
+
+def _create(group: h5py.Group, name: str, data: np.ndarray) -> h5py.Dataset:
+    """Put references to strings into the dataset's header. With a damaged length, HDF5 would allocate gigabytes."""
+    if data.dtype != object or not 0 < data.size <= COMPACT_STRINGS:
+        return group.create_dataset(name, data=data)
+    settings = h5py.h5p.create(h5py.h5p.DATASET_CREATE)
+    settings.set_layout(h5py.h5d.COMPACT)
+    kind, space = h5py.h5t.py_create(data.dtype, logical=True), h5py.h5s.create_simple(data.shape)
+    group[name] = dataset = h5py.Dataset(h5py.h5d.create(group.id, None, kind, space, settings))
+    dataset[()] = data
+    return dataset
 
 
 def _rows(columns: dict[str, Any]) -> list[dict[str, Any]]:

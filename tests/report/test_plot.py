@@ -1,7 +1,11 @@
 """What the picture shows."""
 
+import json
+import re
+
 import numpy as np
 import pytest
+from matplotlib.text import Text
 from scipy import stats
 
 import parallel_mc as pmc
@@ -122,3 +126,17 @@ def test_a_learned_importance_is_drawn_by_its_logarithm(stored, shape):
     drawn = axes.patches[0].get_data().values if len(shape) == 1 else axes.images[0].get_array()[:, 0].filled(np.nan)
     np.testing.assert_allclose(drawn, [0, 10, 20, 30, np.nan])
     assert "importance" not in explanation(contents)
+
+
+@pytest.mark.parametrize("method", ["adaptive", "vegas"])
+def test_the_names_of_axes_stay_text_in_the_file_the_report_the_json_and_the_picture(stored, method):
+    names = ["$\\nonsense_{$", "_a/b\x1b[2J"]
+    contents = stored(
+        lambda x: x[names[0]] ** 9 * x[names[1]] ** 9, dict.fromkeys(names, (0, 1)), method=method, samples=99
+    )
+    assert contents.result.samples.names == json.loads(contents_json(contents))["details"]["axis_names"] == names
+    assert re.search(r"_a/b\\x1b\[2J +0\.9", explanation(contents))
+    drawing = figure(contents)
+    drawing.draw_without_rendering()
+    assert r"Samples along \$\nonsense_{\$" in [axes.get_title() for axes in drawing.axes]
+    assert not any(re.search(r"\bx[01]\b", text.get_text()) for text in drawing.findobj(Text))

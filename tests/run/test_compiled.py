@@ -45,6 +45,7 @@ def build(compiler, name, text):
 def test_the_shipped_c_example_gives_the_values_that_it_states(solved):
     build("cc", "virial.c", Path(examples.__path__[0], "virial.c").read_text())
     assert_right(solved("libmodel.so:f", "--dim", "3", "--evals", "2^16"), 4 * math.pi / 3)
+    assert_right(solved("libmodel.so:f", "--domain", "a=0:1", "b=0:1", "c=0:1", "--evals", "2^16"), 4 * math.pi / 3)
     assert_right(solved("libmodel.so", "--dim", "6", "--evals", "2^19", "--method", "crude"), 5 * math.pi**2 / 6)
 
 

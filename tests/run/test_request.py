@@ -48,6 +48,8 @@ def test_a_command_line_gives_the_bits_of_the_same_call(solved):
      (["a*x", "--domain", "0:b", "--param", "a=3", "b=2"], 6), (["exp(1j*pi*x)"], 2j / math.pi),
      (["sqrt(1 - x^2 - y^2)", "--domain", "-1:1", "--dim", "2", "--nan", "zero"], 2 * math.pi / 3),
      (["2000 - x^2/2", "--domain", "-inf:inf", "--log"], 2000 + math.log(2 * math.pi) / 2),
+     (["lambda * x", "--domain", "lambda=0:2", "x=0:lambda"], 2), (["3", "--domain", "mass=-1:1"], 6),
+     (["exp(-(m - 1000)^2)", "--domain", "m=-inf:inf", "--peaks", "m=1000"], math.sqrt(math.pi)),
      (["exp(-(x + 1000)^2)", "--domain", "-inf:inf", "--peaks", "-1000"], math.sqrt(math.pi))],
     ids=lambda case: case[0] if isinstance(case, list) else "",
 )  # fmt: skip

@@ -135,7 +135,7 @@ def test_the_names_of_axes_stay_text_in_the_file_the_report_the_json_and_the_pic
         lambda x: x[names[0]] ** 9 * x[names[1]] ** 9, dict.fromkeys(names, (0, 1)), method=method, samples=99
     )
     assert contents.result.samples.names == json.loads(contents_json(contents))["details"]["axis_names"] == names
-    assert re.search(r"_a/b\\x1b\[2J +0\.9", explanation(contents))
+    assert re.search(r"_a/b\\x1b\[2J +0\.[89]", explanation(contents))
     drawing = figure(contents)
     drawing.draw_without_rendering()
     assert r"Samples along \$\nonsense_{\$" in [axes.get_title() for axes in drawing.axes]

@@ -12,14 +12,14 @@ from typing import Any
 from .result import with_error
 from .run import Run
 
-BAR_SECONDS = 0.25  # between updates of the bar; a shorter run shows none
-LINE_SECONDS = 2.0  # before the first plain line; the wait then doubles
+BAR_SECONDS = 0.25  # The bar is updated once in so many seconds. A shorter run shows none.
+LINE_SECONDS = 2.0  # The first plain line comes after so many seconds, and the wait then doubles.
 LONGEST_SILENCE = 300.0
 
 
 @contextlib.contextmanager
 def progress_display(wanted: bool | None) -> Iterator[Callable[[Run], None]]:
-    """Gives a function to call as often as one likes. With `wanted` None, only a terminal shows anything."""
+    """Give a function that may be called as often as one likes. With `wanted` None, only a terminal shows anything."""
     terminal = sys.stderr is not None and sys.stderr.isatty()
     if not (terminal if wanted is None else wanted):
         yield lambda run: None
@@ -32,12 +32,12 @@ def progress_display(wanted: bool | None) -> Iterator[Callable[[Run], None]]:
 
 
 def announce(news: str) -> None:
-    """For what cannot wait for the result. Unlike a Python warning, no filter can make it end the run."""
+    """Tell the user what cannot wait for the result. Unlike a Python warning, no filter can make it end the run."""
     _print(f"parallel_mc: {news}")
 
 
 def _print(line: str) -> None:
-    with contextlib.suppress(OSError):  # the job's log may lie on a full disk
+    with contextlib.suppress(OSError):  # The job's log may lie on a full disk.
         print(line, file=sys.stderr, flush=True)
 
 
@@ -64,7 +64,7 @@ class _Lines:
             self.due, self.wait = now + self.wait, min(2 * self.wait, LONGEST_SILENCE)
 
     def close(self) -> None:
-        """Lines stay."""
+        """The lines stay on the screen."""
 
 
 class _Bar:

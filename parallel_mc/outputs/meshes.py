@@ -15,9 +15,9 @@ from ..scale import ROUNDING, STEP, exponent_for
 from .collector import Collector, Part, Reading, Terms
 from .measured import Measured
 
-ENTRY_BYTES, CELL_BYTES = 12, 16  # in a sparse part and in a dense one
-SHORT_LIST = 2**16  # entries up to which lists are joined into one; longer ones are not worth copying
-UNIT_RANGE = 3 * STEP  # of a unit's binary exponent, so that it stays a float however it is rescaled
+ENTRY_BYTES, CELL_BYTES = 12, 16  # These are the sizes of an entry in a sparse part, and of a cell in a dense one.
+SHORT_LIST = 2**16  # Lists with fewer entries than this are joined into one. Longer ones are not worth copying.
+UNIT_RANGE = 3 * STEP  # A unit's binary exponent stays within this, so that no rescaling takes it beyond a float.
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -71,7 +71,7 @@ class Meshes(Collector, kind="meshes"):
         errors = np.square(sums)
         errors *= -concentration
         errors += squares
-        np.maximum(errors, ROUNDING * squares, out=errors)  # below this, the difference is rounding
+        np.maximum(errors, ROUNDING * squares, out=errors)  # A smaller difference is only rounding.
         np.sqrt(errors, out=errors)
         errors *= unit / math.sqrt(1 - concentration)
         by_mesh = (np.split(row, self.ends[:-1]) for row in (sums * unit, errors))
@@ -96,7 +96,7 @@ class Meshes(Collector, kind="meshes"):
         return {"unit": unit, "lists": lists}
 
     def _dense(self, parts: list[Part], unit: float) -> Array:
-        """The sums of one or two parts, in a new array."""
+        """Return the sums of one or two parts, in a new array."""
         dense = [_sums(part, unit) for part in parts if "sums" in part]
         if len(dense) == 2:
             return dense[0] + dense[1]

@@ -21,11 +21,12 @@ from ..errors import InputError
 from ..problems.base import Problem
 from ..problems.shared_point import Values, values_at_shared_point
 
-ROUNDING = 1e-6  # relative; ranks may have other processors, and a model may compute in single precision
-CANCELLATION = 1e-12  # of the largest value, for those that are zero but for rounding
-REPEATS = 32  # of the point on rank 0, only before a refusal or a warning: noise with few values may repeat by chance
-REPEAT_SECONDS = 2.0  # after which no further repeat begins
-COINCIDENCE = 0.01  # the chance below which equal noise on all ranks is no accident
+ROUNDING = 1e-6  # Values may differ by this fraction, since processors differ and a model may use single precision.
+CANCELLATION = 1e-12  # A value below this fraction of the largest is zero but for rounding.
+# Before it refuses or warns, rank 0 evaluates the point so often, since noise with few values may repeat by chance.
+REPEATS = 32
+REPEAT_SECONDS = 2.0  # No further repeat begins after so many seconds.
+COINCIDENCE = 0.01  # Equal noise on all ranks is taken for no accident if its chance is below this.
 
 SHARED_NOISE = (
     "the ranks repeat each other's random numbers, so the error is too small: a function draws from a generator that "
@@ -58,7 +59,10 @@ class Specimen:
 
 
 class Agreement:
-    """Rank 0's side. noisy: whether some function is known to give different values for the same input."""
+    """Compares the ranks' specimens, on rank 0.
+
+    `noisy` is true once some function has given different values for the same input.
+    """
 
     def __init__(self, problem: Problem, hosts: list[str]) -> None:
         self._problem, self._hosts = problem, hosts
@@ -67,7 +71,7 @@ class Agreement:
         self.seconds = time.monotonic() - begun
         self.noisy = self._own.is_noisy
         self._draws = list(self._own.values)
-        self._seen: Counter[int] = Counter()  # how many ranks had each pair of values, by its hash
+        self._seen: Counter[int] = Counter()  # This counts the ranks that had each pair of values, by its hash.
         self._dissent: tuple[int, Values] | None = None
         self.add(0, self._own)
 
@@ -90,13 +94,16 @@ class Agreement:
                 raise self._refusal(rank, f"its functions give {theirs} at a shared point, not {own}")
 
     def shares_noise(self) -> bool:
-        """Whether all ranks, but perhaps for one that had drawn before, had the same noise beyond chance."""
+        """Return whether the ranks had the same noise beyond chance.
+
+        One may differ, since rank 0 may have drawn before.
+        """
         alike = max(self._seen.values(), default=0)
         if not self.noisy or alike < max(self._seen.total() - 1, 2):
             return False
         self._repeat()
         pairs = [_close(*pair) for pair in itertools.combinations(self._draws, 2)]
-        chance = sum(pairs) / len(pairs)  # that two independent draws are equal
+        chance = sum(pairs) / len(pairs)  # This is the chance that two independent draws are equal.
         return chance ** (2 * (alike - 1)) < COINCIDENCE
 
     def _repeat(self) -> None:
@@ -108,13 +115,14 @@ class Agreement:
     def _refusal(self, rank: int, difference: str) -> InputError:
         return InputError(
             f"rank {rank} on {self._hosts[rank]} holds another problem than rank 0 ({difference}). Build the same one "
-            "on every rank: seed any random data, and make nothing depend on the rank. If each is meant to solve its "
-            "own, pass comm=MPI.COMM_SELF, or --no-mpi to the command"
+            "on every rank: seed any random data, make nothing depend on the rank, and set up a module or library as "
+            "it loads, since a worker may load it afresh. If each is meant to solve its own, pass comm=MPI.COMM_SELF, "
+            "or --no-mpi to the command"
         )
 
 
 def _differences(first: Values, second: Values) -> Iterator[tuple[str, str]]:
-    """For each part that differs beyond rounding, what the two have there."""
+    """Yield what the two have in each part that differs beyond rounding."""
     for one, other in zip(first, second, strict=True):
         if len(one) != len(other):
             yield f"{len(one)} numbers", f"{len(other)}"
@@ -131,7 +139,7 @@ def _close(first: Values, second: Values) -> bool:
 
 
 def _alike(first: Any, second: Any) -> bool:
-    """Whether two pieces of JSON data are the same but for rounding, in numbers that are written as text too."""
+    """Return whether two pieces of JSON data are equal but for rounding, even in numbers written as text."""
     if first == second:
         return True
     if isinstance(first, dict) and isinstance(second, dict):

@@ -15,11 +15,12 @@ try:
 except ImportError:
     resource = None  # type: ignore[assignment]
 
-WATCH_SECONDS = 0.05  # between looks; Open MPI 5 kills a rank 0.25 s after its SIGTERM, and a checkpoint takes 0.05
+# The watchdog looks this often. Open MPI 5 kills a rank 0.25 s after its SIGTERM, and a checkpoint takes 0.05 s.
+WATCH_SECONDS = 0.05
 
 
 def run_piece(runner: Runner, piece: Piece, flag: StopFlag) -> Report:
-    """The report of a piece; an empty one if a stop may have spoiled it.
+    """Run a piece and return its report, which is empty if a stop may have spoiled the values.
 
     Ctrl-C and `scancel` also reach the programs that an integrand has started. It then raises, or returns nonsense.
     """
@@ -27,7 +28,8 @@ def run_piece(runner: Runner, piece: Piece, flag: StopFlag) -> Report:
     try:
         with flag.interruptible():
             report = runner.run(piece)
-        if not flag.raised or _usage_of_children() == children:  # none has ended meanwhile
+        # The values are safe if no child process ended meanwhile.
+        if not flag.raised or _usage_of_children() == children:
             return report
     except (IntegrandError, Abandoned):
         if not flag.raised:

@@ -11,12 +11,14 @@ from ..engine.plan import DivisiblePlan, Plan
 from ..engine.work import Report
 from ..records import Array, Integers
 
-REGIONS = 256  # stretches of the domain whose costs are remembered from round to round
-TIMINGS = 64 * REGIONS  # pieces after which their timings are folded into the regions, so that memory stays flat
-MEMORY = 3  # rounds whose median is a share's slowness, so that one unexpectedly dear region does not count
-DEAR_CALLS = 3  # calls that must have been so dear, since one may only have been interrupted
-STRETCH = 16  # points, to which a call is filled up with usual ones: scattered dear points make no call long
-PROBE_POINTS = 3  # about the size of the calls that gave the first cost
+REGIONS = 256  # The costs of so many stretches of the domain are remembered from round to round.
+TIMINGS = 64 * REGIONS  # After so many pieces, their timings are folded into the regions, so that memory stays flat.
+MEMORY = 3  # A share's slowness is the median over so many rounds, so that one unexpectedly dear region does not count.
+DEAR_CALLS = 3  # A high cost is believed once so many calls have had it, since one may only have been interrupted.
+# A small call is judged as if filled up to so many points with usual ones, since scattered dear points make no call
+# long.
+STRETCH = 16
+PROBE_POINTS = 3  # The calls that gave the first estimate of the cost had about so many points.
 
 
 class Costs:
@@ -28,12 +30,15 @@ class Costs:
 
     def __init__(self, shares: int, eval_seconds: float) -> None:
         self.slowness = np.ones(shares)
-        self._lateness = np.ones((MEMORY, shares))  # time over predicted time, relative to the median share's
-        self._region_cost = np.full(REGIONS, max(eval_seconds, 1e-9))  # seconds an evaluation
+        # This is each share's time over its predicted time, relative to that of the median share.
+        self._lateness = np.ones((MEMORY, shares))
+        # These are the seconds for one evaluation in each region.
+        self._region_cost = np.full(REGIONS, max(eval_seconds, 1e-9))
         self._timings: list[tuple[int, int, float, int]] = []
-        self._briefest = PROBE_POINTS * eval_seconds  # of all calls
-        self._smallest = PROBE_POINTS, self._briefest  # the points and seconds of the call with the fewest points
-        self._dear_calls = deque([[0.0] * DEAR_CALLS], MEMORY)  # a heap for each round
+        self._briefest = PROBE_POINTS * eval_seconds  # This is the time of the briefest call so far.
+        # These are the points and the seconds of the call with the fewest points.
+        self._smallest = PROBE_POINTS, self._briefest
+        self._dear_calls = deque([[0.0] * DEAR_CALLS], MEMORY)  # Each round has a heap of its dearest calls.
         self.fastest, self.largest_call, self.latest = eval_seconds, 0, max(eval_seconds, 1e-9)
 
     @property
@@ -46,13 +51,13 @@ class Costs:
         return min(max(seconds - points * self.fastest, 0.0), self._briefest)
 
     def open(self, plan: Plan) -> None:
-        """Turns to the next round."""
+        """Turn to the next round."""
         self._learn()
         self._dear_calls.append([0.0] * DEAR_CALLS)
         self._evals, self._divisible = plan.evals // plan.size, isinstance(plan, DivisiblePlan)
 
     def along(self, plan: Plan) -> tuple[Array, Array]:
-        """Sample numbers of this round, and the predicted seconds for all samples before each."""
+        """Return sample numbers along this round, and the predicted seconds for all samples before each."""
         self._borders = _region_borders(plan)
         return self._borders, self._cost_to()
 
@@ -61,12 +66,12 @@ class Costs:
 
     @property
     def dearest(self) -> float:
-        """Seconds a point in the dearest stretches of the last few rounds; 0 if not known."""
+        """The seconds for one point in the dearest stretches of the last few rounds, or 0 if that is not known."""
         return max(calls[0] for calls in self._dear_calls)
 
     def note(self, share: int, report: Report) -> None:
         self.latest = max(report.seconds, 1e-7) / (report.stop - report.piece.start) / self._evals
-        if len(self.slowness) > 1:  # one rank has nothing to balance
+        if len(self.slowness) > 1:  # One rank has nothing to balance.
             self._timings.append((report.piece.start, report.stop, report.seconds, share))
         usual = min(report.piece.sample_seconds, self.latest)
         for call in report.calls if self._divisible else ():
@@ -108,7 +113,7 @@ class Costs:
 
 
 def _region_borders(plan: Plan) -> Array:
-    """The samples at which the regions begin. Cells are in an order that keeps a region in place as they split."""
+    """Return the samples at which the regions begin. The order of cells keeps a region in place as they split."""
     if plan.boxes is None:
         return np.linspace(0, plan.size, REGIONS + 1)
     lower, upper = plan.boxes

@@ -15,9 +15,12 @@ from ..engine.work import Piece, Report
 from ..records import Integers
 from .scheduler import Scheduler
 
-LEAST_PATIENCE = 10.0  # seconds before a rank counts as silent; less would repeat work after each hiccup of a network
-OVERDUE = 5.0  # times as long as pieces take; more repeats less of an uneven load, and waits longer for a dead rank
-STRIKES = 2  # ranks that may go silent inside one piece before the fault is taken to be the piece's
+# No rank counts as silent before so many seconds. Fewer would repeat work after each hiccup of a network.
+LEAST_PATIENCE = 10.0
+# A piece is overdue after this multiple of its usual time. More repeats less of an uneven load, but waits longer for a
+# dead rank.
+OVERDUE = 5.0
+STRIKES = 2  # Once so many ranks have gone silent inside one piece, the fault is taken to be the piece's.
 
 
 @dataclass(eq=False)
@@ -42,10 +45,12 @@ class Dispatcher:
 
     def __init__(self, hosts: list[str], eval_seconds: float) -> None:
         self._hosts, self._scheduler = hosts, Scheduler(len(hosts), eval_seconds)
-        self._held: dict[int, deque[Order]] = {}  # by each rank that has any, in the order in which it will answer
-        self._since: dict[int, float] = {}  # when each began the first of these
-        self._idle: dict[int, None] = {}  # workers that hold nothing; the last has been heard from most lately
-        self._longest = [0.0, 0.0]  # a heap of two pieces' seconds, since one may be that of a rank that was suspended
+        # These are each busy rank's orders, in the order in which it will answer.
+        self._held: dict[int, deque[Order]] = {}
+        self._since: dict[int, float] = {}  # This is when each rank began its first order.
+        self._idle: dict[int, None] = {}  # These workers hold nothing. The last is the one heard from most lately.
+        # This heap has the two longest times of pieces, since the longest may be that of a suspended rank.
+        self._longest = [0.0, 0.0]
         self._unanswered = 0
         self._halted = True
         self.outbox: deque[tuple[int, Piece, bool]] = deque()
@@ -56,7 +61,7 @@ class Dispatcher:
         self._wake_idle(now)
 
     def open(self, plan: Plan, missing: list[tuple[int, int]], now: float) -> Integers | None:
-        """Starts a round, and returns the owners of its cells, as `Scheduler.open` does."""
+        """Start a round, and return the owners of its cells, as `Scheduler.open` does."""
         owners, self._halted = self._scheduler.open(plan, missing), False
         for rank in self._scheduler.active:
             if rank in self._idle:
@@ -65,7 +70,7 @@ class Dispatcher:
         return owners
 
     def halt(self) -> list[int]:
-        """Hands out no more. The first time, returns the workers that hold pieces."""
+        """Hand out no more pieces. The first time, return the workers that hold some."""
         holders, self._halted = [] if self._halted else [rank for rank in self._held if rank], True
         return holders
 
@@ -75,19 +80,23 @@ class Dispatcher:
         return self._anyone_at_work() if self._halted else bool(self._unanswered or self._scheduler.unassigned)
 
     def own_piece(self, now: float) -> Piece | None:
-        """What rank 0 is to run now, if anything. Among many ranks it computes only if all others are silent."""
+        """Return what rank 0 is to run now, if anything. Among many ranks it computes only if all others are silent."""
         computes = 0 in self._scheduler.workers or not (self._idle or self._anyone_at_work())
         if computes and 0 not in self._held and not self._halted:
             self._issue(0, now)
         return self._held[0][0].piece if 0 in self._held else None
 
     def confirmed(self, rank: int) -> None:
-        """The rank has received its copy."""
+        """Note that the rank has received its copy of a piece."""
         if rank in self._held:
             self._held[rank][0].reached.add(rank)
 
     def answered(self, rank: int, report: Report, now: float) -> tuple[bool, list[int]]:
-        """Whether the report counts, being the first for its piece; and the ranks that work on that in vain."""
+        """Take in a report.
+
+        Return whether it counts, which only the first for a piece does, and the ranks that now work on that piece in
+        vain.
+        """
         order = self._held[rank].popleft()
         order.holders.remove(rank)
         self.silent.discard(rank)
@@ -107,11 +116,11 @@ class Dispatcher:
         return first, order.holders if first else []
 
     def patience(self, expected: float = 0.0) -> float:
-        """The seconds after which work that is `expected` to take so long is long overdue."""
+        """Return the seconds after which work that is `expected` to take so long is overdue."""
         return max(LEAST_PATIENCE, OVERDUE * max(expected, self._longest[0]))
 
     def review(self, now: float) -> list[int]:
-        """Finds the silent ranks, and has their pieces copied. Returns those whose pieces have just been."""
+        """Find the silent ranks, and copy their pieces to others. Return those whose pieces have just been copied."""
         self.silent = {rank for rank in self._held if self.is_overdue(rank, now)}
         relieved = []
         for rank in sorted(self.silent - {0}):
@@ -128,11 +137,11 @@ class Dispatcher:
         return now - self._since[rank] > self.patience(expected)
 
     def order_of(self, rank: int) -> Order:
-        """The one that the rank is working on."""
+        """Return the order that the rank is working on."""
         return self._held[rank][0]
 
     def is_stuck(self, order: Order) -> bool:
-        """Whether so many ranks have gone silent inside this piece that it is handed out no more."""
+        """Return whether so many ranks have gone silent inside this piece that it is handed out no more."""
         inside = [rank for rank in order.holders if rank in order.reached and self.order_of(rank) is order]
         return not order.answered and len(self.silent.intersection(inside)) >= STRIKES
 
@@ -140,14 +149,17 @@ class Dispatcher:
         return not (self._halted or order.answered or self.is_stuck(order)) and self.silent.issuperset(order.holders)
 
     def _taker(self) -> int | None:
-        """An idle worker, if possible on a host with no silent rank. Rank 0 is the last resort: none can replace it."""
+        """Choose an idle worker, if possible on a host with no silent rank.
+
+        Rank 0 is the last resort, since no other can replace it.
+        """
         if not self._idle:
             return None if 0 in self._held or self._anyone_at_work() else 0
         suspect = {self._hosts[rank] for rank in self.silent}
         return min(reversed(self._idle), key=lambda rank: self._hosts[rank] in suspect)
 
     def _is_current(self, rank: int) -> bool:
-        """Whether all that the rank holds is still wanted. Else it has been recalled, and must first hand that in."""
+        """Return whether all that the rank holds is still wanted. If not, it must first hand in what was recalled."""
         return not any(order.answered for order in self._held.get(rank, ()))
 
     def _anyone_at_work(self) -> bool:
@@ -164,7 +176,7 @@ class Dispatcher:
             self._feed(next(reversed(self._idle)), now)
 
     def _feed(self, rank: int, now: float) -> None:
-        """Tops a worker up to a piece and the next in advance."""
+        """Top a worker up to two pieces: one to run, and the next in advance."""
         while len(self._held.get(rank, ())) < 2 and self._issue(rank, now):
             pass
 

@@ -14,8 +14,9 @@ import struct
 import sys
 from typing import Any
 
-INVITATION = struct.Struct("!8s4sH")  # the team's token; rank 0's IPv4 address and port, or 0 if it has none
-RING = struct.Struct("!8sI")  # the token, and the rank that rings
+# An invitation has the team's token, and rank 0's IPv4 address and port. The port is 0 if there is none.
+INVITATION = struct.Struct("!8s4sH")
+RING = struct.Struct("!8sI")  # A ring has the token, and the rank that rings.
 
 
 class Doorbell:
@@ -31,8 +32,8 @@ class Doorbell:
         self._rank, self._token = rank, b""
         self._local: socket.socket | None = None
         self._network: socket.socket | None = None
-        self._addresses: dict[int, Any] = {}  # of ranks on other hosts
-        self._sockets: dict[int, socket.socket] = {}  # by descriptor
+        self._addresses: dict[int, Any] = {}  # These are the addresses of ranks on other hosts.
+        self._sockets: dict[int, socket.socket] = {}  # The keys are file descriptors.
         self._rings = select.poll()
         self.in_reach: set[int] = set()
 
@@ -50,7 +51,7 @@ class Doorbell:
         self.ring(0)
         if port and not self.in_reach:
             self._network, self._addresses[0] = self._open(socket.AF_INET, ("", 0)), (socket.inet_ntoa(address), port)
-            self.ring(0)  # which tells rank 0 where this one is
+            self.ring(0)  # This tells rank 0 where this rank is.
 
     def _join(self, token: bytes) -> None:
         self._token = token
@@ -72,19 +73,19 @@ class Doorbell:
         return None
 
     def ring(self, rank: int) -> None:
-        with contextlib.suppress(OSError):  # it is out of reach
+        with contextlib.suppress(OSError):  # The rank is out of reach.
             if self._network and rank in self._addresses:
                 self._network.sendto(RING.pack(self._token, self._rank), self._addresses[rank])
             elif self._local:
-                with contextlib.suppress(BlockingIOError):  # it has enough rings waiting
+                with contextlib.suppress(BlockingIOError):  # The rank has enough rings waiting.
                     self._local.sendto(b"", self._name(rank))
                 self.in_reach.add(rank)
 
     def listen(self, seconds: float) -> bool:
-        """Sleeps until a ring is there, for at most so long, and says whether one is. Then forgets all rings."""
+        """Sleep until a ring comes, for at most so long, and return whether one has. Then forget all rings."""
         rung = self._rings.poll(1000 * seconds)
         for descriptor, _ in rung:
-            with contextlib.suppress(OSError):  # no more are waiting
+            with contextlib.suppress(OSError):  # No more rings are waiting.
                 while True:
                     self._note(*self._sockets[descriptor].recvfrom(RING.size))
         return bool(rung)
@@ -101,9 +102,12 @@ class Doorbell:
 
 
 def _address_facing(host: str) -> str | None:
-    """This machine's address on the route to another. Its own name will not do, as that often stands for loopback."""
+    """Return this machine's address on the route to another host.
+
+    Its own name will not do, since that often stands for loopback.
+    """
     with contextlib.suppress(OSError, UnicodeError), socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as probe:
-        probe.connect((host, 1))  # only looks the route up: nothing is sent
+        probe.connect((host, 1))  # This only looks the route up, and sends nothing.
         address: str = probe.getsockname()[0]
         return None if address.startswith("127.") else address
     return None

@@ -9,14 +9,16 @@ import re
 import time
 from functools import cache
 
-SIZE_VARIABLES = ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "SLURM_STEP_NUM_TASKS")  # the innermost launcher first
-MPIRUN_VARIABLES = ("OMPI_COMM_WORLD_SIZE", "MPI_LOCALNRANKS")  # of Open MPI's and MPICH's, and never of srun
-END_MARGIN = 60.0  # seconds before a job's end at which a run stops, or a fifth of what is left if that is less
-SQUEUE_SECONDS = 5.0  # for a busy controller to answer
+# Launchers give the number of ranks in these variables. The innermost launcher comes first.
+SIZE_VARIABLES = ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "SLURM_STEP_NUM_TASKS")
+# The mpirun of Open MPI or MPICH sets one of these, and srun never does.
+MPIRUN_VARIABLES = ("OMPI_COMM_WORLD_SIZE", "MPI_LOCALNRANKS")
+END_MARGIN = 60.0  # A run stops so many seconds before its job ends, or a fifth of the time left if that is less.
+SQUEUE_SECONDS = 5.0  # A busy controller gets so long to answer.
 
 
 def in_interactive_shell() -> bool:
-    """Whether this was typed in the shell of `srun --pty`. The step's variables then describe the shell, not this.
+    """Return whether the command was typed in the shell of `srun --pty`, which the step's variables then describe.
 
     Such a shell gives each command the terminal and a process group of its own. A task that srun itself starts, even
     through a script, stays in the task's group.
@@ -31,7 +33,7 @@ def in_interactive_shell() -> bool:
 
 
 def launched_size() -> tuple[str, int] | None:
-    """The variable by which a launcher gave the number of ranks, and that number."""
+    """Return the variable by which a launcher gave the number of ranks, and that number."""
     for name in () if in_interactive_shell() else SIZE_VARIABLES:
         if os.environ.get(name, "").isdecimal():
             return name, int(os.environ[name])
@@ -39,9 +41,9 @@ def launched_size() -> tuple[str, int] | None:
 
 
 def job_deadline() -> float:
-    """The time, by time.monotonic, at which a run must stop to be saved before SLURM ends the job."""
+    """Return the time, by time.monotonic, at which a run must stop to be saved before SLURM ends the job."""
     end = os.environ.get("SLURM_JOB_END_TIME", "")
-    if not end and "SLURMD_NODENAME" in os.environ:  # inside a job of an older SLURM
+    if not end and "SLURMD_NODENAME" in os.environ:  # Older releases of SLURM do not set the end time.
         end = _end_from_squeue(os.environ.get("SLURM_JOB_ID", ""))
     left = int(end) - time.time() if end.isdecimal() else math.inf
     # A time in the past means that the limit has been extended since the job began.
@@ -50,7 +52,10 @@ def job_deadline() -> float:
 
 @cache
 def _end_from_squeue(job: str) -> str:
-    """Seconds since 1970, or anything else if unknown. Asked once a process, to spare the controller."""
+    """Return the job's end in seconds since 1970, or other text if it is unknown.
+
+    The answer is cached, to spare the controller.
+    """
     import subprocess
 
     if not job.isdecimal():
@@ -63,12 +68,12 @@ def _end_from_squeue(job: str) -> str:
         ).stdout  # fmt: skip
     except (OSError, subprocess.TimeoutExpired):
         return ""
-    rows = (line.partition(" ") for line in listing.splitlines())  # an array's id lists all of its tasks
+    rows = (line.partition(" ") for line in listing.splitlines())  # The id of a job array lists all of its tasks.
     return next((end.strip() for number, _, end in rows if number == job), "")
 
 
 def unlink_shared_memory() -> None:
-    """Takes the name off MPICH's shared memory. Only safe once every rank of the job has started MPI.
+    """Take the name off MPICH's shared memory. That is safe only once every rank of the job has started MPI.
 
     MPICH 5 names it after the job and step, and leaves it behind when killed. A requeue of the job on the same node
     would find it there, and crash while MPI starts.

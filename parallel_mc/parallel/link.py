@@ -53,22 +53,22 @@ class Link(ABC):
     def __init__(self, rank: int, size: int, hosts: list[str]) -> None:
         self.rank, self.size, self.hosts = rank, size, hosts
         self.waited = 0.0
-        self._arrived: deque[tuple[int, bytes | bytearray]] = deque()  # whole messages, with their senders
+        self._arrived: deque[tuple[int, bytes | bytearray]] = deque()  # These are whole messages, with their senders.
 
     @abstractmethod
     def send_packed(self, rank: int, packed: bytes) -> None: ...
 
     @abstractmethod
     def _move(self) -> None:
-        """Moves all transfers on, and adds those that have come in whole to `_arrived`."""
+        """Move all transfers on, and add those that have come in whole to `_arrived`."""
 
     @abstractmethod
     def _sleep(self, work_seconds: float) -> None:
-        """Returns when there may be mail, and in any case within a few hundredths of a second."""
+        """Return when there may be mail, and in any case within a few hundredths of a second."""
 
     @abstractmethod
     def close(self, orderly: bool) -> None:
-        """Not `orderly` if some rank has not taken its leave, and may yet send or receive."""
+        """End the link. It is not `orderly` if some rank has not taken its leave, and may yet send or receive."""
 
     def send(self, rank: int, message: Any) -> None:
         self.send_packed(rank, pack(message))
@@ -84,14 +84,14 @@ class Link(ABC):
         return bool(self._arrived)
 
     def poll(self) -> tuple[int, Any] | None:
-        """The sender and content of a message, if one has come."""
+        """Return the sender and the content of a message, if one has come."""
         if not self.has_mail():
             return None
         rank, packed = self._arrived.popleft()
         return rank, unpack(packed)
 
     def wait(self, work_seconds: float = 0.0) -> None:
-        """Sleeps a little. Call it only when a look has just found no mail. `work_seconds`: of the last piece."""
+        """Sleep a little, when a look has just found no mail. `work_seconds` is the time of the last piece."""
         begun = time.monotonic()
         self._sleep(work_seconds)
         self.waited += time.monotonic() - begun

@@ -20,10 +20,12 @@ from .messages import Abort, Briefing, End, Failure, Goodbye, Inspection, Ping, 
 from .signals import StopFlag
 from .silences import Silences
 
-STOP_WAIT = 20.0  # seconds that a stop waits for calls under way; SLURM kills 30 s after its SIGTERM by default
-LAST_RESORT = 2.0  # further seconds for rank 0's own call to give way to an exception, before the job is aborted
-REVIEW_SECONDS = 0.25  # between looks for silent ranks
-LONGEST_TICK = 1.0  # seconds; a longer gap between looks at the clock is rank 0's own absence, or the whole job's
+# A stop waits so many seconds for calls that are under way. By default, SLURM kills a job 30 s after its SIGTERM.
+STOP_WAIT = 20.0
+LAST_RESORT = 2.0  # Rank 0's own call gets so many seconds more to give way to an exception, before the job is aborted.
+REVIEW_SECONDS = 0.25  # The master looks for silent ranks this often.
+# A gap of more seconds between looks at the clock means that rank 0 was busy, or the whole job suspended.
+LONGEST_TICK = 1.0
 
 
 class Master:
@@ -37,7 +39,8 @@ class Master:
         self._uninspected = set(self._workers)
         self._given_up: set[int] = set()
         self._tend: Callable[[], None] = lambda: None
-        self._halt: Callable[[], bool] = lambda: self.stop_requested  # until there is a round
+        # Each round replaces this with the loop's own test.
+        self._halt: Callable[[], bool] = lambda: self.stop_requested
         self._begun = self._asked_to_stop = False
         self._clock, self._looked = 0.0, time.monotonic()
         self._next_review, self._stop_by = 0.0, math.inf
@@ -51,14 +54,14 @@ class Master:
         return self._link.waited
 
     def _now(self) -> float:
-        """Seconds in which rank 0 has been listening. Only those count against a worker."""
+        """Return the seconds in which rank 0 has been listening. Only those count against a worker."""
         looked, self._looked = self._looked, time.monotonic()
         self._clock += min(self._looked - looked, LONGEST_TICK)
         return self._clock
 
     @contextlib.contextmanager
     def inspecting(self, problem: Problem) -> Iterator[None]:
-        """Has every rank show its problem, in its first use of the user's functions. Rank 0 may probe meanwhile."""
+        """Ask every rank for a specimen of its problem. Rank 0 may probe the user's functions meanwhile."""
         self._link.tell(self._workers, Inspection())
         with self._watchdog.away(), self._flag.interruptible():
             if self._workers:
@@ -66,7 +69,7 @@ class Master:
             yield
 
     def begin(self, task: Task, eval_seconds: float) -> Agreement | None:
-        """Refuses ranks that hold another problem. One that is too slow to show its own is checked when it does."""
+        """Refuse ranks that hold another problem. One that is slow to show its specimen is checked when it does."""
         self._task, self._dispatcher = task, Dispatcher(self.hosts, eval_seconds)
         if not self._workers:
             return None
@@ -81,19 +84,19 @@ class Master:
 
     @contextlib.contextmanager
     def watching(self) -> Iterator[None]:
-        """Around a whole run that may be stopped by a signal, or has workers."""
+        """Keep the watchdog on duty around a run that has workers, or that a signal may stop."""
         try:
             with self._watchdog.on_duty():
                 yield
         except IntegrandError as error:
-            if self._flag.raised:  # outside a piece, the signal has reached a program that the function started
+            if self._flag.raised:  # The signal has reached a program that the user's function started.
                 raise KeyboardInterrupt from error
             raise
 
     def run_round(
         self, round_: Round, absorb: Callable[[Report, int], None], tend: Callable[[], None], halt: Callable[[], bool]
     ) -> None:
-        if not (missing := round_.missing()):  # from a checkpoint that was written just after the last report
+        if not (missing := round_.missing()):  # A checkpoint may have been written just after the last report.
             return
         link, task, dispatcher = self._link, self._task, self._dispatcher
         self._round, self._tend, self._halt = round_, tend, halt
@@ -127,12 +130,12 @@ class Master:
             if rank not in self._briefed:
                 self._briefed.add(rank)
                 link.send_packed(rank, self._briefing)
-            if is_copy:  # silence says something of the piece only if the rank was there to receive it
+            if is_copy:  # Silence tells something about the piece only if the rank is known to have received it.
                 link.send(rank, Ping(roll_call=False))
             link.send(rank, piece)
 
     def _receive(self) -> tuple[int, Report | None]:
-        """Deals with messages up to the next report, and gives that with its sender; (0, None) if there is none."""
+        """Deal with messages up to the next report, and return its sender and itself, or (0, None) if there is none."""
         while received := self._link.poll():
             rank, message = received
             if isinstance(message, Report):
@@ -149,7 +152,7 @@ class Master:
 
     def _admit(self, rank: int, specimen: Specimen) -> None:
         self._agreement.add(rank, specimen)
-        if self._begun:  # else other ranks may yet show that the difference is noise
+        if self._begun:  # Before that, other ranks may yet show that the difference is noise.
             self._agreement.require_same_values()
         self._uninspected.discard(rank)
         self._dispatcher.admit(rank, self._now())
@@ -182,7 +185,10 @@ class Master:
         return self._stop_by < math.inf
 
     def _stand_in(self) -> None:
-        """On the watchdog's thread, which must leave the link alone, and touches the run only for a stop."""
+        """Do rank 0's urgent duties on the watchdog's thread.
+
+        It must leave the link alone, and touches the run only for a stop.
+        """
         self._flag.look()
         if self._begun and self._dispatcher.is_overdue(0, self._now()):
             self._silences.stuck(self._dispatcher.order_of(0), self._task, self._round)
@@ -192,7 +198,7 @@ class Master:
                 self._abort(Failure(KeyboardInterrupt, "", "", 0))
 
     def roll_call(self) -> list[str]:
-        """Asks every worker for a sign of life, and returns warnings about those that give none."""
+        """Ask every worker for a sign of life, and return warnings about those that give none."""
         if not self._workers:
             return []
         asked = set(self._workers) - self._dispatcher.silent
@@ -202,14 +208,14 @@ class Master:
         return self._silences.warnings(self._given_up)
 
     def dismiss(self, outcome: Any, patience: float) -> bool:
-        """Gives every worker the outcome, and says whether all took their leave within `patience` seconds."""
+        """Give every worker the outcome, and return whether all took their leave within `patience` seconds."""
         if not self._workers:
             return True
         self._link.tell(self._workers, End(outcome))
         return len(self._gather(Goodbye(), set(self._workers) - self._given_up, patience)) == len(self._workers)
 
     def _gather(self, answer: Any, ranks: set[int], patience: float) -> set[int]:
-        """Waits until these ranks have sent this answer, for at most so long. Returns all ranks that have."""
+        """Wait until these ranks have sent this answer, for at most so long. Return all ranks that have."""
         heard, missing, give_up = set(), set(ranks), self._now() + patience
         while (received := self._link.poll()) or (missing and self._now() < give_up):
             if received is None:

@@ -16,7 +16,7 @@ _KINDS = (CallbackError, InputError, IntegrandError, DivergenceError, KeyboardIn
 
 @dataclass(frozen=True)
 class Briefing:
-    """To a worker, before its first piece of a round."""
+    """Tells a worker the plan, before its first piece of a round."""
 
     seed: int
     form: Form
@@ -25,22 +25,22 @@ class Briefing:
 
 
 class Inspection:
-    """To a worker: send a specimen of your problem."""
+    """Asks a worker for a specimen of its problem."""
 
 
 @dataclass(frozen=True)
 class Ping:
-    """To a worker, which sends it back: before the copy of a piece, or at the end of the run."""
+    """Asks a worker for a sign of life, before the copy of a piece or at the end of the run. It comes back as is."""
 
     roll_call: bool
 
 
 class Recall:
-    """To a worker: hand in what is done of your pieces, now."""
+    """Tells a worker to hand in at once what it has done of its pieces."""
 
 
 class StopRequest:
-    """From a worker that received a signal."""
+    """Tells the master that a worker has received a signal."""
 
 
 @dataclass(frozen=True)
@@ -54,12 +54,12 @@ class Failure:
 
     @staticmethod
     def is_known(error: BaseException) -> bool:
-        """Whether the error has been made into a failure, or from one."""
+        """Return whether the error has been made into a failure, or from one."""
         return isinstance(getattr(error, "failure", None), Failure)
 
     @staticmethod
     def of(error: BaseException, rank: int) -> Failure:
-        """Also names the rank in `error` itself, if the fault lies in a user's function."""
+        """Return the error as a failure. If the fault lies in a user's function, name the rank in `error` too."""
         if Failure.is_known(error):
             return error.failure  # type: ignore[attr-defined]
         kind = next((kind for kind in _KINDS if isinstance(error, kind)), RuntimeError)
@@ -71,7 +71,7 @@ class Failure:
         return failure
 
     def exception(self) -> BaseException:
-        """The exception to raise on the other ranks."""
+        """Return the exception to raise on the other ranks."""
         error = self.kind(self.message)
         if self.trace:
             error.__cause__ = RemoteTraceback(f"on rank {self.rank}:\n{self.trace}")
@@ -79,7 +79,7 @@ class Failure:
         return error
 
 
-Abort = Callable[[Failure], None]  # ends all ranks, when some are too busy to hear of a failure
+Abort = Callable[[Failure], None]  # This ends all ranks, when some are too busy to hear of a failure.
 
 
 class RemoteTraceback(Exception):

@@ -13,15 +13,15 @@ from .doorbell import INVITATION, Doorbell
 from .link import Link
 
 SHORTEST_NAP = 5e-5
-LONGEST_NAP = 5e-3  # bounds both the delay of a message and the cost of waiting
-PATIENCE = 0.1  # a nap lasts this share of the time waited so far
-LEISURE = 0.003  # of the time that the last piece of work took, which a nap may add to it
-BELL_NAP = 0.025  # seconds between looks for a rank that will be rung, in case a ring was lost
-AFTER_BELL = 0.002  # seconds to the second look after a ring, which may have outrun its message
-LINGER = 5.0  # seconds that last messages get to leave; rank 0 may have given this rank up, and take none
+LONGEST_NAP = 5e-3  # A longer nap delays a message more, and a shorter one spends more processor time on waiting.
+PATIENCE = 0.1  # A nap lasts this share of the time waited so far.
+LEISURE = 0.003  # A nap may also last this share of the time that the last piece of work took.
+BELL_NAP = 0.025  # A rank that expects to be rung still looks this often, in case a ring was lost.
+AFTER_BELL = 0.002  # A ring may outrun its message, so a second look follows after so many seconds.
+LINGER = 5.0  # The last messages get so many seconds to leave. Rank 0 may have given this rank up, and take none.
 HOST_BYTES = 256
 
-_left_open: list[Link] = []  # MPI may read or write their buffers until the process ends
+_left_open: list[Link] = []  # These links are kept alive, since MPI may use their buffers until the process ends.
 
 
 def nap_seconds(waited: float, work_seconds: float = 0.0) -> float:
@@ -29,7 +29,10 @@ def nap_seconds(waited: float, work_seconds: float = 0.0) -> float:
 
 
 def sleep_until(condition: Callable[[], Any], ranks: int = 1) -> None:
-    """`ranks` wait for the same thing, and may share a core: the more they are, the less often each looks."""
+    """Sleep until the condition holds.
+
+    So many `ranks` wait for the same thing and may share a core, so the more they are, the less often each looks.
+    """
     begun = time.monotonic()
     while not condition():
         time.sleep(nap_seconds(time.monotonic() - begun + ranks * SHORTEST_NAP / PATIENCE))
@@ -56,20 +59,20 @@ class MpiLink(Link):
         if self.rank:
             self._bell.accept(bytes(invitation))
         self._sending: deque[tuple[Any, bytes]] = deque()
-        self._arriving: dict[int, deque[tuple[Any, bytearray]]] = {}  # by sender
+        self._arriving: dict[int, deque[tuple[Any, bytearray]]] = {}  # The keys are the senders.
         self._quiet_since = time.monotonic()
 
     def send_packed(self, rank: int, packed: bytes) -> None:
         request = self._comm.Isend([packed, self._bytes], rank)
         if not request.Test():
-            self._sending.append((request, packed))  # the bytes must live until they have left
+            self._sending.append((request, packed))  # The bytes must live until they have left.
         self._bell.ring(rank)
         self._quiet_since = time.monotonic()
 
     def _all_sent(self) -> bool:
         while self._sending and self._sending[0][0].Test():
             self._sending.popleft()
-        self._sending.rotate(-1)  # a message to a silent rank must not keep all later ones in memory
+        self._sending.rotate(-1)  # A message to a silent rank must not keep all later ones in memory.
         return not self._sending
 
     def _move(self) -> None:
@@ -79,7 +82,7 @@ class MpiLink(Link):
             rank, packed = self._status.source, bytearray(self._status.Get_count(self._bytes))
             self._arriving.setdefault(rank, deque()).append((found.Irecv([packed, self._bytes]), packed))
             self._quiet_since = time.monotonic()
-            self._bell.listen(0)  # rings left lying would use up the room that their sender has for others
+            self._bell.listen(0)  # Unread rings would use up the room that their sender has for others.
         for rank, transfers in list(self._arriving.items()):
             while transfers and transfers[0][0].Test():
                 self._arrived.append((rank, transfers.popleft()[1]))
@@ -87,7 +90,10 @@ class MpiLink(Link):
                 del self._arriving[rank]
 
     def _sleep(self, work_seconds: float) -> None:
-        """Until a ring, or else a nap: a longer one after a long silence, or a long piece of work."""
+        """Sleep until a ring if all peers can ring.
+
+        Otherwise nap, and for longer after a long silence or a long piece of work.
+        """
         # Workers speak only with rank 0. Transfers under way ring nobody as they move on.
         if len(self._bell.in_reach) == (1 if self.rank else self.size - 1) and not (self._sending or self._arriving):
             self._rung = self._bell.listen(AFTER_BELL if self._rung else BELL_NAP)
@@ -100,5 +106,5 @@ class MpiLink(Link):
         sleep_until(lambda: self._all_sent() or time.monotonic() > give_up)
         if orderly and not self._sending:
             self._comm.Free()
-        else:  # once freed, its late messages could turn up in a later communicator
+        else:  # If the communicator were freed, its late messages could turn up in a later one.
             _left_open.append(self)

@@ -13,31 +13,38 @@ from ..engine.work import Piece, Report
 from ..records import Integers
 from .costs import Costs
 
-COMPUTING_MASTER = 16  # with more ranks than this, rank 0 only schedules
-MOST_SHARES = 128  # further ranks join these: the master holds an unfinished block for each share
-MESSAGE_SECONDS = 1e-4  # about what one piece costs the master
-SHORTEST_PIECE = 4e-3  # seconds; shorter pieces balance better, but spend more of their time on messages
-LONGEST_PIECE = 0.25  # bounds the work that a checkpoint lacks; grows as the root of the ranks, from FEW_RANKS on
+COMPUTING_MASTER = 16  # With more ranks than this, rank 0 only schedules.
+MOST_SHARES = 128  # Further ranks join the same shares, since the master holds an unfinished block for each share.
+MESSAGE_SECONDS = 1e-4  # One piece costs the master about this much time.
+SHORTEST_PIECE = 4e-3  # Pieces of fewer seconds would balance better, but spend more of their time on messages.
+# This many seconds bound the work that a checkpoint lacks. From FEW_RANKS on, the bound grows as the root of the number
+# of ranks.
+LONGEST_PIECE = 0.25
 FEW_RANKS = 4
-TURN = 2e-3  # seconds a rank in the last pieces of a round, which trade balance for messages; 64 may share 2 cores
-TURN_RANKS = 64  # beyond so many the ranks have cores of their own, and the master's speed sets the turn
-MASTER_CALL = 0.02  # seconds that a computing master may leave its messages unread
-BITE = 0.65  # of what a rank has left that it holds at once; times OVERRUN, it stays under 1
-LATE = 1.5  # times the usual queue, which leaves out the pieces under way
-FAR_FROM_END = 4  # pieces
-OVERRUN = 1.5  # a piece may take this much longer than predicted before its rest goes back
-CALLS = 3  # slices in a rank's share of a round, or in the longest piece, so that a piece can end when the cost jumps
-OVERHEAD_SHARE = 0.1  # of a call's time that may go to what it costs whatever its size
-STEADY = 16  # samples that the cost so far counts for, against a cheaper piece that may have been lucky
+# The last pieces of a round take so many seconds for each rank. Longer ones balance worse, and shorter ones flood a
+# master that shares its core.
+TURN = 2e-3
+# Beyond this number, ranks are taken to have cores of their own, and the master's speed sets that time.
+TURN_RANKS = 64
+MASTER_CALL = 0.02  # A master that computes may leave its messages unread for so many seconds.
+BITE = 0.65  # A rank takes at most this fraction of its remaining share at once. Times OVERRUN, it stays under 1.
+LATE = 1.5  # No rank expects more than this multiple of the mean queue, since others will relieve it.
+FAR_FROM_END = 4  # A rank is far from the end of a round while it has so many pieces left.
+OVERRUN = 1.5  # A piece may take this multiple of its predicted time before the rest of it goes back.
+# A rank's share, or the longest piece, is cut into so many calls, so that a piece can end early when the cost jumps.
+CALLS = 3
+OVERHEAD_SHARE = 0.1  # A call should be so long that its fixed cost is at most this share of its time.
+STEADY = 16  # The cost so far weighs as much as this many samples, against a cheaper piece that may have been lucky.
 GOLDEN_SECTION = 0.618
-VECTOR = 16  # NumPy's and BLAS's vector loops round a ragged end differently, so slices end at multiples of this
-SLOW_VECTOR = 0.02  # seconds that VECTOR points must take, at their fastest, before slices may be ragged
+VECTOR = 16  # Slices end at multiples of this, since the vector loops of NumPy and BLAS round a ragged end differently.
+SLOW_VECTOR = 0.02  # Slices may be ragged only if VECTOR points take at least so many seconds.
 
 
 class Scheduler:
     """Each rank owns a contiguous share of a round, cut by predicted cost, and gets it piece by piece.
 
-    A rank that has finished takes over the unstarted tail of the share that would end last.
+    A rank that has finished takes over the unstarted tail of the share that would end last. This is guided
+    self-scheduling with work stealing: pieces are long at first, and shrink towards the end of the round.
 
     workers: the ranks that compute. active: those of them that own a share of this round.
     unassigned: the samples that are not yet handed out.
@@ -47,11 +54,11 @@ class Scheduler:
         self.workers = range(int(size > COMPUTING_MASTER), size)
         self._shares = min(len(self.workers), MOST_SHARES)
         self._costs, self._training_rounds = Costs(self._shares, eval_seconds), 0
-        self._master_call = 0.0  # seconds that the master's last call took
+        self._master_call = 0.0  # This is how long the master's last call took.
         self.unassigned = 0
 
     def open(self, plan: Plan, missing: list[tuple[int, int]]) -> Integers | None:
-        """Shares out the missing (start, stop) stretches of a round. Returns each cell's owner, if it has boxes."""
+        """Share out the missing (start, stop) stretches of a round. Return each cell's owner, if it has boxes."""
         self._plan, self._divisible = plan, isinstance(plan, DivisiblePlan)
         self._costs.open(plan)
         if len(self.workers) > 1:
@@ -79,7 +86,8 @@ class Scheduler:
         grain = self._grain(float(cost_to[-1]) / plan.size)
         bounds = [0, *np.minimum(np.rint(cuts / grain) * grain, plan.size).astype(np.int64).tolist(), plan.size]
         self._members = np.append(members, np.ones(self._shares - len(members)))
-        self._cost = slowness * (cost_to[-1] / plan.size)  # seconds a sample, as last seen in each share
+        # These are the seconds for one sample, as last seen in each share.
+        self._cost = slowness * (cost_to[-1] / plan.size)
         sizes, costs = np.diff(bounds), np.diff(np.interp(bounds, borders, cost_to))
         self._cost[order] = np.divide(costs * slowness[order], sizes, out=self._cost[order], where=costs > 0)
         self._share_out(missing, zip(order.tolist(), bounds[1:], strict=True))
@@ -90,7 +98,13 @@ class Scheduler:
         return self.workers.start + order[np.searchsorted(bounds[1:-1], middles, side="right")]
 
     def _set_pace(self, total: float) -> None:
-        """Chooses the ranks, and the seconds that pieces take, for a round of `total` predicted seconds."""
+        """Choose the ranks, and these times in seconds, for a round of `total` predicted seconds.
+
+        _longest, _shortest: the bounds on a piece.
+        _turn: the least piece at which the master can still answer every rank in time.
+        _call: the longest call of the user's function.
+        _stride: the longest unit of work that cannot be divided and still lets the round balance.
+        """
         # Each further rank shortens the round by total / ranks^2, and costs the master a message.
         self.active = self.workers[: max(1, int(math.sqrt(2 * total / MESSAGE_SECONDS)))]
         ranks = len(self.active)
@@ -121,7 +135,7 @@ class Scheduler:
         return (rank - self.workers.start) % self._shares
 
     def _grain(self, sample_seconds: float) -> int:
-        """The coarsest unit of work that is short enough to balance the round."""
+        """Return the coarsest unit of work that is short enough to balance the round."""
         block, costs = self._plan.block, self._costs
         if not self._divisible or block * sample_seconds <= self._stride:
             return block
@@ -136,7 +150,7 @@ class Scheduler:
         return bool(self.unassigned and (self._queued * self._cost / self._members).max() > self._turn)
 
     def next_piece(self, rank: int, in_advance: bool = False) -> Piece | None:
-        """The rank's next piece, or None if there is no work for it now.
+        """Return the rank's next piece, or None if there is no work for it now.
 
         A piece `in_advance`, for a rank that still holds one, saves it the wait for an answer but can no longer be
         taken over. So it is given only far from the end of the round, or if the master computes and answers late.
@@ -159,7 +173,7 @@ class Scheduler:
         start, end = queue.popleft()
         grain, size = self._grain(cost), math.ceil(seconds / cost)
         stop = min(max((start + size) // grain, start // grain + 1) * grain, end)
-        if (end - stop) * cost < self._shortest / 2:  # rather than leave a scrap
+        if (end - stop) * cost < self._shortest / 2:  # A tiny rest is not worth a message of its own.
             stop = end
         else:
             queue.appendleft((stop, end))
@@ -174,7 +188,7 @@ class Scheduler:
         return Piece(start, stop, min(grain, VECTOR) if self._divisible else grain, limit, max(call, least_call), cost)
 
     def _take_over(self, share: int) -> bool:
-        """Splits what the latest share has left so that both would end together, but takes one stretch at most."""
+        """Split what the slowest share has left, so that both would end together. Take one stretch at most."""
         if not self.unassigned:
             return False
         late = int((self._queued * self._cost / self._members).argmax())
@@ -192,7 +206,7 @@ class Scheduler:
         return True
 
     def finished(self, rank: int, report: Report) -> None:
-        """Notes what a rank made of its piece. Any rest goes back to the front of its share."""
+        """Note what a rank made of its piece. Any rest goes back to the front of its share."""
         share, piece = self._share(rank), report.piece
         if report.stop > piece.start:
             seconds, samples = max(report.seconds, 1e-7), report.stop - piece.start

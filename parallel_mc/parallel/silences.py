@@ -11,8 +11,8 @@ from ..problems.base import show_point
 from ..records import Array
 from .dispatcher import Order
 
-NAMED_RANKS = 64  # in one warning
-SHOWN_POINTS = 8  # of a piece; more are given by the box that holds them
+NAMED_RANKS = 64  # One warning names at most so many ranks.
+SHOWN_POINTS = 8  # So many points of a piece are shown. Any more are given by the box that holds them.
 
 
 class Silences:

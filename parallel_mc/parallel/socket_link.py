@@ -11,10 +11,11 @@ from dataclasses import dataclass, field
 
 from .link import Link
 
-LENGTH = struct.Struct("!Q")  # precedes each message
-BUFFER_BYTES = 2**22  # asked of the system: what fits in its buffer leaves without waiting for the receiver
+LENGTH = struct.Struct("!Q")  # Each message follows its length.
+# We ask the system for a buffer of this size. What fits in it leaves without waiting for the receiver.
+BUFFER_BYTES = 2**22
 READ_BYTES = 2**18
-LONGEST_SLEEP = 0.025  # seconds between a waiting rank's looks at the clock and at signals
+LONGEST_SLEEP = 0.025  # A waiting rank looks at the clock and at signals at least this often, in seconds.
 
 
 @dataclass
@@ -39,7 +40,7 @@ class SocketLink(Link):
             self._selector.register(peer.socket, selectors.EVENT_READ, peer)
 
     def _lost(self, rank: int) -> None:
-        """That rank has closed its end, and all that it sent has arrived."""
+        """Called when that rank has closed its end, and all that it sent has arrived."""
 
     def send_packed(self, rank: int, packed: bytes) -> None:
         if peer := self._peers.get(rank):
@@ -57,7 +58,7 @@ class SocketLink(Link):
                     outgoing.popleft()
         except BlockingIOError:
             pass
-        except ConnectionError:  # reading finds that out too
+        except ConnectionError:  # The next read finds the closed socket too.
             outgoing.clear()
         self._selector.modify(peer.socket, selectors.EVENT_READ | selectors.EVENT_WRITE * bool(outgoing), peer)
 

@@ -25,22 +25,22 @@ from .mpi_link import MpiLink
 from .signals import StopFlag
 from .worker import Worker
 
-WORKER_PATIENCE = 1.5  # seconds that workers get to hear of a failure, where they can be ended instead
-LEAVE_PATIENCE = 10.0  # seconds that they get otherwise to take their leave, before rank 0 goes on without them
-MOST_WORKERS = 1024  # more is a slip of the pen, which would exhaust the machine
+WORKER_PATIENCE = 1.5  # Where workers can be killed, they get so many seconds to hear of a failure first.
+LEAVE_PATIENCE = 10.0  # Elsewhere they get so many seconds to take their leave, before rank 0 goes on without them.
+MOST_WORKERS = 1024  # A larger number is a slip of the pen, and would exhaust the machine.
 HEAP_BYTES = 2**24
 
 
 @dataclass(frozen=True)
 class Team:
-    """The ranks of one call. `signals`: whether they catch those that ask for a stop. `abort` ends them all."""
+    """The ranks of one call. With `signals` they catch those that ask for a stop, and `abort` ends them all."""
 
     problem: Problem
     signals: bool = False
     abort: Abort | None = None
 
     def run(self, comm: Any, workers: int | None, lead: Callable[[Master], Result]) -> Result:
-        """Runs `lead` on rank 0 while the other ranks work for it. All return its result, or all raise."""
+        """Run `lead` on rank 0 while the other ranks work for it. All return its result, or all raise."""
         link = self.link(comm, workers)
         if link.rank:
             return self.serve(link)
@@ -70,17 +70,17 @@ class Team:
 
     @contextlib.contextmanager
     def _at_work(self) -> Iterator[StopFlag]:
-        """The settings of each rank. Weights underflow by design, whatever the user's np.seterr says."""
+        """Apply the settings of each rank. Weights underflow by design, whatever the user's np.seterr says."""
         _keep_heap()
         flag = StopFlag()
         with np.errstate(under="ignore"), flag.catching() if self.signals else contextlib.nullcontext():
             yield flag
 
     def link(self, comm: Any, workers: int | None) -> Link:
-        """The one place that knows the ways to run ranks."""
+        """Choose the link. This is the one place that knows the ways to run ranks."""
         if comm is not None and _checked(comm).size > 1:
             link = MpiLink(comm)
-            if self.abort:  # the whole job is ours, and all of it has come this far
+            if self.abort:  # The whole job is ours, and all of it has come this far.
                 unlink_shared_memory()
             return link
         if workers and workers > 1:
@@ -96,7 +96,7 @@ def _outline(result: Result) -> Result:
 
 
 def worker_count(workers: Any) -> int | None:
-    """The keyword `workers` as a number of processes. -1 stands for the cores that this process may use."""
+    """Return the keyword `workers` as a number of processes. -1 stands for the cores that this process may use."""
     if workers is None:
         return None
     with contextlib.suppress(InputError):
@@ -108,7 +108,7 @@ def worker_count(workers: Any) -> int | None:
 
 
 def _checked(comm: Any) -> Any:
-    """Refuses a communicator that cannot be what the user meant."""
+    """Refuse a communicator that cannot be what the user meant."""
     from mpi4py import MPI
 
     if not isinstance(comm, MPI.Intracomm) or comm == MPI.COMM_NULL:
@@ -125,7 +125,7 @@ def _checked(comm: Any) -> Any:
 
 @cache
 def warn_if_launched() -> None:
-    """For a call with no communicator."""
+    """Warn, once, that a call has no communicator although a launcher started several processes."""
     launched = launched_size()
     if launched and launched[1] > 1:
         warnings.warn(
@@ -138,5 +138,5 @@ def warn_if_launched() -> None:
 
 @cache
 def _keep_heap() -> None:
-    """Frees one large array. glibc then keeps smaller ones in its heap, and no longer faults in each block's pages."""
+    """Free one large array. glibc then keeps smaller ones in its heap, and no longer faults in each block's pages."""
     np.empty(HEAP_BYTES, np.uint8)

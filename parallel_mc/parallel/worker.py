@@ -17,8 +17,9 @@ from .link import Link
 from .messages import Abort, Briefing, End, Failure, Goodbye, Inspection, Ping, Recall, StopRequest
 from .signals import StopFlag
 
-MASTER_PATIENCE = 1.5  # seconds that a failed worker leaves the master to end the job, before it may do so itself
-STAGGER = 0.6  # further seconds for each doubling of its rank, so that one of many failed workers speaks
+MASTER_PATIENCE = 1.5  # A failed worker leaves the master so many seconds to end the job, before it may do so itself.
+# It waits so many seconds more for each doubling of its rank, so that only one of many failed workers speaks.
+STAGGER = 0.6
 
 
 class Worker:
@@ -28,7 +29,7 @@ class Worker:
         self._signal_passed_on = False
 
     def serve(self) -> Result:
-        """Works until the master sends the outcome of the run, and returns or raises that."""
+        """Work until the master sends the outcome of the run, and return or raise that."""
         link, error = self._link, None
         try:
             outcome = self._work()
@@ -62,7 +63,7 @@ class Worker:
                 pace = report.seconds
 
     def _called_off(self) -> bool:
-        """Takes in the mail. True after a signal, or if the master wants its pieces back or has ended the run."""
+        """Take in the mail. Return true after a signal, or if the master wants its pieces back or has ended the run."""
         self._pass_on_signal()
         while received := self._link.poll():
             if isinstance(received[1], Ping):
@@ -77,7 +78,7 @@ class Worker:
             self._link.send(0, StopRequest())
 
     def _own_up(self, failure: Failure) -> Result | Failure:
-        """Reports a failure and waits for the end of the run. The master may be stuck in a long call."""
+        """Report a failure and wait for the end of the run. The master may be stuck in a long call."""
         link = self._link
         link.send(0, failure)
         give_up = time.monotonic() + MASTER_PATIENCE + STAGGER * math.log2(link.rank)

@@ -14,11 +14,12 @@ from .threads import one_thread_settings
 
 # The innermost launcher first. SLURM_PROCID is also set in a batch script itself, so alone it shows no launcher.
 RANK_VARIABLES = ("OMPI_COMM_WORLD_RANK", "PMI_RANK", "PMIX_RANK", "PMI_ID", "MV2_COMM_WORLD_RANK", "PALS_RANKID")
-PATIENCE = 1.5  # seconds that rank 0 waits for the others after a failure; they wait twice as long for it
-STAGGER = 0.3  # further seconds for each doubling of a rank, so that one of many failed ranks speaks
-LEAVING_SECONDS = 5.0  # that rank 0 waits at the very end for a rank that may be silent
-FLUSH_SECONDS = 0.2  # for the launcher to pass on a message before an abort
-GRACE_SECONDS = 2.0  # for rank 0 to speak where there is no MPI to wait with: the first exit may end all ranks
+PATIENCE = 1.5  # After a failure, rank 0 waits so many seconds for the others, and they wait twice as long for it.
+# A rank waits so many seconds more for each doubling of its number, so that only one of many failed ranks speaks.
+STAGGER = 0.3
+LEAVING_SECONDS = 5.0  # At the very end, rank 0 waits so long for a rank that may be silent.
+FLUSH_SECONDS = 0.2  # The launcher gets so long to pass on a message before an abort.
+GRACE_SECONDS = 2.0  # Without MPI, the others wait so long for rank 0 to speak, since the first exit may end all ranks.
 
 Trouble = TypeVar("Trouble")
 
@@ -29,19 +30,19 @@ def _launched() -> bool:
 
 
 def launched_rank() -> int:
-    """This process's rank by the launcher's word, without MPI; 0 if there is no launcher."""
+    """Return this process's rank as the launcher gives it, without MPI, or 0 if there is no launcher."""
     ranks = (os.environ.get(name, "") for name in (*RANK_VARIABLES, "SLURM_PROCID"))
     return next((int(rank) for rank in ranks if rank.isdecimal()), 0) if _launched() else 0
 
 
 def limit_threads() -> None:
-    """Under a launcher, one thread a rank unless the user set a number. Works only before NumPy loads."""
+    """Under a launcher, give each rank one thread unless the user set a number. Call this before NumPy loads."""
     if _launched():
         os.environ.update(one_thread_settings())
 
 
 def _lacks_pmix(library: str) -> bool:
-    """Whether the launcher offers only PMIx, to a plain MPICH that by its version text was built without."""
+    """Return whether the launcher offers only PMIx, and the library is a plain MPICH that was built without it."""
     only_pmix = "PMIX_RANK" in os.environ and not any(name in os.environ for name in ("PMI_FD", "PMI_PORT"))
     return only_pmix and library.startswith("MPICH Version") and "pmix" not in library.lower()
 
@@ -68,7 +69,8 @@ class World:
         try:
             import mpi4py
 
-            mpi4py.rc(initialize=False, finalize=True)  # a library that meets a foreign launcher aborts as it starts
+            # MPI may abort as it starts under a foreign launcher, so the launcher is checked first.
+            mpi4py.rc(initialize=False, finalize=True)
             from mpi4py import MPI
         except (ImportError, RuntimeError, OSError) as error:
             self.refusal = (
@@ -90,7 +92,10 @@ class World:
         self.comm = MPI.COMM_WORLD
 
     def agree(self, trouble: Trouble | None, abort: Callable[[Trouble], None]) -> Trouble | None:
-        """Collective: the first trouble that any rank had, or None. Calls `abort` if other ranks stay busy for long."""
+        """Return on every rank the first trouble that any had, or None.
+
+        Call `abort` if other ranks stay busy for long.
+        """
         link = self._link
         if link is None:
             return trouble
@@ -120,7 +125,9 @@ class World:
         self._link.tell(range(1, self._link.size), message)
 
     def leave(self, status: int) -> int:
-        """Collective: rank 0's exit status, since launchers combine unequal ones. No rank ends before it has spoken.
+        """Return rank 0's exit status on every rank, since launchers combine unequal ones.
+
+        None ends before it has spoken.
 
         MPI would wait for a silent rank for ever as the process exits, so then the job is aborted, with that status.
         """
@@ -146,9 +153,9 @@ class World:
         return status
 
     def abort(self, status: int) -> NoReturn:
-        """Ends every rank now."""
+        """End every rank now."""
         if self.comm is not None:
             time.sleep(FLUSH_SECONDS)
             self.comm.Abort(status)
-            time.sleep(GRACE_SECONDS)  # MPICH may return once it has asked the launcher, which then ends this rank too
+            time.sleep(GRACE_SECONDS)  # MPICH may return once it has asked the launcher, which then ends this rank too.
         os._exit(status)

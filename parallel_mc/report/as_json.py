@@ -18,24 +18,28 @@ if TYPE_CHECKING:
 
 
 def result_json(result: Result, **further: Any) -> str:
-    """One object, with the result's names as keys, and any `further` ones."""
+    """Return one object, with the result's names as keys, and any `further` ones."""
     return json.dumps(_plain(result) | _plain(further), allow_nan=False)
 
 
 def contents_json(contents: Contents) -> str:
-    """The result, and with it the rest of its file but for the cells, which may be many."""
+    """Return the result with the rest of its file, apart from the cells, which may be many."""
     names = ("command", "problem", "goal", "ranks", "rounds")
     further = {name: getattr(contents, name) for name in names}
     return result_json(contents.result, output=contents.path, running=bool(contents.writer), **further)
 
 
 def _plain(item: Any) -> Any:
-    """Complex numbers and arrays become {"real", "imag"}, and what is not finite the text that float() reads back."""
+    """Return what JSON can hold.
+
+    Complex numbers and arrays become {"real", "imag"}, and a number that is not finite becomes the text that float()
+    reads back.
+    """
     if isinstance(item, Measured):
         names = [field.name for field in dataclasses.fields(item) if not field.name.startswith("_")]
         with np.errstate(invalid="ignore"):
             return _plain({name: getattr(item, name) for name in names} | {"interval": item.interval()})
-    if isinstance(item, WeightedSamples):  # the points themselves stay in the file
+    if isinstance(item, WeightedSamples):  # The points themselves stay in the file.
         return {"size": len(item.weights), "effective_size": item.effective_size}
     if isinstance(item, dict):
         return {str(name): _plain(entry) for name, entry in item.items()}

@@ -47,7 +47,7 @@ def parser() -> console.Parser:
 
 
 def main(words: list[str]) -> int:
-    if launched_rank():  # in a job script, a launcher may start this once a rank
+    if launched_rank():  # In a job script, a launcher may start this once for each rank.
         return console.DONE
     console.open_closed_streams()
     try:
@@ -98,7 +98,7 @@ def _readable(paths: list[str]) -> list[Contents]:
     for path in paths:
         try:
             found.append(Contents.read(path))
-        except InputError as error:  # one failed job of an array must not hide the others
+        except InputError as error:  # One failed job of an array must not hide the others.
             console.complain(f"error: {error}")
     return found
 

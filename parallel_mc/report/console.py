@@ -11,12 +11,12 @@ from typing import NoReturn, TextIO
 from ..errors import InputError, nearest
 
 DONE, FAILED, BAD_INPUT, TOLERANCE_MISSED = 0, 1, 2, 3
-STOPPED = 75  # EX_TEMPFAIL: try again later
+STOPPED = 75  # This is EX_TEMPFAIL, which asks for another try later.
 PACKAGE = os.path.dirname(os.path.dirname(__file__)) + os.sep
 
 
 class Parser(argparse.ArgumentParser):
-    """Neither prints nor exits, since under MPI only one rank may speak."""
+    """A parser that neither prints nor exits, since under MPI only one rank may speak."""
 
     def __init__(self, command: str, usage: str, description: str, epilog: str) -> None:
         super().__init__(
@@ -41,7 +41,10 @@ class Parser(argparse.ArgumentParser):
 
 
 def open_closed_streams() -> None:
-    """A daemon may start a job with none. The next file to be opened would then receive whatever is printed."""
+    """Open the streams that a daemon left closed.
+
+    The next file to be opened would otherwise receive whatever is printed.
+    """
     for number, name in ((1, "stdout"), (2, "stderr")):
         if getattr(sys, name) is None:
             _discard(number)
@@ -53,13 +56,13 @@ def _discard(descriptor: int) -> None:
 
 
 def say(text: str, stream: TextIO) -> bool:
-    """Writes a whole text at once, whatever the stream's encoding. False if that fails, unless its reader has left."""
+    """Write a whole text at once, in any encoding. Return false if that fails, unless the reader has just left."""
     encoding = stream.encoding or "utf-8"
     try:
         stream.write(text.encode(encoding, "backslashreplace").decode(encoding) + "\n")
         stream.flush()
     except OSError as error:
-        _discard(stream.fileno())  # or Python would complain again as it exits
+        _discard(stream.fileno())  # Python would otherwise complain again as it exits.
         if not isinstance(error, BrokenPipeError):
             complain(f"error: cannot write the output ({error.strerror}), which is:\n{text}")
             return False

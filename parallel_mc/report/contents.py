@@ -18,21 +18,21 @@ from ..storage.archive import read_all
 from ..storage.claim import writer
 from .advice import cost_advice
 
-Table = dict[str, Any]  # columns by name
+Table = dict[str, Any]  # A table holds its columns by name.
 
 
 @dataclass(frozen=True)
 class Contents:
-    path: str | None  # None for a merge that was not kept
+    path: str | None  # A merge that was not kept has no path.
     result: Result
     command: str
     description: str
     problem: dict[str, Any]
-    goal: dict[str, float]  # only what was set
+    goal: dict[str, float]  # This has only what the user set.
     ranks: Table
     rounds: Table
     cells: Table | None
-    writer: str | None  # the job that is still at work on the file
+    writer: str | None  # This names the job that is still at work on the file, if any.
 
     @staticmethod
     def read(path: str) -> Contents:
@@ -61,12 +61,12 @@ class Contents:
 
     @property
     def is_merge(self) -> bool:
-        """Each row of the ranks and of the rounds is then one of the merged runs."""
+        """Whether this is a merge. Each row of the ranks and of the rounds is then one of the merged runs."""
         return "runs" in self.result.details
 
     @property
     def axes(self) -> list[Any]:
-        """Of an integral's domain; none for other problems."""
+        """The axes of an integral's domain, one for each coordinate. Other problems have none."""
         return self.problem["domain"]["axes"] if "domain" in self.problem else []
 
     @property
@@ -84,13 +84,13 @@ class Contents:
         return any("function" in axis for axis in self.axes)
 
     def leg(self, number: int) -> Table:
-        """The ranks of one leg of the run; -1 is the last."""
+        """Return the ranks of one leg of the run, or of the last for -1."""
         legs = self.ranks["leg"]
         rows = legs == number % (legs.max() + 1)
         return {name: np.asarray(column)[rows] for name, column in self.ranks.items()}
 
     def history(self, column: str) -> Array:
-        """A column of the rounds, for the real component that `followed` names."""
+        """Return a column of the rounds, for the real component that `followed` names."""
         rows = np.asarray(self.rounds[column])
         return real_rows(rows)[:, self._followed]
 
@@ -101,18 +101,18 @@ class Contents:
 
     @property
     def followed(self) -> str:
-        """Names the component whose history is shown; empty if there is only one."""
+        """The name of the component whose history is shown. It is empty if there is only one."""
         return component_name(self.result.value, self._followed)
 
 
 def real_rows(values: np.ndarray) -> Array:
-    """(n, ...) values as (n, real components), real parts first."""
+    """Return (n, ...) values as (n, real components), with the real parts first."""
     rows = values.reshape(len(values), -1)
     return np.hstack([rows.real, rows.imag]) if np.iscomplexobj(rows) else rows
 
 
 def component_name(value: Any, component: int) -> str:
-    """Such as "[1, 0]" or "[2] imaginary part", for one of the real components of `value`."""
+    """Name one of the real components of `value`, as in "[1, 0]" or "[2] imaginary part"."""
     row = in_a_row(value)
     imaginary, place = divmod(component, len(row))
     label = label_of(value, place)

@@ -14,13 +14,14 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 SIGNATURE = "drawn by parallel_mc.report"
-SIGNED_FIELD = {".png": "Software", ".pdf": "Creator", ".svg": "Creator"}  # of each format's metadata
+# Each format keeps the signature in this field of its metadata.
+SIGNED_FIELD = {".png": "Software", ".pdf": "Creator", ".svg": "Creator"}
 DOTS_PER_INCH = 100
-LARGEST_PICTURE = 2**25  # bytes that are searched for the signature
+LARGEST_PICTURE = 2**25  # So many bytes are searched for the signature.
 
 
 class PictureFile:
-    """Making one checks all that can be checked before drawing."""
+    """The place for a picture. Making one checks all that can be checked before drawing."""
 
     def __init__(self, name: str, overwrite: bool) -> None:
         self._path = path = Path(os.path.expanduser(name))

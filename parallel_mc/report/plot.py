@@ -25,9 +25,9 @@ from .plot_sampling import sampling_panels
 
 PANEL_INCHES = (4.2, 3.1)
 SHOWN_HISTOGRAMS = 9
-SHOWN_CURVES = 4  # components in one histogram
-MARKED_COMPONENTS = 100  # more are drawn as a line
-NAMED_COMPONENTS = 12  # of a dict; more are numbered
+SHOWN_CURVES = 4  # One histogram shows at most so many components.
+MARKED_COMPONENTS = 100  # More components than this are drawn as a line.
+NAMED_COMPONENTS = 12  # More entries of a dict than this are numbered.
 
 
 def figure(contents: Contents) -> Figure:
@@ -106,7 +106,7 @@ def _error(contents: Contents, axes: Axes) -> None:
     label, (own, running) = drawable("standard error", *map(contents.history, ("error", "running_error")))
     axes.set(title="Convergence", ylabel=label, yscale="log")
     training = ~counts & (own > 0)
-    training[0] &= len(training) == 1  # the few points of the first call would stretch the axis
+    training[0] &= len(training) == 1  # The probe's few points would stretch the axis.
     if training.any():
         axes.plot(spent[training], own[training], ".", color=GREY, label="a round of training")
     if (counted := counts & (running > 0)).any():

@@ -10,19 +10,19 @@ from ..records import Array
 from .contents import Table
 
 PIXELS = 200
-CANDIDATES = 12  # the axes that are cut most often; only these are compared
-FAR_POINTS = 0.02  # the share of the points that may be left out at an infinite end
+CANDIDATES = 12  # Only so many axes, those that are cut most often, are compared.
+FAR_POINTS = 0.02  # This share of the points may be left out at an infinite end.
 
 
 @dataclass(frozen=True)
 class Projection:
     axis: int
-    edges: Array  # (PIXELS + 1,)
-    shares: Array  # (cells, PIXELS): how much of each cell lies in each pixel; nothing of an infinite one
+    edges: Array  # These are the PIXELS + 1 edges of the pixels.
+    shares: Array  # Entry (c, p) is the part of cell c that lies in pixel p. An infinite cell has none.
 
 
 def projections(cells: Table) -> list[Projection]:
-    """For the axes that the cells cut, starting with the one along which the points are least even."""
+    """Project onto the axes that the cells cut, starting with the one along which the points are least even."""
     lower, upper, evals = cells["lower"], cells["upper"], cells["evals"]
     if not evals.any():
         return []

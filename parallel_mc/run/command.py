@@ -25,7 +25,10 @@ if TYPE_CHECKING:
 
 
 def main(words: list[str]) -> int:
-    """Takes over the process: its signals, and with --json its standard output. Returns the exit status."""
+    """Run the command and return its exit status.
+
+    It takes over the process's signals, and with --json its standard output.
+    """
     interruptions = Interruptions()
     console.open_closed_streams()
     limit_threads()
@@ -35,7 +38,7 @@ def main(words: list[str]) -> int:
     except InputError as error:
         refusal = error
     out = _reserve_stdout() if flags and flags.json else sys.stdout
-    world = World(alone="--no-mpi" in words)  # also when other flags are refused
+    world = World(alone="--no-mpi" in words)  # This flag counts even if other flags were refused.
     if flags and (flags.help or flags.version or flags.list):
         if world.speaks:
             console.say(_information(flags), out)
@@ -47,12 +50,12 @@ def main(words: list[str]) -> int:
             console.complain(f"error: {refusal or world.refusal}")
         return world.leave(console.BAD_INPUT)
     warnings.formatwarning = _plain_warning
-    faulthandler.enable()  # a crash in compiled code then shows from where it was called
+    faulthandler.enable()  # A crash in compiled code then shows from where it was called.
     return world.leave(_solve(flags, world, interruptions, out))
 
 
 def _reserve_stdout() -> TextIO:
-    """Keeps standard output for the result. What anything else prints, in any language, goes to standard error."""
+    """Keep standard output for the result. What anything else prints, in any language, goes to standard error."""
     reserved = open(os.dup(1), "w")  # noqa: SIM115 (for the life of the process: C and Fortran flush as it exits)
     os.dup2(2, 1)
     return reserved
@@ -67,7 +70,7 @@ def _plain_warning(
 
 @contextlib.contextmanager
 def _warnings_shown(shown: bool) -> Iterator[None]:
-    """Every rank loads the same model, and one tells its warnings. Filters that the model sets stay in place."""
+    """Let one rank tell the warnings of the model that all of them load. Filters that the model sets stay in place."""
     show = warnings.showwarning
     if not shown:
         warnings.showwarning = lambda *_, **__: None
@@ -123,7 +126,7 @@ def _run(model: Model, job: Job, flags: Namespace, world: World, interruptions: 
     from .outcome import STATUSES, advice, shown_path, summary
 
     if world.speaks and job.output and flags.output is None and (flags.progress or flags.json):
-        console.complain(f"writing to {shown_path(job.output)}")  # now, for a job that is killed before its end
+        console.complain(f"writing to {shown_path(job.output)}")  # The job may be killed before its end.
     result = job.run(world.comm)
     interruptions.ignore()
     if not world.speaks:

@@ -14,7 +14,8 @@ from .. import examples
 from ..checks import choice, real_number, whole_number
 
 DEFAULT = "peak"
-LARGEST_COUNT = 10**6  # of a whole parameter, since an example may build a list that long before any other check
+# This limits a whole parameter, since an example may build a list that long before any other check.
+LARGEST_COUNT = 10**6
 
 
 def names() -> list[str]:
@@ -31,7 +32,7 @@ def _defaults(module: ModuleType) -> dict[str, Any]:
 
 
 def checked(module: ModuleType, given: dict[str, Any]) -> dict[str, Any]:
-    """The parameters, each a number of its default's type if that is one, which spares each example the check."""
+    """Return the parameters, each as a number of its default's type. That spares each example the check."""
     parameters = dict(given)
     for name, default in _defaults(module).items():
         if name in parameters and type(default) is int:
@@ -42,7 +43,7 @@ def checked(module: ModuleType, given: dict[str, Any]) -> dict[str, Any]:
 
 
 def exact_value(module: ModuleType, parameters: dict[str, Any]) -> Any:
-    """The example's known answer for these parameters, or None."""
+    """Return the example's known answer for these parameters, or None."""
     if not hasattr(module, "exact"):
         return None
     given = _defaults(module) | parameters

@@ -88,7 +88,7 @@ def parser() -> Parser:
 
 def read_flags(words: Sequence[str]) -> Namespace:
     flags = parser().read(_with_minus_hidden(words))
-    for name in LISTS:  # a list of values swallows a model that follows it
+    for name in LISTS:  # A list of values swallows a model that follows it.
         values = getattr(flags, name)
         if flags.model is None and values and _MODEL.fullmatch(values[-1]):
             flags.model = values.pop()
@@ -96,11 +96,11 @@ def read_flags(words: Sequence[str]) -> Namespace:
 
 
 def _with_minus_hidden(words: Sequence[str]) -> list[str]:
-    """Puts a space before values such as -1:1 and -x^2, which argparse would take for flags."""
+    """Put a space before values such as -1:1 and -x^2, which argparse would take for flags."""
     hidden: list[str] = []
     flag = ""
     for word in words:
-        if word.startswith("--domain="):  # so that further axes may follow
+        if word.startswith("--domain="):  # With the equals sign, argparse would take only one axis.
             hidden.append(flag := "--domain")
             word = word.partition("=")[2]
         if word.startswith("--") or word in ("-o", "-h"):

@@ -23,7 +23,7 @@ from ..errors import InputError, unknown_choice
 from ..records import Array
 
 MAX_CHARACTERS = 50_000
-MAX_DEPTH = 2_000  # operations inside one another; a sum of n terms is n deep
+MAX_DEPTH = 2_000  # So many operations may lie inside one another. A sum of n terms is n deep.
 LETTERS = ("x", "y", "z")
 CONSTANTS = {"pi": np.pi, "π": np.pi, "e": np.e, "inf": np.inf}
 TYPOGRAPHY = str.maketrans(
@@ -41,7 +41,7 @@ def _special(name: str) -> Callable[[Any], Any]:
 
 
 def _where(condition: Any, yes: Any, no: Any) -> Any:
-    """NaN where the condition is NaN, which NumPy would take for true."""
+    """Choose as `np.where` does, but give NaN where the condition is NaN, which NumPy would take for true."""
     return np.where(np.isnan(condition), np.nan, np.where(condition != 0, yes, no))[()]
 
 
@@ -51,7 +51,8 @@ def _across(pairwise: np.ufunc) -> Callable[..., Any]:
 
 _OF_ONE = "abs sqrt cbrt exp expm1 log log2 log10 log1p sin cos tan sinh cosh tanh sign floor ceil real imag conj"
 _INVERTED = ("sin", "cos", "tan", "sinh", "cosh", "tanh")
-FUNCTIONS: dict[str, tuple[Callable[..., Any], int | None]] = {  # with the number of arguments; None for two or more
+# Each function stands with the number of its arguments, or with None for two or more.
+FUNCTIONS: dict[str, tuple[Callable[..., Any], int | None]] = {
     **{name: (getattr(np, name), 1) for name in _OF_ONE.split()},
     **{prefix + name: (getattr(np, "arc" + name), 1) for prefix in ("a", "arc") for name in _INVERTED},
     **{name: (_special(name), 1) for name in ("erf", "erfc", "gamma")},
@@ -87,7 +88,7 @@ class _Operation:
     operands: int
 
 
-_Step = _Operation | int | np.inexact  # an int is the number of a coordinate
+_Step = _Operation | int | np.inexact  # An int is the number of a coordinate.
 
 
 class Formula:
@@ -118,7 +119,7 @@ class Formula:
 
     def __call__(self, x: Array | Mapping[str, Array]) -> np.ndarray:
         stack: list[Any] = []
-        with np.errstate(all="ignore"):  # the engine names the point of a value that is not finite
+        with np.errstate(all="ignore"):  # The engine names the point of a value that is not finite.
             for step in self._steps:
                 if isinstance(step, _Operation):
                     stack[-step.operands :] = [step.apply(*stack[-step.operands :])]
@@ -130,7 +131,7 @@ class Formula:
         return stack[0] if self.dimensions else np.full(count, stack[0])
 
     def constant(self) -> float | complex:
-        """The value of a formula that has no coordinates."""
+        """Return the value of a formula that has no coordinates."""
         if self.dimensions:
             raise InputError(f"{self._title} must be a number, but depends on a coordinate")
         return self(np.empty((1, 0))).item()
@@ -156,7 +157,7 @@ class Formula:
             raise InputError(f"{self._title} cannot be read ({reason}); write it like 2*x^2 + sin(y)") from None
 
     def _last_step_first(self, root: ast.expr) -> Iterator[_Step]:
-        """No recursion, since a long sum is a deep tree."""
+        """Yield the steps in reverse order. This does not recurse, since a long sum is a deep tree."""
         pending = [(root, 0)]
         while pending:
             node, depth = pending.pop()
@@ -219,7 +220,7 @@ class Formula:
         return np.complex128(value) if isinstance(value, complex) else np.float64(value)
 
     def _append(self, step: _Step) -> None:
-        """An operation on numbers alone is done at once, so that 9^9^9 or 1/0 is refused before any work."""
+        """Add a step. One on numbers alone is done at once, so that 9^9^9 or 1/0 is refused before any work."""
         if isinstance(step, _Operation):
             operands = self._steps[-step.operands :]
             if all(isinstance(operand, np.inexact) for operand in operands):
@@ -246,6 +247,6 @@ def _as_parsed(name: str) -> str:
 
 
 def _compare(relations: list[Callable[..., Any]], *values: Any) -> Any:
-    """1 where a chain such as 0 < x < y holds, else 0; NaN where a side is NaN, which must not pass unseen."""
+    """Return 1 where a chain such as 0 < x < y holds, and else 0. A NaN on either side gives NaN."""
     holds = functools.reduce(operator.and_, map(lambda test, a, b: test(a, b), relations, values, values[1:]))
     return np.where(functools.reduce(operator.or_, map(np.isnan, values)), np.nan, holds)[()]

@@ -13,7 +13,7 @@ from typing import Any
 from ..parallel.signals import STOP_SIGNALS, catch
 
 RETRY_SECONDS = 0.05
-ECHO_SECONDS = 0.5  # a launcher may pass on a Ctrl-C that the terminal has already delivered
+ECHO_SECONDS = 0.5  # A launcher may pass on a Ctrl-C that the terminal has already delivered.
 
 
 class Interruptions:
@@ -51,8 +51,8 @@ class Interruptions:
 
     @contextlib.contextmanager
     def at_once(self) -> Iterator[None]:
-        """For loading a model, which may take long and has nothing to save: any signal raises KeyboardInterrupt."""
-        self._catch()  # starting MPI may have replaced a handler
+        """Let any signal raise KeyboardInterrupt meanwhile. Loading a model may take long, and has nothing to save."""
+        self._catch()  # Starting MPI may have replaced a handler.
         self._at_once = True
         try:
             if self.stopping:
@@ -63,6 +63,6 @@ class Interruptions:
 
     def ignore(self) -> None:
         """Once the work is over, a signal could only cost the result or the exit status."""
-        if threading.current_thread() is threading.main_thread():  # no other may set handlers
+        if threading.current_thread() is threading.main_thread():  # No other thread may set handlers.
             for number in (signal.SIGINT, *STOP_SIGNALS):
                 signal.signal(number, signal.SIG_IGN)

@@ -29,9 +29,9 @@ INTEGRAL_FLAGS = {
 @dataclass(frozen=True)
 class Model:
     problem: Problem
-    name: str  # starts the name of the output file, if the user gave none
-    description: str = ""  # its first line heads the result
-    settings: dict[str, Any] = field(default_factory=dict)  # method and goal, unless the user gave their own
+    name: str  # This starts the name of the output file, if the user gave none.
+    description: str = ""  # Its first line heads the result.
+    settings: dict[str, Any] = field(default_factory=dict)  # These are an example's own choices, which flags override.
     exact: Callable[[], Any] = lambda: None
 
 
@@ -101,7 +101,7 @@ def _formula_integral(flags: Namespace, parameters: dict[str, Any]) -> Integral:
 
 
 def _python_problem(found: Any, title: str, flags: Namespace, parameters: dict[str, Any]) -> Problem:
-    """`found` is a problem, an integrand, or a function of the parameters that returns either."""
+    """Return the problem, given one, or an integrand, or a function of the parameters that returns either."""
     keywords = parameters
     if callable(found) and not (_has_domain(flags) and _takes_points(found, parameters)):
         _require_arguments(found, title, parameters, points=False)
@@ -126,7 +126,7 @@ def _python_problem(found: Any, title: str, flags: Namespace, parameters: dict[s
 def _arguments(function: Callable[..., Any]) -> dict[str, inspect.Parameter]:
     try:
         return dict(inspect.signature(function).parameters)
-    except (TypeError, ValueError):  # compiled functions may not tell
+    except (TypeError, ValueError):  # A compiled function may have no signature.
         return dict(inspect.signature(lambda *points, **keywords: None).parameters)
 
 
@@ -138,7 +138,7 @@ def _takes_points(function: Callable[..., Any], parameters: dict[str, Any]) -> b
 
 
 def _require_arguments(function: Callable[..., Any], title: str, keywords: dict[str, Any], points: bool) -> None:
-    """Checks that the function can be called with these keywords, after the points if it takes `points`."""
+    """Check that the function can be called with these keywords, after the points if it takes `points`."""
     arguments = list(_arguments(function).values())[points:]
     named = [argument for argument in arguments if argument.kind not in (argument.VAR_POSITIONAL, argument.VAR_KEYWORD)]
     names = [argument.name for argument in named]

@@ -30,7 +30,7 @@ def failure_status(failure: Failure) -> int:
 
 
 def tell_failure(failure: Failure) -> None:
-    """The cause, after its traceback if that leads into the user's code or to a fault of ours."""
+    """Print the cause, after its traceback if that leads into the user's code or to a fault of ours."""
     status = failure_status(failure)
     if status == console.STOPPED:
         console.complain("interrupted; the same command with --resume carries on from any checkpoint")
@@ -42,13 +42,13 @@ def tell_failure(failure: Failure) -> None:
 
 
 def _from_users_code(trace: str) -> str:
-    """Without the frames of this package that lead to the user's. A fault of ours keeps them all."""
+    """Drop the frames of this package that lead to the user's code. A fault of ours keeps them all."""
     ours = f'  File "{re.escape(console.PACKAGE)}'
     return re.sub(rf"(?<=call last\):\n)(?:{ours}.*\n(?:    .*\n)*)+(?=  File )(?!{ours})", "", trace)
 
 
 def shown_path(path: str) -> str:
-    """The path as short as it can be typed here."""
+    """Return the path as short as it can be typed in the working folder."""
     return shlex.quote(os.path.basename(path) if os.path.dirname(path) == os.getcwd() else path)
 
 

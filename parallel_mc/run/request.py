@@ -94,7 +94,7 @@ def _path(text: str) -> str:
 
 
 def _unused_name(folder: str, stem: str) -> str:
-    """The random part keeps apart the jobs of an array, which start in the same second."""
+    """Choose a name for the output. Its random part keeps apart the jobs of an array, which start together."""
     while True:
         path = os.path.join(folder, f"{stem[:64]}-{time.strftime('%Y%m%d-%H%M%S')}-{os.urandom(3).hex()}.h5")
         if not os.path.lexists(path):

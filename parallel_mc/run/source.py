@@ -18,11 +18,11 @@ from . import examples
 
 LIBRARY = re.compile(r"\.(so(\.[0-9]+)*|dylib)$")
 UNCOMPILED = {".c": "cc", ".cc": "c++", ".cpp": "c++", ".f": "gfortran", ".f90": "gfortran"}
-USUAL_NAMES = ("problem", "f")  # tried when only a file is given
+USUAL_NAMES = ("problem", "f")  # These are tried when only a file is given.
 
 
 def split_target(target: str) -> tuple[str, str | None]:
-    """The file or module, and the name in it. A file's name may itself hold a colon."""
+    """Return the file or module, and the name in it. A file's name may itself hold a colon."""
     place, colon, name = target.rpartition(":")
     if not colon or os.path.isfile(target) or os.sep in name:
         place, name = target, ""
@@ -59,18 +59,18 @@ def _import(name: str) -> ModuleType:
     try:
         return import_module(name)
     except ModuleNotFoundError as error:
-        if not f"{name}.".startswith(f"{error.name}."):  # the module is there, but something that it imports is not
+        if not f"{name}.".startswith(f"{error.name}."):  # The module is there, but something that it imports is not.
             raise
         hint = f"for the example, write --example {name}" if name in examples.names() else "--list names the examples"
         raise InputError(f"the model {name} is neither a file nor a module that Python can import; {hint}") from None
 
 
 def _run_file(path: str) -> ModuleType:
-    """Runs the file as Python runs a script, but not as __main__, and with no cached bytecode that could be stale."""
+    """Run the file as Python runs a script, but not as __main__, and with no cached bytecode that could be stale."""
     file = Path(path).absolute()
     try:
         content = file.read_bytes()
-        wide = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))  # as PowerShell writes files
+        wide = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))  # PowerShell writes files in UTF-16.
         code = compile(content.decode("utf-16") if wide else content, file, "exec", dont_inherit=True)
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}") from None
@@ -81,6 +81,6 @@ def _run_file(path: str) -> ModuleType:
     module.__file__ = str(file)
     sys.modules[module.__name__] = module
     sys.path.insert(0, str(file.resolve().parent))
-    sys.argv = [path]  # a script that reads its own arguments must not meet the command's
+    sys.argv = [path]  # A script that reads its own arguments must not meet the command's.
     exec(code, vars(module))
     return module

@@ -28,7 +28,7 @@ _WORDS = {"true": True, "false": False, "none": None}
 
 
 def tidy(text: str) -> str:
-    """Text as it may have been pasted, with plain signs and spaces."""
+    """Return pasted text with plain signs and spaces."""
     return " ".join(text.translate(TYPOGRAPHY).split())
 
 
@@ -37,7 +37,7 @@ def _short(text: str) -> str:
 
 
 def parse_count(text: str) -> int:
-    """A whole number, exactly: 1000, 1e6, 1_000_000, 1,000,000, 2^20, 2**20, 3*10^9 or 10M."""
+    """Read a whole number exactly: 1000, 1e6, 1_000_000, 1,000,000, 2^20, 2**20, 3*10^9 or 10M."""
     plain = re.sub(r"(?<=[0-9])_(?=[0-9])", "", _short(text)).removeprefix("+")
     count = None
     if re.fullmatch(_GROUPED, plain):
@@ -56,7 +56,7 @@ def parse_count(text: str) -> int:
 
 
 def parse_seconds(text: str) -> float:
-    """A time: seconds, numbers with units (15m, 1h30m), or SLURM's M:S, H:M:S, D-H, D-H:M and D-H:M:S."""
+    """Read a time: seconds, numbers with units (15m, 1h30m), or SLURM's M:S, H:M:S, D-H, D-H:M and D-H:M:S."""
     plain = _short(text)
     if re.fullmatch(_DECIMAL, plain):
         return float(plain)
@@ -72,7 +72,7 @@ def parse_seconds(text: str) -> float:
 
 
 def parse_real(text: str) -> float:
-    """A number such as 1e-4, 1d-4, 10^-4 or 0.1%."""
+    """Read a number such as 1e-4, 1d-4, 10^-4 or 0.1%."""
     plain = re.sub(r"(?<=[0-9.])d(?=[+-]?[0-9])", "e", _short(text))
     with contextlib.suppress(ValueError):
         return float(plain[:-1]) / 100 if plain.endswith("%") else float(plain)
@@ -83,7 +83,7 @@ def parse_real(text: str) -> float:
 
 
 def parse_settings(items: Iterable[str]) -> dict[str, Any]:
-    """NAME=VALUE pairs. A value is a Python literal, arithmetic such as 2*pi, or else text."""
+    """Read NAME=VALUE pairs. A value is a Python literal, arithmetic such as 2*pi, or else text."""
     settings = {}
     for item in items:
         name, equals, text = (part.strip() for part in item.partition("="))
@@ -115,9 +115,9 @@ def _literal(text: str) -> Any:
 
 
 def _arithmetic(text: str) -> Any:
-    if text.startswith("[") and text.endswith("]"):  # such as the edges [[0, pi, inf]]
+    if text.startswith("[") and text.endswith("]"):  # A list may hold formulas, as in the edges [0, pi, inf].
         return _listed(ast.parse(text.replace("^", "**"), mode="eval").body)
-    if not re.search(r"[*/^(]|^-?(pi|π)$", text):  # e and 2024-11-12 stay text
+    if not re.search(r"[*/^(]|^-?(pi|π)$", text):  # Words such as e and 2024-11-12 stay text.
         raise ValueError
     return parse_count(text) if re.fullmatch(r"[0-9]+(\^|\*\*)[0-9]+", text) else Formula(text).constant()
 

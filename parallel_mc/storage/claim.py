@@ -29,9 +29,9 @@ class Holder:
     host: str
     process: int
     job: str | None
-    restarts: int  # of the job
-    born: str | None  # when the process started, since its number may be reused
-    namespace: str | None  # containers on one host number their processes apart
+    restarts: int  # SLURM has requeued the job so often.
+    born: str | None  # This is when the process started, since its number may be reused.
+    namespace: str | None  # Containers on one host number their processes apart.
 
     @staticmethod
     def this_process() -> Holder:
@@ -44,7 +44,7 @@ class Holder:
 
     @staticmethod
     def of(path: str) -> Holder | None:
-        """None if the file holds no claim."""
+        """Read a claim file. Return None if it holds no claim."""
         with open(path, "rb") as file:
             try:
                 holder = Holder(**json.load(file))
@@ -56,7 +56,7 @@ class Holder:
         return f"process {self.process} on {self.host}" + (f" (job {self.job})" if self.job else "")
 
     def is_gone(self, me: Holder) -> bool:
-        """Whether `me` can be sure of that without waiting."""
+        """Return whether `me` can be sure, without waiting, that this holder is gone."""
         if me.job and self.job == me.job and self.restarts < me.restarts:
             return True
         return (self.host, self.namespace) == (me.host, me.namespace) and not self._is_alive()
@@ -74,7 +74,7 @@ class Holder:
 
 
 def _birth(process: int) -> str | None:
-    """The start time of a process, "" if it is dead but not yet reaped, or None where Linux's /proc does not tell."""
+    """Return a process's start time, "" if it is dead but not yet reaped, or None where /proc does not tell."""
     with contextlib.suppress(OSError), open(f"/proc/{process}/stat", "rb") as status:
         fields = status.read().rpartition(b")")[2].split()
         return "" if fields[0] in (b"Z", b"X") else fields[19].decode()
@@ -106,7 +106,7 @@ class Claim:
 
     def acquire(self) -> None:
         while not self._create():
-            with contextlib.suppress(FileNotFoundError):  # released meanwhile
+            with contextlib.suppress(FileNotFoundError):  # The claim may have been released meanwhile.
                 self._clear_or_refuse()
         self._version = self._current_version()
 
@@ -124,7 +124,7 @@ class Claim:
         return True
 
     def _clear_or_refuse(self) -> None:
-        holder = Holder.of(self._path) if os.path.exists(self._path) else None  # a dangling link holds nothing
+        holder = Holder.of(self._path) if os.path.exists(self._path) else None  # A dangling link holds no claim.
         silence = time.time() - os.lstat(self._path).st_mtime
         if holder and silence < SILENCE and not holder.is_gone(self._me):
             raise InputError(
@@ -163,7 +163,7 @@ class Claim:
 
 @contextlib.contextmanager
 def claimed(output: str) -> Iterator[Claim]:
-    """Holds the claim on `output`. Making it also proves that the folder can be written."""
+    """Hold the claim on `output`. Making it also proves that the folder can be written."""
     output = os.path.realpath(output)
     folder = os.path.dirname(output)
     if os.path.exists(output) and not os.path.isfile(output):
@@ -174,7 +174,7 @@ def claimed(output: str) -> Iterator[Claim]:
         claim = Claim(output)
         claim.acquire()
     except OSError as error:
-        if error.errno not in NO_ROOM:  # a full disk must not cost the result; each write tries again
+        if error.errno not in NO_ROOM:  # A full disk must not cost the result. Each write tries again.
             raise InputError(f"cannot write {output}: {error.strerror}") from error
     released = threading.Event()
     heart = threading.Thread(target=claim.beat, args=(released,), daemon=True)
@@ -188,7 +188,7 @@ def claimed(output: str) -> Iterator[Claim]:
 
 
 def writer(output: str) -> str | None:
-    """Names the job that is still at work on `output`, if any."""
+    """Name the job that is still at work on `output`, if any."""
     path = os.path.realpath(output) + ".claim"
     with contextlib.suppress(OSError):
         holder = Holder.of(path)

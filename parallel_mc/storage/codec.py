@@ -19,12 +19,15 @@ from ..records import DURABLE, SCRATCH, Record
 
 RECORD_PACKAGES = ("..points", "..outputs", "..problems", "..engine", "..samplers", "..methods")
 
-Pools = dict[str, np.ndarray]  # for each element type, the arrays laid end to end
-Builder = Callable[[str, dict[str, Any]], Any]  # a record from its stored name and its fields
+Pools = dict[str, np.ndarray]  # For each element type, a pool has the arrays laid end to end.
+Builder = Callable[[str, dict[str, Any]], Any]  # A builder makes a record from its stored name and its fields.
 
 
 def encode(value: Any, set_aside: list[Any] | None = None) -> tuple[str, Pools]:
-    """The layout and the pools. Scratch records go into `set_aside`, if given, and the layout has their numbers."""
+    """Return the layout and the pools.
+
+    Scratch records go into `set_aside`, if given, and the layout has their numbers.
+    """
     pools: dict[str, list[np.ndarray]] = {}
     ends: dict[str, int] = {}
 
@@ -56,7 +59,7 @@ def encode(value: Any, set_aside: list[Any] | None = None) -> tuple[str, Pools]:
 
 @cache
 def load_all_records() -> None:
-    """A class is known once its module is loaded, which some are only on demand."""
+    """Import every module that may define a record, since a class is known only once its module has loaded."""
     for part in RECORD_PACKAGES:
         package = import_module(part, __package__)
         for module in pkgutil.walk_packages(package.__path__, f"{package.__name__}."):
@@ -72,7 +75,7 @@ def build_record(name: str, fields: dict[str, Any]) -> Record:
 
 
 def decode(text: str, pools: Pools, set_aside: list[Any] | None = None, build: Builder = build_record) -> Any:
-    """The inverse of `encode`. Without the records that it set aside, each of them comes back as None."""
+    """Undo `encode`. Without the records that it set aside, each of them comes back as None."""
 
     def walk(node: Any) -> Any:
         if isinstance(node, list):

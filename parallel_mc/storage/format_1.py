@@ -13,11 +13,11 @@ from .format_2 import from_format_2
 
 Fields = dict[str, Any]
 
-TRAINER = object()  # stands for one until the state that held it is read
+TRAINER = object()  # This stands for a trainer until the state that held it is read.
 
 
 def from_format_1(name: str, fields: Fields) -> Any:
-    if name not in KINDS:  # a trainer, or something that only trainers held
+    if name not in KINDS:  # This is a trainer, or something that only trainers held.
         return TRAINER
     if name == "Round" and not fields["plan"].counts:
         return None
@@ -41,7 +41,7 @@ def _bins(fields: Fields) -> None:
 def _estimate(fields: Fields) -> None:
     replicates = fields["parts"].shape[1]
     fields["points"] = _point_set(replicates if replicates > 1 else 0, 0, paired=False)
-    if fields["bins"] is not None:  # each replicate held an estimate of its own, not its share of their mean
+    if fields["bins"] is not None:  # Each replicate held an estimate of its own, not its share of their mean.
         fields["bins"] = fields["bins"] / replicates
 
 
@@ -59,7 +59,7 @@ def _integral_state(fields: Fields) -> None:
     fields["owes_training"] = fields.pop("trainer") is TRAINER and not fields["done"]
     del fields["allowance"]
     notes = fields["notes"]
-    if "chosen" in notes:  # a remark in brackets told a sampler from its siblings
+    if "chosen" in notes:  # A remark in brackets told a sampler from its siblings.
         notes["chosen"] = notes["chosen"].partition(" (")[0]
     fields["is_unsure"] = notes.pop("peak_search_cut_short", False)
 

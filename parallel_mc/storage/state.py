@@ -38,7 +38,7 @@ def write_state(file: h5py.File, run: Run) -> None:
 
 
 def read_state(file: h5py.File, with_scratch: bool) -> Run:
-    """Without the scratch tier, or if other code wrote it, training under way is left out, and will start again."""
+    """Read the run. Training under way is left out unless `with_scratch` is true and this very code wrote it."""
     if file.attrs["format_version"] == 1:
         run = decode(*_read_tier(file["state"]), build=from_format_1)
     elif file.attrs["format_version"] == 2:

@@ -101,15 +101,16 @@ def integrate(
     workers: int | None = None,
     samples: int | None = None,
     cost: float | None = None,
+    means: Any = None,
 ) -> Result:
     """The integral of `f` over `domain`, with its error: `solve(Integral(f, domain, ...), ...)` in one call.
 
     f: takes an (n, d) array of points and returns n values.
     domain: a list of axes, each a pair of limits or a frozen scipy.stats distribution.
 
-    `Integral` explains the keywords up to `args`, and `solve` the rest.
+    `Integral` explains the keywords up to `args` and `means`, and `solve` the rest.
     """
-    problem = Integral(f, domain, vectorized, log, channels, peaks, histograms, nan, args)
+    problem = Integral(f, domain, vectorized, log, channels, peaks, histograms, nan, args, means)
     return solve(
         problem, method, evals, rtol, atol, max_time, seed, output, resume, overwrite, start_from, comm, progress,
         checkpoint_every, workers, samples, cost,

@@ -15,12 +15,12 @@ import numpy as np
 from .checks import real_number, switch, whole_number
 from .engine.goal import Goal
 from .engine.loop import Loop
-from .engine.method import Method
+from .engine.method import Method, Probe
 from .engine.plan import Task
 from .engine.progress import announce, progress_display
 from .engine.ranks import RankStatistics
 from .engine.result import Result
-from .engine.resuming import require_same_call, require_same_values, retarget
+from .engine.resuming import adopt_form, require_same_call, require_same_values, retarget
 from .engine.run import Run
 from .engine.tables import tables
 from .errors import InputError
@@ -105,12 +105,13 @@ class Job:
             seed = run.seed if run else int.from_bytes(os.urandom(6), "little") if self.seed is None else self.seed
             trained = None if run or self.start_from is None else self._trained()
             with master.inspecting(self.problem):
-                probe = self._method.probe(self.problem, seed, self.goal.cap)
+                probe = self._probe(seed, resumed=run is not None)
             fingerprint = np.append(probe.fingerprint, self.problem.fingerprint() if self.output else ())
             if run is None:
                 run = self._new_run(seed, probe.form, fingerprint)
             else:
-                require_same_values(run, probe.form, fingerprint)
+                require_same_values(run, self.problem, probe.form, fingerprint)
+                adopt_form(run, probe.form)
                 if not retarget(run, self.goal):
                     return load_result(self.output)
             self.last_run = run
@@ -130,6 +131,12 @@ class Job:
                 failure = f"could not write {self.output} ({self.write_error}): {remedy}; any earlier file stands"
                 result = replace(result, warnings=[*result.warnings, failure])
             return result
+
+    def _probe(self, seed: int, resumed: bool) -> Probe:
+        """Run round 0. A resumed integral repeats as little of it as can be, by leaving nothing to spare for checks."""
+        problem = self.problem
+        is_repeated = resumed and isinstance(problem, Integral)
+        return self._method.probe(problem, seed, self._method.least_evals(problem) if is_repeated else self.goal.cap)
 
     def _note_noise(self, agreement: Agreement, run: Run, resumed: bool) -> None:
         """A resumed run could not tell its problem from another, and a seeded generator would repeat its noise."""

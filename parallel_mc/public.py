@@ -17,6 +17,7 @@ from .methods.paths.branching import Branching
 from .methods.paths.multiple import MultipleSampling
 from .methods.paths.splitting import Splitting
 from .methods.paths.weighted import Weighted
+from .problems.axes.copula import Copula
 from .problems.axes.periodic import Periodic
 from .problems.channels import Channel
 from .problems.equation import IntegralEquation
@@ -31,6 +32,7 @@ __all__ = [
     "Auto",
     "Branching",
     "Channel",
+    "Copula",
     "Crude",
     "DivergenceError",
     "Failure",

@@ -14,13 +14,14 @@ OF_SOLVE = (
     "cost=None"
 )
 SIGNATURES = {
-    "integrate": f"f, domain, {OF_INTEGRAL}, {OF_SOLVE}",
+    "integrate": f"f, domain, {OF_INTEGRAL}, {OF_SOLVE}, means=None",
     "solve": f"problem, {OF_SOLVE}",
     "merge": "results, output=None, overwrite=False",
     "load": "path",
-    "Integral": f"f, domain, {OF_INTEGRAL}",
+    "Integral": f"f, domain, {OF_INTEGRAL}, means=None",
     "Failure": "margin, domain, vectorized=True, nan='raise', peaks=(), histograms=(), args=()",
     "Periodic": "low, high, mean=False",
+    "Copula": "marginals, correlation",
     "Channel": "sample, density, name=''",
     "Histogram": "observable, edges, name=''",
     "Nested": "outer, inner, max_block=8192, then=None",
@@ -67,5 +68,5 @@ def test_a_result_has_these_attributes():
     names = {field.name for field in dataclasses.fields(pmc.Result)} | set(dir(pmc.Result))
     assert {name for name in names if not name.startswith("_")} == {
         "value", "error", "interval", "covariance", "histograms", "evals", "seconds", "seed", "method", "details",
-        "warnings", "status", "samples", "meshes",
+        "warnings", "status", "samples", "meshes", "means", "derive",
     }  # fmt: skip

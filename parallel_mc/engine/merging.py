@@ -48,6 +48,8 @@ def merged(named: Iterable[tuple[str, Result]]) -> tuple[Run, Result]:
     for name, result in named:
         assert result._contribution is not None
         given = result._contribution.completed(result.samples)
+        outputs = tuple(each for each in given.form.collectors if each.is_output)
+        given = replace(given, form=replace(given.form, collectors=outputs))
         if run is None:
             ranks = RankStatistics.empty(given.form.components)
             run = Run(result.seed, "merge", "{}", given.identity, given.form, np.zeros(0), Goal(), ranks)
@@ -75,8 +77,12 @@ def merged(named: Iterable[tuple[str, Result]]) -> tuple[Run, Result]:
 def _add(run: Run, given: Contribution, result: Result) -> None:
     """Enters a run as one round and one rank. Until one counts, the estimate is the latest run's, as with rounds."""
     own = given.estimate
-    signature = given.form.signature | run.form.signature
-    run.form = replace(run.form, signature=signature, axis_names=run.form.axis_names or given.form.axis_names)
+    run.form = replace(
+        run.form,
+        signature=given.form.signature | run.form.signature,
+        inputs=given.form.inputs | run.form.inputs,
+        axis_names=run.form.axis_names or given.form.axis_names,
+    )
     if run.estimate is None or not run.counted:
         run.estimate, run.form = own, replace(run.form, collectors=given.form.collectors)
     elif own.weight:

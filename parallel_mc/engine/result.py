@@ -6,23 +6,21 @@ import html
 from dataclasses import dataclass, field
 from typing import Any
 
-import numpy as np
-
-from ..outputs.measured import Measured, in_a_row, label_of, with_error
+from ..outputs.derived import Correlated
+from ..outputs.measured import SHOWN_COMPONENTS, with_error  # noqa: F401
 from ..outputs.meshes import MeshResult
 from ..outputs.plottable import HistogramResult
 from ..outputs.samples import WeightedSamples
 from ..records import Array
 from .contribution import Contribution
 
-SHOWN_COMPONENTS = 8
-
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
-class Result(Measured):
+class Result(Correlated):
     """What `solve`, `load` and `merge` return.
 
     covariance: over the flattened components, real parts first; None above 256 of them.
+    means: the `value` and `error` of the means, if the integral has a function `means`.
     samples: `x`, `weights` and `effective_size`, if `solve` was asked for samples.
     evals, seconds: of the run and of each time that it was resumed, training included.
     details: what the method learned.
@@ -30,10 +28,10 @@ class Result(Measured):
     status: "done", "tolerance_missed" (the cap came first) or "stopped" (by the clock or a signal).
     """
 
-    covariance: Array | None
     histograms: list[HistogramResult] = field(default_factory=list)
     samples: WeightedSamples | None = None
     meshes: list[MeshResult] = field(default_factory=list)
+    means: Correlated | None = None
     evals: int
     seconds: float
     seed: int
@@ -44,27 +42,12 @@ class Result(Measured):
     _trained: Any = None  # the method's last state, for `start_from`
     _contribution: Contribution | None = None  # for `merge`
 
-    def __float__(self) -> float:
-        if isinstance(number := self._number(), complex):
-            raise TypeError("the value is complex: use complex(result)")
-        return number
-
-    def __complex__(self) -> complex:
-        return complex(self._number())
-
-    def __format__(self, specification: str) -> str:
-        """With a specification, such as .3g, the value alone."""
-        return format(self._number(), specification) if specification else str(self)
-
-    def _number(self) -> float | complex:
-        row = in_a_row(self.value)
-        if len(row) > 1:
-            raise TypeError(f"the result has {len(row):,} components, not one number: take them from result.value")
-        return row.item()
+    def _scaled_covariance(self) -> Array | None:
+        """The engine's own units hold the covariance of values whose squares a float cannot."""
+        return self.covariance if self._contribution is None else self._contribution.estimate.covariance
 
     def __repr__(self) -> str:
-        lines = [f"{label} {text}".lstrip() for label, text in self._components()]
-        return "\n".join(lines + self._notes())
+        return "\n".join([super().__repr__(), *self._notes()])
 
     def _repr_html_(self) -> str:
         rows = "".join(
@@ -76,13 +59,7 @@ class Result(Measured):
         return f'<div class="tex2jax_ignore mathjax_ignore"><table>{rows}</table><p>{notes}</p></div>'
 
     def _components(self) -> list[tuple[str, str]]:
-        """The first few, each as its label and its value with the error."""
-        values, errors = in_a_row(self.value), in_a_row(self.error)
-        places = range(min(len(values), SHOWN_COMPONENTS))
-        rows = [(label_of(self.value, at), with_error(values[at], errors[at])) for at in places]
-        if len(values) > SHOWN_COMPONENTS:
-            shape = "" if isinstance(self.value, dict) else f" of shape {np.shape(self.value)}"
-            rows.append(("...", f"{len(values):,} components{shape}"))
+        rows = super()._components()
         if self.details.get("log"):
             rows[-1] = rows[-1][0], f"{rows[-1][1]} (logarithm)"
         return rows
@@ -94,4 +71,5 @@ class Result(Measured):
             f"seed {self.seed}, {self.details['kernels']} kernels"
         )
         samples = [] if self.samples is None else [repr(self.samples)]
-        return [course, *samples, *(f"warning: {warning}" for warning in self.warnings)]
+        means = [] if self.means is None else [f"mean {line}" for line in repr(self.means).splitlines()]
+        return [course, *means, *samples, *(f"warning: {warning}" for warning in self.warnings)]

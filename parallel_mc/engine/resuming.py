@@ -7,10 +7,10 @@ from dataclasses import replace
 from typing import Any
 
 from ..errors import InputError
-from ..problems.base import Form
+from ..problems.base import Form, Problem
 from ..records import Array
 from .goal import Goal
-from .identity import form_difference, same_values, stated_difference
+from .identity import OTHER_VALUES, form_difference, landmark_difference, rounding_of, same_values, stated_difference
 from .method import Method
 from .run import Run
 
@@ -38,19 +38,35 @@ def require_same_call(run: Run, method: Method, identity: dict[str, Any], seed: 
         )
 
 
-def require_same_values(run: Run, new: Form, fingerprint: Array) -> None:
-    """What the call does not ask for, such as samples, the run goes on collecting. Names are taken from the call."""
+def require_same_values(run: Run, problem: Problem, new: Form, fingerprint: Array) -> None:
+    """Refuse a problem whose probe, or whose values at the run's landmarks, differ from the file's."""
     if unlike := form_difference(run.form, new):
         raise _another_problem(unlike)
-    if not same_values(run.fingerprint, fingerprint):
-        raise _another_problem("its functions give other values at the probe points, or are not repeatable")
-    stored, wanted = ({each.name: each for each in form.collectors} for form in (run.form, new))
-    for name, collector in wanted.items():
-        if name not in stored or not stored[name].same_as(collector):
-            had = "another number of" if name in stored else "no"
-            raise InputError(f"cannot resume: the file keeps {had} {name}, and its points are gone; {REMEDY}")
-    collectors = tuple((stored | wanted).values())
-    run.form = replace(run.form, collectors=collectors, axis_names=new.axis_names or run.form.axis_names)
+    if not same_values(run.fingerprint, fingerprint, rounding_of(run.form, new)):
+        raise _another_problem(f"{OTHER_VALUES}, or are not repeatable")
+    assert run.estimate is not None
+    unfinished = [] if run.current is None else [tally.collected for tally in run.current.tree.nodes.values()]
+    if unlike := landmark_difference(problem, run.form, [run.estimate.collected, *unfinished]):
+        raise _another_problem(unlike)
+
+
+def adopt_form(run: Run, new: Form) -> None:
+    """Take names, and what an older file lacks, from the call. The run goes on collecting all that it did."""
+    collectors = {each.name: each for each in run.form.collectors}
+    for wanted in new.collectors:
+        stored = collectors.get(wanted.name)
+        if stored is not None and stored.same_as(wanted):
+            collectors[wanted.name] = wanted
+        elif wanted.is_output:
+            had = "no" if stored is None else "another number of"
+            raise InputError(f"cannot resume: the file keeps {had} {wanted.name}, and its points are gone; {REMEDY}")
+    run.form = replace(
+        run.form,
+        collectors=tuple(collectors.values()),
+        axis_names=new.axis_names or run.form.axis_names,
+        inputs=new.inputs,
+        precision=new.precision,
+    )
 
 
 def _another_problem(difference: str) -> InputError:

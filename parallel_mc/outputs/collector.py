@@ -34,6 +34,7 @@ class Terms:
     address: tuple[int, ...]  # (seed, round, block), for random numbers of the collector's own
     advice: Any  # what `Collector.advice` gave for the round; None in the probe
     raw: Array | None = None  # (k, n) values of the integrand itself, with no weights, if the plan has them
+    widths: Array | None = None  # (n,) relative widths of the cells, if those lie in a row
 
     @property
     def slots(self) -> Integers:

@@ -11,8 +11,10 @@ import numpy as np
 from ..checks import real_number
 from ..errors import InputError
 
+SHOWN_COMPONENTS = 8
 
-@dataclass(frozen=True, eq=False, kw_only=True)
+
+@dataclass(frozen=True, eq=False, kw_only=True, repr=False)
 class Measured:
     """A value with one standard error, both shaped as the integrand's values. Complex errors have one part for each."""
 
@@ -28,6 +30,37 @@ class Measured:
             raise InputError(f"level must lie strictly between 0 and 1, such as 0.95, not {level!r}")
         quantile = float(stdtrit(max(self._freedom, 1), (1 + level) / 2))
         return _moved(self.value, self.error, -quantile), _moved(self.value, self.error, quantile)
+
+    def __float__(self) -> float:
+        if isinstance(number := self._number(), complex):
+            raise TypeError("the value is complex: use complex(result)")
+        return number
+
+    def __complex__(self) -> complex:
+        return complex(self._number())
+
+    def __format__(self, specification: str) -> str:
+        """With a specification, such as .3g, show the value alone."""
+        return format(self._number(), specification) if specification else str(self)
+
+    def __repr__(self) -> str:
+        return "\n".join(f"{label} {text}".lstrip() for label, text in self._components())
+
+    def _number(self) -> float | complex:
+        row = in_a_row(self.value)
+        if len(row) > 1:
+            raise TypeError(f"the result has {len(row):,} components, not one number: take them from result.value")
+        return row.item()
+
+    def _components(self) -> list[tuple[str, str]]:
+        """Return the first few components, each as its label and its value with the error."""
+        values, errors = in_a_row(self.value), in_a_row(self.error)
+        places = range(min(len(values), SHOWN_COMPONENTS))
+        rows = [(label_of(self.value, at), with_error(values[at], errors[at])) for at in places]
+        if len(values) > SHOWN_COMPONENTS:
+            shape = "" if isinstance(self.value, dict) else f" of shape {np.shape(self.value)}"
+            rows.append(("...", f"{len(values):,} components{shape}"))
+        return rows
 
 
 def _moved(value: Any, error: Any, errors: float) -> Any:

@@ -8,7 +8,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 
@@ -29,7 +29,7 @@ Entry = tuple[str, tuple[int, ...], bool]  # of a dict of values: its name, its 
 
 
 class Problem(ABC):
-    remedy: ClassVar[str]  # ends a warning: how to sample this kind of problem better
+    remedy: str  # ends a warning: how to sample this kind of problem better
     collectors: tuple[Collector, ...] = ()  # the outputs beside the value
 
     @abstractmethod
@@ -58,6 +58,9 @@ class Form(Record, kind="form"):
     units: tuple[str, ...] = ()  # that the values carried
     signature: dict[str, Array] = field(default_factory=dict)  # values at points that no seed moves, for `merge`
     axis_names: tuple[str, ...] = ()  # as in `Domain.names`
+    inputs: dict[str, Array] = field(default_factory=dict)  # numbers that the user gave, such as `args`, by their names
+    has_quantiles: bool = False  # whether scipy's quantile functions place the points
+    precision: float = 0.0  # the relative rounding of the values' type, if that is coarser than a double
 
     def __post_init__(self) -> None:
         if not 0 < self.components <= MAX_COMPONENTS:
@@ -66,6 +69,11 @@ class Form(Record, kind="form"):
     @property
     def components(self) -> int:
         return math.prod(self.shape) * (1 + self.is_complex)
+
+    @property
+    def layout(self) -> tuple[Any, ...]:
+        """What two runs must share for their values to be comparable."""
+        return self.shape, self.is_complex, self.log, self.entries
 
     @property
     def has_outputs(self) -> bool:

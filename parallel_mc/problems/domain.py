@@ -308,6 +308,18 @@ class Domain:
         # A box may lie across the ends of a periodic axis. Its corners then run on beyond the upper limit.
         return np.where(self.seams > 0, self.lower + (self.seams + u) * self._width, corners)
 
+    @property
+    def has_quantiles(self) -> bool:
+        """Whether scipy's quantile functions place any coordinate."""
+        return any(
+            isinstance(axis, Joint) or (isinstance(axis, Distributed) and not axis.normal) for axis in self.special
+        )
+
+    def inputs(self) -> dict[str, Array]:
+        """Return the parameters of the joint axes. `describe` has only sums, in which a small coordinate is lost."""
+        joint = [axis for axis in self.special if isinstance(axis, Joint)]
+        return {f"the law at coordinate {axis.rows.start}": axis.parameters() for axis in joint}
+
     def describe(self) -> Any:
         axes: list[Any] = np.column_stack([self.lower, self.upper]).tolist()
         for axis in self.special:

@@ -17,6 +17,7 @@ from ..records import Array
 from .axes.distributed import Distributed, is_distribution
 from .axes.joint import joint_kind
 from .axes.periodic import Periodic
+from .base import Form
 from .chart import open_of_user
 from .domain import Weights, as_axes, as_limits
 from .integral import Histogram, Integral
@@ -72,6 +73,9 @@ class Failure(Integral):
     def fails(self, margins: Array) -> np.ndarray:
         """Return which of the n cases fail, given their (k, n) margins."""
         return self.decided(margins).min(axis=0) < 0
+
+    def values_at(self, x: Array, form: Form) -> Array:
+        return self.fails(super().values_at(x, form))[None].astype(float)
 
     def weighed(
         self, margins: Array, weights: Weights, observed: dict[str, Any], is_optimum: np.ndarray | bool = False

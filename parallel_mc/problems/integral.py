@@ -10,16 +10,21 @@ import numpy as np
 
 from ..checks import choice, known_keywords, optional_name, switch, whole_number
 from ..errors import InputError
+from ..outputs.collector import Collector
+from ..outputs.derived import MAX_COVARIANCE
 from ..outputs.histograms import Histograms
+from ..outputs.landmarks import Landmarks
+from ..outputs.means import Means
 from ..outputs.samples import PrioritySampling
 from ..points.streams import random_points, stream
 from ..records import Array, Integers
+from .arguments import numbers_in
 from .base import Form, Problem, call_on_points, point_by_point, require_callable
 from .channels import as_channels
 from .compiled import as_compiled
 from .corners import corners_warnings
 from .domain import Domain
-from .integrand import Integrand, WithArguments
+from .integrand import Averaged, Integrand, WithArguments
 from .named_axes import on_arrays
 
 MAX_BINS = 100_000  # over all histograms, times the components
@@ -58,6 +63,8 @@ class Integral(Problem):
     histograms: `Histogram`s to fill in the same pass.
     nan: "raise", or "zero" to count values that are not finite as zero.
     args: further arguments of `f`, which is called as f(x, *args).
+    means: a function g of the points, with values like those of `f`. `result.means` then has the integral of f g over
+        that of f, by the first component of f. With `log=True`, g still returns plain values.
     """
 
     remedy = "show where the integrand is large with peaks= or channels=, or remove a singularity by substitution"
@@ -74,17 +81,23 @@ class Integral(Problem):
         histograms: Iterable[Histogram] | Histogram | None = (),
         nan: str = "raise",
         args: Any = (),
+        means: Callable[[Any], Any] | None = None,
     ) -> None:
         self.vectorized = switch("vectorized", vectorized)
         self.warnings = corners_warnings(domain)
         self.domain = Domain(domain, peaks, self.vectorized)
-        args = args if isinstance(args, tuple) else (args,)
+        self.args = args = args if isinstance(args, tuple) else (args,)
         compiled = as_compiled(f, args, self.domain.dimensions)
         require_callable("the integrand", compiled or f)
         function = compiled or on_arrays(WithArguments(f, args) if args else f, self.domain.names)
         allow_nan = choice("setting of nan", nan, ("raise", "zero")) == "zero" or not self.domain.sign
         takes_batches = self.vectorized or compiled is not None
         self.integrand = Integrand(function, takes_batches, switch("log", log), allow_nan, self.domain.weightless)
+        self.averaged: Averaged | None = None
+        if means is not None:
+            require_callable("means", means)
+            g = on_arrays(means, self.domain.names)
+            self.averaged = Averaged(g, self.vectorized, log=False, allow_nan=True, weightless=self.domain.weightless)
         self.channels = as_channels(channels, self.domain)
         listed = histograms if isinstance(histograms, Iterable) else () if histograms is None else (histograms,)
         self.histograms = tuple(listed)
@@ -114,12 +127,22 @@ class Integral(Problem):
         return {"channel_names": names} if any(names) else {}
 
     def fingerprint(self) -> Array:
-        """Shows the limits, the observables and the channels."""
+        """Return values that show the limits, the observables, the channels and the function of the means."""
         if not self.domain.sign:
             return np.zeros(0)
         x = self.fixed_points(FINGERPRINT_POINTS)
         rows = [np.abs(x).sum(axis=0), *self.bins(x), *(channel.density(x) for channel in self.channels)]
+        if self.averaged:
+            rows.append(self.averaged.form(x)[1].ravel())
         return np.concatenate(rows)
+
+    def inputs(self) -> dict[str, Array]:
+        """Return the numbers that identify the problem beside `identity`, under names that the user knows."""
+        return numbers_in(self.args) | self.domain.inputs()
+
+    def values_at(self, x: Array, form: Form) -> Array:
+        """Return the (components, n) values of the integrand at (d, n) points, which are left as they are."""
+        return self.integrand(x.copy(), form, lambda: x)
 
     def fixed_points(self, count: int) -> Array:
         """(d, count) points of the domain that are the same for every seed."""
@@ -139,15 +162,23 @@ class Integral(Problem):
             first += len(edges) - 1
         return np.array(rows)
 
-    def require_collectable(self, form: Form) -> None:
-        """Refuses values of which the histograms or the samples cannot be kept."""
+    def collectors_for(self, form: Form, x: Array) -> tuple[Collector, ...]:
+        """Return the collectors for values of this form, or refuse it. The means are tried at the (d, n) points."""
         self._require_few_bins(form.components)
+        collectors = self.collectors
+        if self.averaged:
+            of_means = self.averaged.form(x)[0]
+            if of_means.components > MAX_COVARIANCE:
+                raise InputError(f"means may have {MAX_COVARIANCE} real components, not {of_means.components:,}")
+            collectors = (*collectors, Means(of_means))
         first_is_complex = form.entries[0][2] if form.entries else form.is_complex
-        if first_is_complex and any(isinstance(each, PrioritySampling) for each in self.collectors):
-            raise InputError(
-                "samples follow the first component of the integrand, which must be real, not complex: "
-                'return a dict such as {"size": abs(value), "value": value}'
-            )
+        for each in collectors:
+            if first_is_complex and isinstance(each, PrioritySampling | Means):
+                raise InputError(
+                    f"{each.name} follow the first component of the integrand, which must be real, not complex: "
+                    'return a dict such as {"size": abs(value), "value": value}'
+                )
+        return collectors
 
     def _require_few_bins(self, components: int) -> None:
         count = components * sum(len(histogram.edges) - 1 for histogram in self.histograms)
@@ -164,6 +195,15 @@ def with_samples(problem: Problem, samples: Any) -> Problem:
     size, dimensions = whole_number("samples", samples), problem.domain.dimensions
     if size > (most := PrioritySampling.most(dimensions)):
         raise InputError(f"in {dimensions} dimensions the limit on samples is {most:,}, not {size:,}")
-    sampled = copy.copy(problem)
-    sampled.collectors = (*problem.collectors, PrioritySampling(size, problem.integrand.log))
-    return sampled
+    return _with_collector(problem, PrioritySampling(size, problem.integrand.log))
+
+
+def with_landmarks(problem: Problem) -> Problem:
+    """Return a copy of an integral that keeps points by which it can be known later, and any other problem as it is."""
+    return _with_collector(problem, Landmarks(problem.integrand.log)) if isinstance(problem, Integral) else problem
+
+
+def _with_collector(problem: Integral, collector: Collector) -> Integral:
+    collecting = copy.copy(problem)
+    collecting.collectors = (*problem.collectors, collector)
+    return collecting

@@ -6,7 +6,7 @@ import inspect
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -57,15 +57,17 @@ class Integrand:
     allow_nan: bool
     weightless: Callable[[Array], np.ndarray]  # the points at which any value will do
 
+    noun: ClassVar[str] = "the integrand"  # what messages call the function
+
     def form(self, x: Array) -> tuple[Form, Array]:
         """The first call: the form of the values, and the values."""
         returned = self._returned(x.copy(), lambda: x)
-        entries = entries_of(returned) if is_named(returned) else ()
-        values = _as_array(returned, entries, x.shape[1])
+        entries = entries_of(returned, self.noun) if is_named(returned) else ()
+        values = _as_array(returned, entries, x.shape[1], self.noun)
         if values.ndim and len(values) != x.shape[1]:
             raise self._wrong_shape(values.shape, f"({x.shape[1]},) or ({x.shape[1]}, ...)", x)
         if self.log and values.dtype == complex:
-            raise CallbackError("with log=True the integrand must return real logarithms, not complex numbers")
+            raise CallbackError(f"with log=True {self.noun} must return real logarithms, not complex numbers")
         constant = None if values.ndim else np.array([values.real, values.imag], float)
         form = Form(
             values.shape[1:], values.dtype == complex, self.log, (), constant, entries, tuple(units_in(returned))
@@ -93,7 +95,7 @@ class Integrand:
         return [value if type(value) is float else _detached(value) for value in map(self.function, x.T.copy())]
 
     def _call(self, x: Array, form: Form, original: Callable[[], Array]) -> np.ndarray:
-        return _as_array(self._returned(x, original), form.entries, x.shape[1])
+        return _as_array(self._returned(x, original), form.entries, x.shape[1], self.noun)
 
     def _returned(self, x: Array, original: Callable[[], Array]) -> Any:
         try:
@@ -107,14 +109,14 @@ class Integrand:
             if not values.ndim and form.constant is not None:
                 if not np.array_equal([values.real, values.imag], form.constant, equal_nan=True):
                     raise CallbackError(
-                        "the integrand returned one number, shape (), for a whole batch of n points, but is not "
+                        f"{self.noun} returned one number, shape (), for a whole batch of n points, but is not "
                         f"constant; expected shape (n,); {ONE_POINT_HINT}"
                     )
             elif count > 1 or values.size != np.prod(expected):  # a lone point's axis is often squeezed away
                 raise self._wrong_shape(values.shape, str(expected), original())
             values = np.broadcast_to(values, expected) if not values.ndim else values.reshape(expected)
         if values.dtype == complex and not form.is_complex:
-            raise CallbackError("the integrand returned real values at first and complex ones later; add 0j to all")
+            raise CallbackError(f"{self.noun} returned real values at first and complex ones later; add 0j to all")
         flat = form.flatten(values)
         limit = LARGEST_LOG if self.log else np.inf
         if not -limit < flat.min() <= flat.max() < limit:
@@ -130,7 +132,7 @@ class Integrand:
         if (matters := bad.any(axis=0) & ~self.weightless(x)).any():
             at = matters.argmax()
             raise IntegrandError(
-                f"the integrand returned {flat[bad[:, at], at][0]} at x = {show_point(x[:, at])}; "
+                f"{self.noun} returned {flat[bad[:, at], at][0]} at x = {show_point(x[:, at])}; "
                 'if such points should count as zero, pass nan="zero"'
             )
 
@@ -141,7 +143,7 @@ class Integrand:
             return False
 
     def _wrong_shape(self, seen: tuple[int, ...], expected: str, x: Array) -> CallbackError:
-        message = f"the integrand returned shape {seen} for points of shape {x.T.shape}; expected {expected}"
+        message = f"{self.noun} returned shape {seen} for points of shape {x.T.shape}; expected {expected}"
         if seen.count(x.shape[1]) > 1 and seen[0] == x.shape[1]:
             message += "; an (n, 1) array times an (n,) one broadcasts to (n, n): write x[:, 0] for x throughout"
         elif len(seen) > 1 and seen[-1] == x.shape[1]:
@@ -152,7 +154,7 @@ class Integrand:
         return raises(self._apply, x.copy())
 
     def _explain(self, error: BaseException, x: Array) -> IntegrandError:
-        what = f"the integrand raised {type(error).__name__}: {error}"
+        what = f"{self.noun} raised {type(error).__name__}: {error}"
         hint = calling_hint(self.function, x.T if self.vectorized else x[:, 0], error)
         if hint and not isinstance(error, OverflowError):  # it would fail at any point
             return CallbackError(what + hint)
@@ -171,8 +173,14 @@ class Integrand:
         return IntegrandError(f"{what}, in {batch}{hint}")
 
 
-def _as_array(returned: Any, entries: tuple[Entry, ...], count: int) -> np.ndarray:
-    return side_by_side(returned, entries, count) if entries else numbers("the integrand", returned, allow_complex=True)
+class Averaged(Integrand):
+    """The function whose means are wanted."""
+
+    noun = "means"
+
+
+def _as_array(returned: Any, entries: tuple[Entry, ...], count: int, noun: str) -> np.ndarray:
+    return side_by_side(returned, entries, count, noun) if entries else numbers(noun, returned, allow_complex=True)
 
 
 def _detached(value: Any) -> Any:

@@ -32,6 +32,8 @@ class Margin(Integrand):
 
     raises_on_nan: bool = True
 
+    noun = "the margin"
+
     def form(self, x: Array) -> tuple[Form, Array]:
         margins, values = super().form(x)
         return FailureForm(margins=margins), values

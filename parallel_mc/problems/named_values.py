@@ -18,39 +18,39 @@ def is_named(returned: Any) -> bool:
     return isinstance(returned[0] if isinstance(returned, list) and returned else returned, Mapping)
 
 
-def entries_of(returned: Any) -> tuple[Entry, ...]:
-    """From the first values."""
+def entries_of(returned: Any, noun: str) -> tuple[Entry, ...]:
+    """Return the entries of the first values. `noun` is what messages call the function."""
     first = returned[0] if isinstance(returned, list) else returned
     if not first or not all(is_text(name) and name for name in first):
-        raise CallbackError(f"the integrand's dict must have keys, all of them text, not {list(first)!r:.80}")
-    arrays = _arrays(returned, list(first))
+        raise CallbackError(f"the dict that {noun} returns must have keys, all of them text, not {list(first)!r:.80}")
+    arrays = _arrays(returned, list(first), noun)
     return tuple((name, array.shape[1:], array.dtype == complex) for name, array in arrays.items())
 
 
-def side_by_side(returned: Any, entries: tuple[Entry, ...], count: int) -> np.ndarray:
+def side_by_side(returned: Any, entries: tuple[Entry, ...], count: int, noun: str) -> np.ndarray:
     """The (count, components) values."""
-    arrays, columns = _arrays(returned, [name for name, _, _ in entries]), []
+    arrays, columns = _arrays(returned, [name for name, _, _ in entries], noun), []
     for name, shape, is_complex in entries:
         array, expected = arrays[name], (count, *shape)
         squeezed = count == 1 and array.size == math.prod(shape)
         if array.shape != expected and not squeezed:
             raise CallbackError(
-                f"the integrand returned shape {array.shape} under {name!r} for {count} points; expected {expected}, "
+                f"{noun} returned shape {array.shape} under {name!r} for {count} points; expected {expected}, "
                 "with one row for each point; for a function of one point, pass vectorized=False"
             )
         if array.dtype == complex and not is_complex:
-            raise CallbackError(f"the integrand's {name!r} was real at first and complex later; add 0j to all")
+            raise CallbackError(f"in {noun}, {name!r} was real at first and complex later; add 0j to all")
         columns.append(array.reshape(count, math.prod(shape)))
     return np.concatenate(columns, axis=1)
 
 
-def _arrays(returned: Any, names: list[str]) -> dict[str, np.ndarray]:
+def _arrays(returned: Any, names: list[str], noun: str) -> dict[str, np.ndarray]:
     for each in returned if isinstance(returned, list) else [returned]:
         if not isinstance(each, Mapping) or each.keys() != set(names):
             later = f"the keys {list(each)!r:.200}" if isinstance(each, Mapping) else "no dict"
             raise CallbackError(
-                f"the integrand returned the keys {names!r:.200} at first, and {later} later: always return the same"
+                f"{noun} returned the keys {names!r:.200} at first, and {later} later: always return the same"
             )
     if isinstance(returned, list):
         returned = {name: [each[name] for each in returned] for name in names}
-    return {name: numbers(f"the integrand, under {name!r},", returned[name], allow_complex=True) for name in names}
+    return {name: numbers(f"{noun}, under {name!r},", returned[name], allow_complex=True) for name in names}

@@ -13,7 +13,7 @@ from judging import CHANCE, METHODS, bits, integrate
 from scipy import stats
 
 import parallel_mc as pmc
-from parallel_mc.outputs.samples import PrioritySampling
+from parallel_mc.outputs.samples import PrioritySampling, WeightedSamples
 
 INTEGRALS = {name: row for name, row in ROWS.items() if isinstance(row.make(lambda f: f), pmc.Integral)}
 MEAN = stats.truncnorm(-CENTRE / WIDTH, (1 - CENTRE) / WIDTH, CENTRE, WIDTH).mean()
@@ -156,3 +156,13 @@ def test_parts_merge_to_the_highest_priorities_in_any_order(priorities, size, ra
     ranked = [*sorted(priorities, reverse=True), *[0] * size]
     assert sorted(np.concatenate(parts[0]["rows"])[:, 2], reverse=True) == ranked[: min(size, len(priorities))]
     assert math.exp(parts[0]["threshold"]) == pytest.approx(ranked[size], rel=1e-12)
+
+
+def test_resampling_gives_each_point_its_share():
+    samples = WeightedSamples(np.arange(4.0)[:, None], np.array([0.5, 0.0, 0.125, 0.375]))
+    points = samples.resample(8, seed=1)
+    assert sorted(points[:, 0]) == [0, 0, 0, 0, 2, 3, 3, 3] != points[:, 0].tolist()
+    assert np.array_equal(points, samples.resample(8, seed=1)) and samples.resample().shape == (4, 1)
+    for weights, cause in [([1, -1], "negative"), ([0, 0], "nothing to resample")]:
+        with pytest.raises(pmc.InputError, match=cause):
+            WeightedSamples(np.ones((2, 1)), np.array(weights)).resample()

@@ -33,16 +33,24 @@ def probe_integral(problem: Integral, seed: int, spare: int, counts: bool) -> Pr
     """The check of batches is left out unless the budget has enough `spare` evaluations beyond the method's least."""
     plan = _plan(LEAST_PROBE, counts)
     drawn = plan.draw(Task(problem, seed, Form()), 0, 0)
+    inputs = problem.inputs()
     form, values, seconds = _first_calls(problem, drawn.x)
-    problem.require_collectable(form)
+    collectors = problem.collectors_for(form, drawn.x[:, TAIL])
     if form.log and problem.domain.sign < 0:
         raise InputError("with log=True the limits must not be reversed: a negative integral has no logarithm")
     check = BatchCheck(problem, form)
     if spare >= MOST_FOR_CHECK and problem.domain.sign and form.constant is None:
         # Where the probe counts, every evaluation is a term of the answer, which a fixed point must not be.
         check.run(drawn.x, values, with_fixed_points=not counts)
-    signature = {"other functions": problem.fingerprint(), **check.signature}
-    form = replace(form, collectors=problem.collectors, signature=signature, axis_names=problem.domain.names)
+    form = replace(
+        form,
+        # Landmarks are evaluated again in another batch, which proves nothing if values depend on the batch.
+        collectors=tuple(each for each in collectors if each.is_output or not check.warnings),
+        signature={"other functions": problem.fingerprint(), **check.signature},
+        axis_names=problem.domain.names,
+        inputs=_unchanged(inputs, problem.inputs()),
+        has_quantiles=problem.domain.has_quantiles,
+    )
     task = Task(problem, seed, form)
     samples = plan.weigh(task, drawn, values, observations(task, drawn.x))
     if check.invalid and problem.integrand.allow_nan:
@@ -52,6 +60,11 @@ def probe_integral(problem: Integral, seed: int, spare: int, counts: bool) -> Pr
     size = samples.values.shape[1]
     plan = replace(_plan(size, counts), checks=LEAST_PROBE + check.evals - size)
     return Probe(task.form, plan, samples, values, seconds, not problem.domain.sign, problem.warnings + check.warnings)
+
+
+def _unchanged(before: dict[str, Array], after: dict[str, Array]) -> dict[str, Array]:
+    """An argument that the calls have changed is a counter, a cache or a work array, and identifies nothing."""
+    return {name: numbers for name, numbers in before.items() if np.array_equal(numbers, after[name], equal_nan=True)}
 
 
 def _plan(size: int, counts: bool) -> ProbePlan:

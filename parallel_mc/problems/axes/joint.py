@@ -35,6 +35,10 @@ class Joint(Axis):
     def scores(self, x: Array) -> Array:
         """Scores that give these (k, n) coordinates, if any do."""
 
+    def parameters(self) -> Array:
+        """Return the numbers of the law that `describe` does not show, each in a form that rounding barely changes."""
+        return np.zeros(0)
+
     def place(self, x: Array) -> None:
         to_normal(x[self.rows])
         self.place_open(x)
@@ -177,6 +181,8 @@ KINDS: dict[str, type[Joint]] = {
 
 def joint_kind(candidate: Any) -> type[Joint] | None:
     """The kind of axis for a frozen multivariate law, and None for anything else."""
+    if own := getattr(type(candidate), "axis_kind", None):  # A law of ours, such as a Copula, names its kind itself.
+        return own
     kind = next((KINDS[each.__name__] for each in type(candidate).__mro__ if each.__name__ in KINDS), None)
     if kind is None and type(candidate).__module__ == "scipy.stats._multivariate":
         raise InputError(

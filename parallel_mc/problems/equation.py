@@ -18,8 +18,8 @@ from .domain import Domain
 from .returned import require_finite, require_no_nan, require_pair, require_rows
 from .walk import MAX_BLOCK, MAX_STEPS, Origin, Walk
 
-MAX_POINTS = 100_000  # in `at`, times the dimensions: each path calls the kernel once for each point
-TRIAL_POINTS = 32  # at which kernel and source show whether they are complex
+MAX_POINTS = 100_000  # `at` may hold so many coordinates. Each path calls the kernel once for each point.
+TRIAL_POINTS = 32  # Kernel and source are tried at so many points, to see whether they are complex.
 
 
 @dataclass(frozen=True)
@@ -70,8 +70,8 @@ class IntegralEquation(Walk):
     """
 
     remedy = (
-        "pass a step= whose density follows the kernel, its peaks and singularities above all, and avoid method "
-        "weighted (use branching); a series that barely converges may only need more evals"
+        "pass a step= whose density follows the kernel, its peaks and singularities above all; a series that "
+        "barely converges may only need more evals"
     )
 
     def __init__(
@@ -109,7 +109,7 @@ class IntegralEquation(Walk):
         return Form(self._shape, self._is_complex)
 
     def signature(self, rng: np.random.Generator, form: Form) -> dict[str, Array]:
-        """Without `step`, which changes how the equation is solved, and not its answer."""
+        """This leaves out `step`, which changes how the equation is solved but not its answer."""
         y, _ = self._crude_points(rng, TRIAL_POINTS)
         values = np.concatenate(
             [self._kernel_values(np.resize(self.at, y.shape), y, True), self._source_values(y, True)]
@@ -153,18 +153,18 @@ class IntegralEquation(Walk):
         return np.column_stack([x, np.broadcast_to(phases, len(x))]) if self._is_complex else x
 
     def _crude_points(self, rng: np.random.Generator, count: int) -> tuple[Array, Array | float]:
-        """(n, d) points, and one over their density."""
+        """Return (n, d) points, and one over their density."""
         y = random_points(rng, self.domain.dimensions, count)
         weights = self.domain.place(y)
         return y.T, weights.factor if weights.log is None else weights.factor * np.exp(weights.log)
 
     def _users_step(self, rng: np.random.Generator, x: Array) -> tuple[Array, np.ndarray]:
-        """The next points and their factors. The kernel sees no point outside the domain."""
+        """Return the next points and their factors. The kernel sees no point outside the domain."""
         assert self.step
         returned = require_pair("step", call("step", self.step, rng, x.copy()), "next points, their density")
         y, density = _points_and_density(returned, x)
         finite = np.isfinite(y).all(axis=1)
-        with np.errstate(divide="ignore"):  # an axis may have no width
+        with np.errstate(divide="ignore"):  # An axis may have no width.
             unit, _, measure = self.domain.recover(np.where(finite, y.T, 0))
         inside = (finite & (unit.min(axis=0) > 0) & (unit.max(axis=0) < 1) & (measure != 0)).nonzero()[0]
         x, reached, density = (array.take(inside, axis=0) for array in (x, y, density))
@@ -186,7 +186,7 @@ class IntegralEquation(Walk):
         return values
 
     def _kernel_values(self, x: Array, y: Array, allow_complex: bool) -> np.ndarray:
-        """Messages show x and y as one point."""
+        """Call the kernel on (n, d) arrays. An error shows x and y side by side, as one point."""
         split, pairs = x.shape[1], np.concatenate([x.T, y.T])
         return call_on_points(
             "kernel", lambda xy: self.kernel(xy[:, :split], xy[:, split:]), pairs, True, allow_complex
@@ -197,7 +197,7 @@ class IntegralEquation(Walk):
 
 
 def _points_and_density(returned: Any, x: Array) -> tuple[Array, Array]:
-    """What `step` returned for the (n, d) points x, as new (n, d) points and (n,) densities."""
+    """Return what `step` gave for the (n, d) points x, as new (n, d) points and (n,) densities."""
     count, dimensions = x.shape
     y, density = numbers("step, for its points,", returned[0]), numbers("step, for its density,", returned[1])
     if dimensions == 1 and y.shape == (count,):
@@ -206,11 +206,11 @@ def _points_and_density(returned: Any, x: Array) -> tuple[Array, Array]:
     require_no_nan("step", y)
     if density.shape not in ((), (count, 1)):
         require_rows("step, for its density,", density, (count,), ())
-    return y.copy(), np.broadcast_to(density.reshape(-1), count)  # `step` may keep the array that it returned
+    return y.copy(), np.broadcast_to(density.reshape(-1), count)  # `step` may keep the array that it returned.
 
 
 def _as_points(at: Any, dimensions: int) -> tuple[Array, tuple[int, ...]]:
-    """The (k, d) points, and the shape of the answer."""
+    """Return the (k, d) points, and the shape of the answer."""
     try:
         points = np.array(at, dtype=float)
     except (TypeError, ValueError):

@@ -2,20 +2,25 @@
 
 from __future__ import annotations
 
+import contextlib
+import warnings
 from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
 
 from ..checks import whole_number
-from ..errors import CallbackError
+from ..errors import CallbackError, IntegrandError
 from ..records import Array
 from .base import Form, Problem, call, numbers, require_callable
 from .returned import digest, flat_values, form_of, require_finite, require_no_nan, shown
 
-MAX_BLOCK = 2**13  # states, by default: `outer` may make far larger arrays than those that it returns
+MAX_BLOCK = 2**13  # This default is modest, since `outer` may make far larger arrays than those that it returns.
 
-SIGNATURE_STATES = 2
+SIGNATURE_STATES = 2  # `merge` knows a problem by the inner values of so many states.
+# It knows `then` by its values at means in these proportions, 3% apart and of either sign. The means of a few states
+# would not do, since a kink or a step may be flat at all of them. Each row spans a decade, and is tried in one call.
+TRIAL_MEANS = np.outer([-1, 1], np.geomspace(1e-4, 1e2, 480)).reshape(12, -1)
 
 
 class Nested(Problem):
@@ -46,18 +51,44 @@ class Nested(Problem):
         self.max_block = whole_number("max_block", max_block)
 
     def identity(self) -> dict[str, Any]:
-        return {"then": None if self.then is None else True}  # as in files that do not have the key
+        return {"then": None if self.then is None else True}  # Older files lack the key, which reads as None.
 
     def signature(self, rng: np.random.Generator, members: int) -> dict[str, Array]:
-        """What the callbacks give for a few states, with so many inner values each."""
+        """Return what the callbacks give for a few states, with `members` inner values each."""
         states = self.states(rng, SIGNATURE_STATES)
         found = {"outer": np.array(digest(states))}
         returned = call("inner", self.inner, rng, states, members)
         form = self.inner_form(returned, SIGNATURE_STATES, members)
-        values = form.unflatten(self.inner_values(returned, states, members, form)[1][:, 0])
+        inner, means = self.inner_values(returned, states, members, form)
+        values = form.unflatten(means[:, 0])
         if self.then is not None:
+            inner = inner.reshape(-1, form.components)
+            with np.errstate(all="ignore"):
+                centre, spread, size = inner.mean(axis=0), inner.std(axis=0), np.abs(inner).max(axis=0)
+            found |= self.then_signature(f"around {members} values", rng, form, centre, spread)
+            found |= self.then_signature(f"in units of {members} values", rng, form, 0.0, size)
             values = numbers("then", call("then", self.then, values), allow_complex=True)
         return found | {f"means of {members}": np.array([digest(values), np.sign(values.real).sum()])}
+
+    def then_signature(
+        self, name: str, rng: np.random.Generator, inner_form: Form, centre: Array | float, unit: Array | float
+    ) -> dict[str, Array]:
+        """Return sums of |then| over each row of TRIAL_MEANS, in this unit and about this centre.
+
+        No inner mean need ever come to these points, so a row on which `then` fails is left out without a word.
+        """
+        assert self.then
+        found, components = {}, inner_form.components
+        for number, row in enumerate(TRIAL_MEANS[:, :: 1 + components // 2**10]):
+            # The components of a mean have to differ, or a function of their differences would be flat.
+            directions = rng.uniform(0, 2, (len(row), components)) if components > 1 else 1
+            with np.errstate(all="ignore"), warnings.catch_warnings(), contextlib.suppress(IntegrandError):
+                warnings.simplefilter("ignore")
+                means = inner_form.unflatten(centre + unit * directions * row[:, None])
+                values = numbers("then", call("then", self.then, means), allow_complex=True)
+                values = values[np.isfinite(values)]
+                found[f"then {name}, row {number}"] = np.array([np.abs(values).sum(), np.sum(values.real < 0)])
+        return found
 
     def states(self, rng: np.random.Generator, count: int) -> Any:
         states = call("outer", self.outer, rng, count)
@@ -72,17 +103,17 @@ class Nested(Problem):
             )
         if isinstance(states, np.ndarray):
             require_no_nan("outer", states)
-            return states.copy("K")  # `outer` may keep the array that it returned
+            return states.copy("K")  # `outer` may keep the array that it returned.
         if isinstance(states, list) and isinstance(states[0], float):
             require_no_nan("outer", np.array([state for state in states if isinstance(state, float)]))
         return states
 
     def inner_form(self, returned: Any, count: int, members: int) -> Form:
-        """The form of one value, from what `inner` returned for so many states and values of each."""
+        """Return the form of one value, given what `inner` returned for `count` states and `members` values each."""
         return form_of("inner", returned, (count,) if members == 1 and np.ndim(returned) == 1 else (count, members))
 
     def inner_values(self, returned: Any, states: Any, members: int, form: Form, parts: int = 1) -> tuple[Array, Array]:
-        """What `inner` returned, as finite (n, members, k) values; and the (n, parts, k) means of equal parts."""
+        """Return what `inner` gave as finite (n, members, k) values, and the (n, parts, k) means of equal parts."""
         values = flat_values("inner", returned, (len(states), members), form)
         means = np.einsum("npmk->npk", values.reshape(len(values), parts, members // parts, -1)) / (members // parts)
         if not np.isfinite(means).all():
@@ -90,7 +121,7 @@ class Nested(Problem):
         return values, means
 
     def then_values(self, means: Array, members: int, inner_form: Form, form: Form) -> Array:
-        """Finite (components, n) values of `then`, at (n, k) means of so many inner values."""
+        """Return the finite (components, n) values of `then` at (n, k) means of `members` inner values each."""
         assert self.then
         values = flat_values("then", call("then", self.then, inner_form.unflatten(means.copy())), (len(means),), form)
         if not np.isfinite(values).all():
@@ -100,4 +131,4 @@ class Nested(Problem):
                 f"{members:,} inner values. If only their noise leads there, keep then finite, as in "
                 "np.log(np.maximum(v, 1e-6)), or start with more of them, as in MultipleSampling(inner=256)"
             )
-        return values.T.copy()  # `then` may keep the array that it returned
+        return values.T.copy()  # `then` may keep the array that it returned.

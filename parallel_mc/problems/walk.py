@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import copy
 from abc import abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -11,10 +10,11 @@ from typing import Any
 import numpy as np
 
 from ..checks import whole_number
-from ..errors import CallbackError
+from ..errors import CallbackError, InputError
 from ..outputs.meshes import Meshes
 from ..records import Array, Integers
 from .base import Form, Problem, call, numbers, require_callable
+from .importance_map import ImportanceMap
 from .mesh import Mesh, as_meshes
 from .returned import (
     digest,
@@ -26,18 +26,33 @@ from .returned import (
     require_pair,
     require_rows,
 )
+from .states import as_states, own_copy, rows_of
 
-MAX_STEPS = 200_000  # of a path, by default: one that never ends is then reported within seconds
-MAX_BLOCK = 2**15  # paths, by default: enough to hide the cost of a call, few enough for the cache
+MAX_STEPS = 200_000  # With this default, a path that never ends is reported within seconds.
+MAX_BLOCK = 2**15  # So many paths hide the cost of a call, and still fit in the cache.
 
-SIGNATURE_PATHS, SIGNATURE_STEPS = 4, 32
+SIGNATURE_PATHS, SIGNATURE_STEPS = 4, 32  # `merge` knows a walk by so many steps of so many paths.
+
+REMEDY_WITHOUT_IMPORTANCE = (
+    "if few paths score, pass importance=ImportanceMap(cell, shape), so that auto or splitting learns where to split "
+    "them; a nearly critical system may only need more evals"
+)
+REMEDY_WITH_FUNCTION = (
+    "let auto or splitting learn a better importance with ImportanceMap(cell, shape), and take in parts any step that "
+    "can gain much importance; a good importance may only need more evals"
+)
+REMEDY_WITH_MAP = (
+    "use auto or splitting with cells that show how near a particle is to scoring, and take in parts any step that "
+    "can cross many cells; good cells may only need more evals"
+)
 
 
 @dataclass(frozen=True)
 class Origin:
-    """The first particles of so many paths. Each has a column of *totals*: the sums of its tree's weighted scores.
+    """The first particles of a block's paths.
 
-    Here a path has one such particle, whose totals are its answer. A subclass may say otherwise.
+    Each gets a column of *totals*, which sum the weighted scores of the particle and all its copies. Here a path has
+    one such particle, whose totals are its sample. A subclass may form the samples otherwise.
     """
 
     states: np.ndarray
@@ -45,25 +60,26 @@ class Origin:
     paths: int
 
     def answers(self, totals: Array) -> Array:
-        """The (components, paths) samples, from (scores, particles) totals."""
+        """Return the (components, paths) samples, given (scores, particles) totals."""
         return self.linear(totals)
 
     def linear(self, totals: Array) -> Array:
-        """The part of the answers that is linear in the totals, which may have further axes in the middle."""
+        """Return the part of the samples that is linear in the totals. Those may have further axes in the middle."""
         return totals
 
     def first_factors(self) -> Array | None:
-        """(points, paths) the sizes of the factors of a step that has been made already, if there was one."""
+        """Return the (points, paths) absolute factors of the first step, if that has been made already."""
         return None
 
 
 class Walk(Problem):
     """A problem that is solved by following paths. All arrays have the paths on their first axis."""
 
-    steps_in_origin: int = 0  # transitions that `begin` has already made
-    signature_paths: int = 0  # that `signature` starts
+    steps_in_origin: int = 0  # The steps that `begin` makes itself.
+    signature_paths: int = 0  # The paths that `signature` starts.
     meshes: tuple[Mesh, ...] = ()
-    steered: bool = False  # whether it has `importances`
+    steered: bool = False  # True if the user gave an importance function, which `importances` calls.
+    importance_map: ImportanceMap | None = None
 
     def __init__(self, max_steps: int, max_block: int) -> None:
         self.max_steps, self.max_block = whole_number("max_steps", max_steps), whole_number("max_block", max_block)
@@ -73,27 +89,27 @@ class Walk(Problem):
 
     @abstractmethod
     def form(self, states: np.ndarray) -> Form:
-        """The form of the answer."""
+        """Return the form of the answer, given some start states."""
 
     @abstractmethod
     def signature(self, rng: np.random.Generator, form: Form) -> dict[str, Array]:
-        """A few numbers that the problem's functions give, whatever the method."""
+        """Return a few values of the problem's functions that do not depend on the method."""
 
     def score_width(self, form: Form) -> int:
-        """The k of `scores`."""
+        """Return the number of columns that `scores` gives."""
         return form.components
 
     @abstractmethod
     def advance(self, rng: np.random.Generator, states: np.ndarray) -> tuple[np.ndarray, Array]:
-        """One step, which may change `states`. Returns the new states, and finite factors in C order."""
+        """Make one step, which may change `states`. Return the new states, and finite factors in C order."""
 
     def survivors(self, states: np.ndarray, rows: Integers | None) -> np.ndarray:
-        """These rows of the states that `advance` gave, or all for None: those whose factor is not 0."""
+        """Return the `rows` whose factor is not 0, of the states that `advance` gave. None stands for all rows."""
         return states if rows is None else rows_of(states, rows)
 
     @abstractmethod
     def scores(self, states: np.ndarray, form: Form) -> Array:
-        """Finite (n, k) scores, in C order."""
+        """Return finite (n, k) scores, in C order."""
 
     def importances(self, states: np.ndarray) -> Array:
         return np.ones(len(states))
@@ -108,32 +124,36 @@ class RandomWalk(Walk):
     step: `step(rng, states)` returns (next states, (n,) factors). A factor of 0 ends a path; others may be negative.
     score: `score(states)` returns (n,) or (n, ...) values.
     importance: `importance(states)` returns (n,) positive values, roughly what a path will yet score from there.
+        With an `ImportanceMap` in its place, the run learns these values.
     max_steps: a path that takes more raises `DivergenceError`.
     max_block: the most paths that a rank follows at once. Lower it if that many take minutes, or leave ranks idle.
     meshes: a list of `Mesh`, for tallies over many cells. They are in the result's `meshes`.
     """
 
     signature_paths = SIGNATURE_PATHS
-    remedy = (
-        "avoid method weighted where factors exceed 1 (use branching), and steer paths towards rare scores with a "
-        "good importance=; a rare score or a nearly critical system may only need more evals"
-    )
 
     def __init__(
         self,
         start: Callable[[np.random.Generator, int], Any],
         step: Callable[[np.random.Generator, Any], tuple[Any, Any]],
         score: Callable[[Any], Any],
-        importance: Callable[[Any], Any] | None = None,
+        importance: Callable[[Any], Any] | ImportanceMap | None = None,
         max_steps: int = MAX_STEPS,
         max_block: int = MAX_BLOCK,
         meshes: Sequence[Mesh] = (),
     ) -> None:
-        self.steered = importance is not None
         for name, function in (("start", start), ("step", step), ("score", score)):
             require_callable(name, function)
-        if self.steered:
-            require_callable("importance", importance)
+        if isinstance(importance, ImportanceMap):
+            self.importance_map = importance
+            self.remedy = REMEDY_WITH_MAP
+        elif importance is None:
+            self.remedy = REMEDY_WITHOUT_IMPORTANCE
+        elif callable(importance):
+            self.steered = True
+            self.remedy = REMEDY_WITH_FUNCTION
+        else:
+            raise InputError(f"importance must be a function or an ImportanceMap(cell, shape), not {importance!r:.80}")
         self.start, self.step, self.score, self.importance = start, step, score, importance
         self.meshes = as_meshes(meshes)
         if self.meshes:
@@ -142,13 +162,13 @@ class RandomWalk(Walk):
         super().__init__(max_steps, max_block)
 
     def identity(self) -> dict[str, Any]:
-        return {"importance": self.steered}
+        return {"importance": self.importance is not None}
 
     def begin(self, rng: np.random.Generator, count: int) -> Origin:
-        states = _as_states("start", call("start", self.start, rng, count))
+        states = as_states("start", call("start", self.start, rng, count))
         require_rows("start", states, (count,), None)
         require_no_nan("start", states)
-        return Origin(own_copy(states), np.ones(count), count)  # `start` may hand out an array that it keeps
+        return Origin(own_copy(states), np.ones(count), count)  # `start` may keep the array that it returned.
 
     def form(self, states: np.ndarray) -> Form:
         form = form_of("score", call("score", self.score, own_copy(states)), states.shape[:1])
@@ -168,7 +188,7 @@ class RandomWalk(Walk):
     def advance(self, rng: np.random.Generator, states: np.ndarray) -> tuple[np.ndarray, Array]:
         shape = states.shape
         reached, returned = require_pair("step", call("step", self.step, rng, states), "next states, factors")
-        states = _as_states("step", reached)
+        states = as_states("step", reached)
         if states.shape != shape:
             require_rows("step, for its states,", states, shape[:1], shape[1:])
         if (factors := finite_reals("step, as a factor,", returned, shape[:1], states)) is None:
@@ -179,9 +199,8 @@ class RandomWalk(Walk):
         return states, factors
 
     def survivors(self, states: np.ndarray, rows: Integers | None) -> np.ndarray:
-        states = (
-            own_copy(states) if rows is None else rows_of(states, rows)
-        )  # `step` may keep the array that it returned
+        # Either way this is a copy, since `step` may keep the array that it returned.
+        states = own_copy(states) if rows is None else rows_of(states, rows)
         require_no_nan("step", states)
         return states
 
@@ -194,7 +213,7 @@ class RandomWalk(Walk):
         return values.reshape(count, -1)
 
     def importances(self, states: np.ndarray) -> Array:
-        assert self.importance
+        assert callable(self.importance)
         values = numbers("importance", call("importance", self.importance, own_copy(states)))
         require_rows("importance", values, states.shape[:1], ())
         require_finite("importance", values, states)
@@ -203,35 +222,3 @@ class RandomWalk(Walk):
                 f"importance returned {least}, but must be positive: give states that do not matter a small value"
             )
         return values
-
-
-def rows_of(states: np.ndarray, rows: Integers) -> np.ndarray:
-    """states[rows] in the layout that the states have, sharing nothing that a callback could change."""
-    if states.ndim > 1 and not states.flags.c_contiguous and states.flags.f_contiguous:
-        return _unshared(states.T.take(rows, axis=-1).T)
-    return _unshared(states.take(rows, axis=0))
-
-
-def own_copy(states: np.ndarray) -> np.ndarray:
-    return _unshared(states.copy("K"))
-
-
-def _unshared(states: np.ndarray) -> np.ndarray:
-    if states.dtype.hasobject:
-        for row in range(len(states)):
-            states[row : row + 1] = copy.deepcopy(states[row : row + 1])
-    return states
-
-
-def _as_states(name: str, returned: Any) -> np.ndarray:
-    if type(returned) is np.ndarray:
-        return returned
-    try:
-        if isinstance(returned, tuple | dict) or returned is None:
-            raise ValueError
-        return np.asarray(returned)
-    except ValueError:
-        raise CallbackError(
-            f"{name} must return the states as one array with the paths on its first axis (np.column_stack joins "
-            f"several), but returned {returned!r:.80}"
-        ) from None

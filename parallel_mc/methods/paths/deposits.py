@@ -12,17 +12,18 @@ import numpy as np
 
 from ...kernels import kernels
 from ...outputs.meshes import Meshes
-from ...problems.walk import Walk, own_copy
+from ...problems.states import own_copy
+from ...problems.walk import Walk
 from ...records import Array, Integers
 from .growth import overflow
 from .walker import Particles
 
-FIRST_ROOM = 16  # entries a path in a new log
-LONG_LOG = 2**20  # entries from which a full log has its repeats added up before it may grow
+FIRST_ROOM = 16  # A new log has room for so many entries a path.
+LONG_LOG = 2**20  # A full log of this length has its repeated entries added up before it may grow.
 
 
 class Deposits:
-    """Observes a walker of so many paths. The log has the path, the cell and the amount of each deposit."""
+    """Observes a walker, and keeps a log with the path, the cell and the amount of each deposit."""
 
     def __init__(self, walk: Walk, paths: int) -> None:
         self._walk, self._paths = walk, paths
@@ -35,7 +36,7 @@ class Deposits:
         return bool(self._walk.meshes)
 
     def __call__(self, particles: Particles, scores: Array) -> None:
-        first = 0  # of a mesh's cells in the row of all
+        first = 0  # The cells of all meshes are numbered in one row, and this is where the present mesh begins.
         for mesh in self._walk.meshes:
             cells, values = mesh.deposits(own_copy(particles.states))
             if self._filled + cells.size >= len(self._log[0]):
@@ -48,7 +49,7 @@ class Deposits:
             first += mesh.cells
 
     def finish(self, steps: int) -> tuple[dict[str, Any], dict[str, int]]:
-        """What the collector observes, which is each path's total in each cell that it touched; and counts of those."""
+        """Return each path's total in each cell that it touched, for the collector, and counts for the pacing."""
         if self._collector is None:
             return {}, {}
         _, cells, totals = self._totals()
@@ -67,17 +68,20 @@ class Deposits:
         for column, old in zip(self._log, entries, strict=True):
             column[: self._filled] = old
 
-    def _totals(self) -> tuple[Integers, Any, Array]:
-        """Where each path's entries end, and the cells and amounts of a sorted log without repeats."""
-        ends, cells, amounts = np.zeros(self._paths, np.int64), np.empty(self._filled, np.int32), np.empty(self._filled)
+    def _totals(self) -> tuple[Integers, np.ndarray, Array]:
+        """Sort the log by path and add up repeats. Return where each path's entries end, the cells and the amounts."""
+        ends = np.zeros(self._paths, np.int64)
+        cells, amounts = np.empty(self._filled, np.int32), np.empty(self._filled)
         paths, logged_cells, logged_amounts = (column[: self._filled] for column in self._log)
         kernels.sort_by_path(paths, logged_cells, logged_amounts, ends, cells, amounts)
         longest = int(np.diff(ends, prepend=0).max())
-        kernels.sum_repeats(ends, cells, amounts, np.zeros(8 << longest.bit_length(), np.int64))
-        cells.resize(ends[-1], refcheck=False)  # in place, since a slice would keep the whole log alive
+        hash_table = np.zeros(8 << longest.bit_length(), np.int64)
+        kernels.sum_repeats(ends, cells, amounts, hash_table)
+        # The arrays are shortened in place, since a slice would keep the whole log alive.
+        cells.resize(ends[-1], refcheck=False)
         amounts.resize(ends[-1], refcheck=False)
         return ends, cells, amounts
 
 
-def _empty_log(room: int) -> tuple[Any, Any, Any]:
+def _empty_log(room: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     return np.empty(room, np.int32), np.empty(room, np.int32), np.empty(room)

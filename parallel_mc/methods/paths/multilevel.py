@@ -27,28 +27,28 @@ from ...records import Array, Record
 from ...scale import shifted
 from .levels import DIFFERENCE, FINE, LEVELS, Levels
 from .pacing import BLOCK_BYTES, ROUND_GROWTH, WORKERS, samples_ahead
-from .probing import ProbePlan, refuse_trained, signed
+from .probing import ProbePlan, refuse_trained, repeatable, with_signature
 
-LEAST_INNER = 8  # values in a mean that `then` sees: fewer save little, and stray to where it is not defined
-MOST_VALUES = 2**22  # of one state, times their components, since `inner` returns them in one array
-MOST_COMPONENTS = 10_000  # of `then`, each of which has sums for every level
+LEAST_INNER = 8  # A mean of fewer values would save little, and stray to where `then` is not defined.
+MOST_VALUES = 2**22  # One state may have so many real numbers, since `inner` returns them in one array.
+MOST_COMPONENTS = 10_000  # `then` may return so many numbers for a mean. Each needs sums for every level.
 PROBE_STATES = 5
-FIRST_EVALS = 2**13  # of the first round, which knows nothing of the levels,
-FIRST_SHARE = 1 / 16  # and at most this share of the budget
-CHECKED_LEVELS = 2  # above the first, at least, so that the bias can be seen to fall
-NEW_LEVELS = 3  # in one round, at most, since their variances are guesses
-BIAS_SHARE = 1 / 4  # of the standard error that the bias may have; a lower one spends more on high levels
-DOUBTFUL_BIAS = 0.8  # of the error, above which that rests on the bias, which is known far less well
-ROUND_SAMPLES = 4 * WORKERS  # wanted in a round: enough for an error bar, and for 64 ranks
-FEWEST_SAMPLES = (32, 128)  # that the last level must leave room for: in a fixed budget, and for a tolerance to be met
-FIXED_GROWTH = 8  # of the rounds of a fixed budget: steep, since the last can afford the most levels
-BLOCK_EVALS = 2**20  # in a block, unless one sample has more
+FIRST_EVALS = 2**13  # The first round knows nothing of the levels, so it takes only so many evaluations.
+FIRST_SHARE = 1 / 16  # It also takes at most this share of the budget.
+CHECKED_LEVELS = 2  # At least so many levels lie above the first, so that the bias can be seen to fall.
+NEW_LEVELS = 3  # One round adds at most so many levels, since their variances are guesses.
+BIAS_SHARE = 1 / 4  # The bias may be this share of the standard error. A lower share spends more on high levels.
+DOUBTFUL_BIAS = 0.8  # The result warns if the bias, which is known only roughly, is over this share of the error.
+ROUND_SAMPLES = 4 * WORKERS  # A round should have so many samples, for an error bar and for 64 ranks.
+FEWEST_SAMPLES = (32, 128)  # The last level leaves room for so many samples: in a fixed budget, and under a tolerance.
+FIXED_GROWTH = 8  # In a fixed budget, rounds grow by this factor, since a large last one affords the most levels.
+BLOCK_EVALS = 2**20  # A block has at most so many evaluations, unless one sample has more.
 
 
 @dataclass(frozen=True, kw_only=True)
 class LevelPlan(Plan, kind="level_plan"):
-    first: int  # level
-    states: tuple[int, ...]  # of a sample, on each level from the first
+    first: int  # The lowest level that is drawn.
+    states: tuple[int, ...]  # The number of states in one sample, on each level from the first.
     known: Levels
     inner_form: Form
     state_bytes: int
@@ -81,7 +81,7 @@ class LevelPlan(Plan, kind="level_plan"):
         return max(min(task.problem.max_block, BLOCK_BYTES // (self.state_bytes + 8 * numbers)), 1)
 
     def _terms(self, task: Task, rng: np.random.Generator, level: int, count: int, sums: Array) -> Array:
-        """The (k, count) terms of new states on a level. Adds to the `sums` of the levels."""
+        """Draw `count` states on a level, add them to the levels' `sums`, and return their (k, count) terms."""
         problem: Nested = task.problem
         members, parts = self.known.least << level, 2 if level else 1
         states = problem.states(rng, count)
@@ -99,12 +99,12 @@ class LevelPlan(Plan, kind="level_plan"):
 
 @dataclass(frozen=True)
 class LevelState(Record, kind="level_state"):
-    plan: LevelPlan  # of the last round, with all that is known since
+    plan: LevelPlan  # The plan of the last round, updated with what that round showed.
 
 
 @dataclass(frozen=True)
 class Multilevel(Solver):
-    """What `auto` and `MultipleSampling` do for a problem with `then`. `inner` pins the first level's values."""
+    """What `auto` and `MultipleSampling` do for a problem with `then`. `inner` pins the first level's size."""
 
     inner: int | None = None
     name = "multilevel"
@@ -116,13 +116,14 @@ class Multilevel(Solver):
 
     @property
     def _probe_states(self) -> int:
-        return PROBE_STATES + (self._least == PROBE_STATES)  # or transposed values would pass
+        return PROBE_STATES + (self._least == PROBE_STATES)  # With equal lengths, a transposed array would pass.
 
-    def least_evals(self, problem: Any) -> int:
+    def least_evals(self, problem: Nested) -> int:
         return self._least * (self._probe_states + 2 * (2 ** (CHECKED_LEVELS + 1) - 1))
 
-    def probe(self, problem: Any, seed: int, cap: int) -> Probe:
+    def probe(self, problem: Nested, seed: int, cap: int) -> Probe:
         rng, begun, count, members = stream(seed, 0, 0), time.perf_counter(), self._probe_states, self._least
+        assert problem.then is not None
         states = problem.states(rng, count)
         trace, footprint = digest(states), state_bytes(states) // count
         returned = call("inner", problem.inner, rng, states, members)
@@ -137,18 +138,20 @@ class Multilevel(Solver):
             inner_form=inner_form, state_bytes=footprint,
         )  # fmt: skip
         samples = Samples(values)
+        # This part of the signature takes no inner values, so the shortest run has it too.
+        form = replace(form, signature=repeatable(lambda rng: problem.then_signature("alone", rng, inner_form, 0, 1)))
         fingerprint = np.concatenate([values.ravel(), means.ravel(), [trace]])
         probe = Probe(form, plan, samples, fingerprint, (time.perf_counter() - begun) / plan.evals)
-        return signed(probe, lambda rng: problem.signature(rng, members), SIGNATURE_STATES * members, cap)
+        return with_signature(probe, lambda rng: problem.signature(rng, members), SIGNATURE_STATES * members, cap)
 
-    def start(self, task: Task, budget: Budget, trained: Any) -> None:
+    def start(self, task: Task, budget: Budget, trained: object) -> None:
         refuse_trained(self.name, trained)
 
-    def after_probe(self, task: Task, state: Any, probe: Probe) -> LevelState:
+    def after_probe(self, task: Task, state: None, probe: Probe) -> LevelState:
         assert isinstance(probe.plan, ProbePlan) and isinstance(probe.plan.own, LevelPlan)
         return LevelState(probe.plan.own)
 
-    def plan(self, task: Task, state: Any, budget: Budget) -> tuple[LevelState, LevelPlan | None]:
+    def plan(self, task: Task, state: LevelState, budget: Budget) -> tuple[LevelState, LevelPlan | None]:
         before, evals = state.plan, self._round_evals(budget)
         known, horizon = before.known, budget.spent + (evals if budget.open_ended else budget.left)
         room = max(evals, budget.spent) / FEWEST_SAMPLES[budget.open_ended]
@@ -175,7 +178,7 @@ class Multilevel(Solver):
         return budget.left if budget.left < 2 * FIXED_GROWTH * done else FIXED_GROWTH * done
 
     def _levels(self, before: LevelPlan, room: float, horizon: int) -> tuple[int, int]:
-        """The first and last level for samples of up to `room` evaluations, in a run of `horizon`."""
+        """Return the first and last level for samples of up to `room` evaluations, in a run of `horizon`."""
         known = before.known
         most_values = min(room / 4, MOST_VALUES / before.inner_form.components)
         affordable = min(int(math.log2(max(most_values / known.least, 1))), known.deepest + NEW_LEVELS, LEVELS - 1)
@@ -186,15 +189,15 @@ class Multilevel(Solver):
                 break
         return first, last
 
-    def learn(self, task: Task, state: Any, plan: Any, tally: Tally, estimate: Estimate) -> LevelState:
+    def learn(self, task: Task, state: LevelState, plan: LevelPlan, tally: Tally, estimate: Estimate) -> LevelState:
         return LevelState(replace(plan, known=plan.known.plus(tally.sums["levels"])))
 
-    def details(self, task: Task, state: Any) -> dict[str, Any]:
+    def details(self, task: Task, state: LevelState) -> dict[str, Any]:
         known, used = state.plan.known, slice(state.plan.first, state.plan.last + 1)
         inner, states = (row[used].astype(np.int64) for row in (known.costs, known.states))
         return {"chosen": self.name, "inner": inner, "states": states}
 
-    def warnings(self, task: Task, state: Any, estimate: Estimate) -> list[str]:
+    def warnings(self, task: Task, state: LevelState, estimate: Estimate) -> list[str]:
         if estimate.bias is None or (estimate.bias <= DOUBTFUL_BIAS * estimate.error).all():
             return []
         most = state.plan.known.least << state.plan.last
@@ -205,11 +208,11 @@ class Multilevel(Solver):
 
 
 def _states_of_a_sample(shares: Array, costs: Array, evals: int) -> np.ndarray:
-    """The states on each level, for a round of so many evaluations.
+    """Return a sample's number of states on each level, for a round of so many evaluations.
 
     Every level needs a state, so the smaller a sample is, the more of it goes to the high levels against their shares.
     """
-    faithful = (costs / np.maximum(shares, 1e-300)).max()  # the least evaluations that keep every share
+    faithful = (costs / np.maximum(shares, 1e-300)).max()  # The smallest sample that keeps every share.
     wanted = min(faithful, max(min(evals / ROUND_SAMPLES, BLOCK_EVALS), 2 * costs.sum()), evals / 2)
     return np.maximum(np.rint(wanted * shares / costs), 1).astype(np.int64)
 

@@ -15,14 +15,14 @@ from ...problems.base import call
 from ...problems.nested import SIGNATURE_STATES, Nested
 from ...problems.returned import digest, state_bytes
 from ...records import Array
-from .grouping import Grouping, GroupPlan, squares_about
+from .grouping import Grouping, GroupPlan, Groups, squares_about
 from .multilevel import Multilevel
-from .probing import signed
+from .probing import with_signature
 
-PROBE_VALUES = 64  # about this many show a changed model when a run is resumed,
-PROBE_STATES = (3, 16)  # from this range of states, which the master draws alone
-PROBE_INNER = 20  # unless the number is pinned
-VALUE_BYTES = 16  # of a value, with the arrays that `inner` makes on the way to it
+PROBE_VALUES = 64  # About so many inner values are enough to show a changed model when a run is resumed.
+PROBE_STATES = (3, 16)  # The probe's number of states lies in this range. The master draws them alone.
+PROBE_INNER = 20  # The probe has so many values for each state, unless the user has pinned the number.
+VALUE_BYTES = 16  # A value takes about this much memory, with the arrays that `inner` makes on the way to it.
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -42,7 +42,7 @@ class NestedPlan(GroupPlan, kind="nested_plan"):
         )
 
     def grouped(self, block: int, drawn: tuple[Array, Array], footprint: int, clock: tuple[float, float]) -> Samples:
-        """From what `Nested.inner_values` gives, and the bytes of the states."""
+        """Return a block's samples, given what `Nested.inner_values` returned and the bytes of the states."""
         values, means = drawn[0].transpose(2, 0, 1), drawn[1][:, 0].T
         footprint += VALUE_BYTES * values.size
         return self.samples(block, means, squares_about(values, means), clock, calls=1, steps=0, bytes=footprint)
@@ -62,10 +62,10 @@ class MultipleSampling(Grouping):
     solves = (Nested,)
     option = "inner"
     most_members = 2**22
-    sets_up = True  # as when a state is a seed, from which `inner` builds the medium
+    sets_up = True  # For example, a state may be a seed from which `inner` builds a medium.
     parts = ("outer", "inner")
 
-    def for_problem(self, problem: Any) -> Solver:
+    def for_problem(self, problem: Nested) -> Solver:
         return self if problem.then is None else Multilevel(self.pinned)
 
     def evals_of_group(self, members: int) -> int:
@@ -78,13 +78,13 @@ class MultipleSampling(Grouping):
     def _probe_plan(self) -> NestedPlan:
         members = self.pinned or PROBE_INNER
         size = int(np.clip(PROBE_VALUES // members, *PROBE_STATES))
-        size += size == members  # or transposed values would pass
+        size += size == members  # With equal lengths, a transposed array would pass unnoticed.
         return NestedPlan(size=size, block=size, members=members, counts=self.pinned is not None)
 
-    def least_evals(self, problem: Any) -> int:
+    def least_evals(self, problem: Nested) -> int:
         return self._probe_plan.evals + 2 * (self.pinned or 1)
 
-    def probe(self, problem: Any, seed: int, cap: int) -> Probe:
+    def probe(self, problem: Nested, seed: int, cap: int) -> Probe:
         plan, rng, begun = self._probe_plan, stream(seed, 0, 0), time.perf_counter()
         states = problem.states(rng, plan.size)
         trace, clock = digest(states), (begun, time.perf_counter())
@@ -93,7 +93,9 @@ class MultipleSampling(Grouping):
         samples = plan.grouped(0, problem.inner_values(returned, states, plan.members, form), 0, clock)
         fingerprint = np.append(samples.values, trace)
         probe = Probe(form, plan, samples, fingerprint, (time.perf_counter() - begun) / plan.evals)
-        return signed(probe, lambda rng: problem.signature(rng, plan.members), SIGNATURE_STATES * plan.members, cap)
+        return with_signature(
+            probe, lambda rng: problem.signature(rng, plan.members), SIGNATURE_STATES * plan.members, cap
+        )
 
 
 @dataclass(frozen=True)
@@ -102,5 +104,5 @@ class AutoNested(MultipleSampling):
 
     name = "auto"
 
-    def details(self, task: Task, state: Any) -> dict[str, Any]:
+    def details(self, task: Task, state: Groups) -> dict[str, Any]:
         return super().details(task, state) | {"chosen": MultipleSampling.name}

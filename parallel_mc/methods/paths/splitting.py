@@ -18,6 +18,7 @@ from ...problems.walk import Walk
 from ...records import Array
 from .deposits import Deposits
 from .grouping import Grouping, GroupPlan, Groups, squares_about
+from .learning import Learning
 from .pacing import Load
 from .probing import refuse_trained
 from .survey import floor_for
@@ -27,14 +28,14 @@ from .windowed import Steered
 from .windows import Window
 
 SURVEYING = Window(floor=0.0)
-SURVEYED = 256  # paths, or a sixteenth of the budget
+SURVEYED = 256  # The first round looks for the floor of roulette with so many paths, or a sixteenth of the budget.
 SURVEY_BLOCKS = 16
-GROUP_BYTES = 2**25  # of the copies of one path
+GROUP_BYTES = 2**25  # The copies of one path may take this much memory.
 
 
 @dataclass(frozen=True)
 class Copies(Groups, kind="copies"):
-    window: Window | None = None  # until the first round has found the floor for roulette
+    window: Window | None = None  # This is None until the first round has found the floor of roulette.
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -76,7 +77,7 @@ class Splitting(Grouping):
     copies: a number, or "auto" for the most efficient by measured variances and costs. That depends on timings, so pin
         the number from the result's details to get the same bits again.
 
-    If the problem has an importance function, that steers the splitting instead, at every step.
+    If the problem has an importance, given or learned, that steers the splitting instead, at every step.
     """
 
     at: int = 1
@@ -91,7 +92,9 @@ class Splitting(Grouping):
         super().__post_init__()
         object.__setattr__(self, "at", whole_number("at", self.at, 0))
 
-    def for_problem(self, problem: Any) -> Solver:
+    def for_problem(self, problem: Walk) -> Solver:
+        if problem.importance_map:
+            return Learning()
         return Steered() if problem.steered else self
 
     def evals_of_group(self, members: int) -> int:
@@ -104,28 +107,30 @@ class Splitting(Grouping):
     def design(self, **fields: Any) -> SplitPlan:
         return SplitPlan(at=self.at, **fields)
 
-    def least_evals(self, problem: Any) -> int:
+    def least_evals(self, problem: Walk) -> int:
         return PROBE_PATHS + 2
 
-    def probe(self, problem: Any, seed: int, cap: int) -> Probe:
+    def probe(self, problem: Walk, seed: int, cap: int) -> Probe:
         return probe_walk(problem, seed, cap, SURVEYING, counts=False)
 
-    def start(self, task: Task, budget: Budget, trained: Any) -> Copies:
+    def start(self, task: Task, budget: Budget, trained: object) -> Copies:
         refuse_trained(self.name, trained)
         return Copies()
 
-    def after_probe(self, task: Task, state: Any, probe: Probe) -> Copies:
+    def after_probe(self, task: Task, state: Copies, probe: Probe) -> Copies:
         return replace(state, load=Load.of_probe(probe).times(self.pinned or 1))
 
-    def plan(self, task: Task, state: Any, budget: Budget) -> tuple[Groups, Plan | None]:
+    def plan(self, task: Task, state: Groups, budget: Budget) -> tuple[Groups, Plan | None]:
+        assert isinstance(state, Copies)
         if state.window is None and (size := min(SURVEYED, budget.left // 16)) >= SURVEY_BLOCKS:
             block = min(size // min(SURVEY_BLOCKS, state.load.affordable_blocks), task.problem.max_block)
             return state, WalkPlan(size=size, block=block, counts=False, window=SURVEYING, survey=True)
-        plan: Any
-        state, plan = super().plan(task, replace(state, window=state.window or SURVEYING), budget)
-        return state, plan and replace(plan, window=state.window)
+        window = state.window or SURVEYING
+        state, plan = super().plan(task, replace(state, window=window), budget)
+        return state, replace(plan, window=window) if isinstance(plan, SplitPlan) else None
 
-    def learn(self, task: Task, state: Any, plan: Any, tally: Tally, estimate: Estimate) -> Groups:
-        if state.window is None:
-            return replace(state, window=Window(floor_for(tally.sums["scored"])))
-        return super().learn(task, state, plan, tally, estimate)
+    def learn(self, task: Task, state: Groups, plan: Plan, tally: Tally, estimate: Estimate) -> Groups:
+        if isinstance(plan, SplitPlan):
+            return super().learn(task, state, plan, tally, estimate)
+        assert isinstance(state, Copies)
+        return replace(state, window=Window(floor_for(tally.sums["scored"])))

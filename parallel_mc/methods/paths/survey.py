@@ -12,13 +12,13 @@ from ...records import Array
 from .walker import Particles
 from .windows import FLOOR
 
-OCTAVES = 256  # of weight under 1; lighter ones count as the last
-EXPOSED_SHARE = 0.1  # of any component's scores may lie under the floor
-BATCH = 2**12  # particles that are counted together, since the last steps of long paths hold few
+OCTAVES = 256  # Weights under 1 are binned by factors of 2. Still lighter ones fall in the last bin.
+EXPOSED_SHARE = 0.1  # This share of a component's score may come from particles under the floor.
+BATCH = 2**12  # So many particles are binned together, since the last steps of long paths hold few.
 
 
 class Survey:
-    """Observes a walker, for the weights at which it scores."""
+    """Observes a walker, and bins the scores by the weight of the particle that made them."""
 
     def __init__(self, components: int) -> None:
         self._columns = watched(components)
@@ -34,7 +34,7 @@ class Survey:
                 self.scored()
 
     def scored(self) -> Array:
-        """(watched components, OCTAVES) sums of |weight * score|, by the octave of the weight."""
+        """Return the (watched components, OCTAVES) sums of |weight * score|, by the octave of the weight."""
         if self._waiting:
             weights, scores = map(np.concatenate, zip(*self._waiting, strict=True))
             self._waiting, self._rows = [], 0
@@ -45,7 +45,7 @@ class Survey:
 
 
 def floor_for(scored: Array) -> float:
-    """The floor that spares nearly all of these scores; 0 if there are none to judge by."""
+    """Return the floor that spares nearly all of these scores, or 0 if there are none to judge by."""
     seen = scored[scored.any(axis=1)]
     if not len(seen):
         return 0.0

@@ -1,7 +1,7 @@
-"""The tail of the weights that paths reach when nothing splits them, and factors too large for splitting to tame.
+"""Signs of a heavy tail in a walk: weights that grow where nothing splits them, and rare steps with large factors.
 
-Weights are products of factors, so they often lie on a lattice, where an index from the few largest scores is erratic.
-The counts of paths that reach each size show it over a far wider range.
+Weights are products of factors, so they often lie on a lattice, and a tail index from the few largest samples is then
+erratic. The numbers of paths whose weight reaches each size show the index over a far wider range.
 """
 
 from __future__ import annotations
@@ -13,15 +13,15 @@ import numpy as np
 from ...records import Array, Integers
 from .walker import Particles
 
-BINS = 256
-PER_OCTAVE = 4
-FEWEST, MOST = 8, 8192  # paths beyond a size, for it to be in the fit: fewer are noise, more are not yet the tail
-RARE_STEPS = 1e-3  # the effective share of steps under which a path hardly ever makes two that matter
-BODY = 0.125  # the tail holds at most this share of the paths
+BINS = 256  # The histogram of the paths' largest weights has so many bins, from a weight of 1 upwards.
+PER_OCTAVE = 4  # So many of those bins span a factor of 2.
+FEWEST, MOST = 8, 8192  # A size is fitted if so many paths reach it. Fewer are noise, and more are not yet the tail.
+TAIL_SHARE = 0.125  # The tail holds at most this share of the paths.
+RARE_STEPS = 1e-3  # If a smaller share of the steps matters, a path hardly ever makes two that do.
 
 
-class Peaks:
-    """Observes a walker that never splits, for the largest weight of each path."""
+class PeakWeights:
+    """Observes a walker that never splits, and keeps the largest weight of each path."""
 
     def __init__(self, paths: int) -> None:
         self._peaks = np.ones(paths)
@@ -32,32 +32,38 @@ class Peaks:
             np.maximum.at(self._peaks, particles.roots, sizes)
 
     def histogram(self) -> Integers:
-        """Paths whose weight passed 1, by PER_OCTAVE times its largest binary logarithm."""
+        """Count the paths whose weight passed 1, in logarithmic bins of their largest weight."""
         bins = np.minimum(PER_OCTAVE * np.log2(self._peaks[self._peaks > 1]), BINS - 1)
         return np.bincount(bins.astype(np.int64), minlength=BINS)
 
 
+def paths_beyond(histogram: Integers, weight: float) -> int:
+    """Return the number of paths that reached this weight."""
+    return int(histogram[int(PER_OCTAVE * math.log2(weight)) :].sum())
+
+
 def weight_index(histogram: Integers, paths: int) -> float:
-    """The power with which large weights die out; infinite if they show no tail, or a bound that many reach."""
+    """Return the power with which large weights die out. It is infinite if they show no tail, or many reach a bound."""
     beyond = histogram[::-1].cumsum()[::-1]
     if not beyond[0] or histogram[histogram.nonzero()[0][-1]] > 8 * FEWEST:
         return math.inf
-    fitted = ((beyond >= FEWEST) & (beyond <= min(MOST, BODY * paths))).nonzero()[0]
+    fitted = ((beyond >= FEWEST) & (beyond <= min(MOST, TAIL_SHARE * paths))).nonzero()[0]
     if len(fitted) < 2 * PER_OCTAVE or beyond[fitted[0]] < 2 * beyond[fitted[-1]]:
         return math.inf
     return -PER_OCTAVE * float(np.polyfit(fitted, np.log2(beyond[fitted]), 1)[0])
 
 
 def factor_sums(factors: Array) -> Array:
-    """(3, points) sums of 1, q and q^2 over (points, paths) sizes of factors."""
+    """Return the (3, points) sums of 1, q and q^2, given the (points, paths) absolute factors q of a first step."""
     with np.errstate(over="ignore"):
         return np.array([np.full(len(factors), factors.shape[1]), factors.sum(axis=1), (factors**2).sum(axis=1)])
 
 
 def rare_share(sums: Array, relative_errors: Array) -> float | None:
-    """The effective share of steps that matter, where it is tiny and the terms of two such steps would show.
+    """Return the effective share of steps that matter, if it is so small that the answer may lack a visible part.
 
-    Those are about the square of the mean factor, in units of the answer. No error bar sees them until they are drawn.
+    Paths with two such steps add about the square of the mean factor, relative to the answer. No error bar shows that
+    part until such paths have been drawn.
     """
     count, total, squares = sums
     with np.errstate(all="ignore"):

@@ -15,11 +15,13 @@ import numpy as np
 
 from ...records import Array, Record
 
-CONFIDENCE = 1.0  # standard errors added to V_X, whose estimate may be negative just where groups gain most
-LEAST_SECONDS = 1e-9  # that a group or a member costs
-LEAST_SHARE = 0.1  # of the time measured for either part is put down to it, should a noisy fit say less
-LEAST_GAIN = 1.05  # for groups to be worth having
-NEARLY = 0.99  # of the best efficiency: the smallest group that reaches this leaves the most groups for the error
+CONFIDENCE = (
+    1.0  # So many standard errors are added to V_X, whose estimate may be negative just where groups gain most.
+)
+LEAST_SECONDS = 1e-9  # No group or member is taken to cost less.
+LEAST_SHARE = 0.1  # Each part is charged at least this share of its measured time, whatever a noisy fit says.
+LEAST_GAIN = 1.05  # Groups of one are kept unless larger ones promise this gain.
+NEARLY = 0.99  # The smallest group with this share of the best efficiency is taken. More groups give a surer error.
 
 
 @dataclass(frozen=True)
@@ -28,12 +30,12 @@ class Stage(Record, kind="stage"):
 
     groups: int
     members: int
-    weight: float  # of a group in the answer; 0 in a pilot
-    between: Array  # (k,) the variance of the group means
-    within: Array  # (k,) V_Y; zeros with one member
-    block: int  # groups in a timed block
-    calls: float  # that it made of the members' callback
-    seconds: Array  # (2,) the time of such a block, for its shared part and for its members
+    weight: float  # The weight of a group in the answer, which is 0 in a pilot.
+    between: Array  # The (k,) variances of the group means.
+    within: Array  # The (k,) values of V_Y, or zeros if the groups had one member.
+    block: int  # The number of groups in a timed block.
+    calls: float  # How often such a block called the members' callback.
+    seconds: Array  # The time that such a block took for its shared samples, and for its members.
 
 
 @dataclass(frozen=True)
@@ -46,7 +48,7 @@ class Variances:
 
     @staticmethod
     def of(stages: Sequence[Stage]) -> Variances | None:
-        """None until a round has had groups of two or more."""
+        """Pool the rounds by their precision. Return None until one has had groups of two or more."""
         stages = [stage for stage in stages if stage.members > 1]
         if not stages:
             return None
@@ -56,14 +58,14 @@ class Variances:
             inner = (within * groups * (members - 1)).sum(axis=0) / (groups * (members - 1)).sum()
             each, outer = between - within / members, (between * groups).sum(axis=0) / groups.sum()
             scale = np.where(outer + inner > 0, outer + inner, 1)
-            for _ in range(3):  # a stage's precision depends on V_X itself
+            for _ in range(3):  # A round's precision depends on V_X itself, so iterate.
                 precision = (groups - 1) / 2 / np.maximum((outer + inner / members) / scale, 1e-100) ** 2
                 outer = np.maximum((precision * each).sum(axis=0) / precision.sum(axis=0), 0)
             return Variances(outer, scale / np.sqrt(precision.sum(axis=0)), inner)
 
     @property
     def outer_share(self) -> float | None:
-        """An upper bound on V_X / (V_X + V_Y), averaged over the components that vary; None if none does."""
+        """An upper bound on V_X / (V_X + V_Y), averaged over the components that vary, or None if none does."""
         with np.errstate(all="ignore"):
             bound = self.outer + CONFIDENCE * self.outer_error
             shares = (bound / (bound + self.inner))[self.outer + self.inner > 0]
@@ -73,7 +75,7 @@ class Variances:
 
 @dataclass(frozen=True)
 class Costs:
-    """Seconds for a group's shared sample (c_X), for a member (c_Y), and for a block's calls as such."""
+    """Seconds for a group's shared sample (c_X), for a member (c_Y), and for the fixed cost of a block's calls."""
 
     outer: float
     inner: float
@@ -93,12 +95,12 @@ class Costs:
         )
 
     def of_group(self, members: float, groups: float = math.inf) -> float:
-        """Its share of the time of a block of so many groups."""
+        """Return the time of one group, with its share of the fixed cost of a block of `groups` groups."""
         return self.outer + members * self.inner + self.block / groups
 
 
 def _fit(counts: Array, seconds: Array, trust: Array) -> list[float]:
-    """Non-negative prices of the columns of `counts`, by least relative squares. Ties go to the later columns."""
+    """Fit a non-negative price to each column of `counts`, by least relative squares. Ties go to the later columns."""
     design, columns = counts * (trust / seconds)[:, None], counts.shape[1]
     best, least = np.zeros(columns), math.inf
     for number in range(1, min(columns, len(seconds)) + 1):
@@ -112,12 +114,12 @@ def _fit(counts: Array, seconds: Array, trust: Array) -> list[float]:
 
 
 def group_variance(outer_share: float, members: float) -> float:
-    """Of a group's mean, in units of V_X + V_Y."""
+    """Return the variance of a group's mean, in units of V_X + V_Y."""
     return outer_share + (1 - outer_share) / members
 
 
 def gain(outer_share: float, costs: Costs, members: float) -> float:
-    """Efficiency, 1 / (variance * time), over that of groups of one."""
+    """Return the efficiency, 1 / (variance * time), over that of groups of one."""
     return costs.of_group(1) / (costs.of_group(members) * group_variance(outer_share, members))
 
 
@@ -129,7 +131,7 @@ def best_members(outer_share: float, costs: Costs, most: int) -> int:
 
 
 def run_variance(stages: Sequence[Stage], outer_share: float) -> float:
-    """Of the answer from these rounds, in units of V_X + V_Y."""
+    """Return the variance of the answer from these rounds, in units of V_X + V_Y."""
     spread = sum(stage.groups * stage.weight**2 * group_variance(outer_share, stage.members) for stage in stages)
     return spread / total_weight(stages) ** 2
 
@@ -139,6 +141,6 @@ def total_weight(stages: Sequence[Stage]) -> float:
 
 
 def next_weight(stages: Sequence[Stage], outer_share: float, members: int) -> float:
-    """The weight for new groups that gives them and the earlier ones together the least variance."""
+    """Return the weight for new groups that gives them and the earlier ones together the least variance."""
     total = total_weight(stages)
     return total * run_variance(stages, outer_share) / group_variance(outer_share, members) if total else 1.0

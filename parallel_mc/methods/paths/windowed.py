@@ -1,4 +1,4 @@
-"""`auto` for walks, and splitting by importance: weights are held inside a window."""
+"""`auto` for walks, and splitting by the user's importance. Both keep the weights inside a window."""
 
 from __future__ import annotations
 
@@ -7,15 +7,15 @@ from typing import Any
 
 from ...engine.plan import Task
 from ...problems.walk import Walk
-from .walking import Walking
+from .walking import Walking, WalkState
 from .windows import STEERED_FLOOR, Window
 
 
 @dataclass(frozen=True)
 class Windowed(Walking):
-    """Carries weights while they are moderate, and branches a particle as soon as it grows heavy.
+    """Carries weights while they are moderate, and splits a particle as soon as it grows heavy.
 
-    So no pilot has to foresee an infinite variance, which rare factors could hide from it.
+    No pilot run then has to foresee an infinite variance, which rare factors could hide from it.
     """
 
     name = "auto"
@@ -23,9 +23,9 @@ class Windowed(Walking):
     def window(self, problem: Walk) -> Window:
         return Window(STEERED_FLOOR, steered=True) if problem.steered else Window(floor=0.0)
 
-    def details(self, task: Task, state: Any) -> dict[str, Any]:
-        chosen = "splitting" if state.window.steered else "branching" if state.sums.get("splits") else "weighted"
-        return super().details(task, state) | {"chosen": chosen}
+    def details(self, task: Task, state: WalkState) -> dict[str, Any]:
+        unsteered = "branching" if state.sums.get("splits") else "weighted"
+        return super().details(task, state) | {"chosen": "splitting" if state.window.steered else unsteered}
 
 
 @dataclass(frozen=True)
@@ -37,5 +37,5 @@ class Steered(Walking):
     def window(self, problem: Walk) -> Window:
         return Window(STEERED_FLOOR, steered=True)
 
-    def details(self, task: Task, state: Any) -> dict[str, Any]:
+    def details(self, task: Task, state: WalkState) -> dict[str, Any]:
         return super().details(task, state) | {"steered_by": "importance"}

@@ -55,3 +55,41 @@ def test_callbacks_with_random_numbers_of_their_own_still_merge():
     own = np.random.default_rng(1)
     walk = pmc.RandomWalk(lambda rng, n: own.random(n), lambda rng, x: (x, 0 * x), lambda x: x)
     assert holds(pmc.merge([pmc.solve(walk, evals=2000, seed=seed) for seed in range(2)]), 0.5)
+
+
+@pytest.mark.parametrize(
+    ("unit", "centre", "evals"), [(1, 0, 1000), (1, 0, 12_000), (1e-20, 0, 12_000), (1, 1e5, 12_000)], ids=str
+)
+@pytest.mark.parametrize(
+    ("then", "other"),
+    [
+        (lambda v: np.maximum(v, 0), lambda v: np.maximum(v - 0.1, 0)),
+        (lambda v: v > 2.326, lambda v: v > 2.5),
+        (lambda v: np.minimum(v + 3, 0), lambda v: np.minimum(v + 3.3, 0)),
+    ],
+    ids=["kink", "step", "far kink"],
+)
+def test_another_then_is_refused_though_both_are_flat_at_most_means(then, other, unit, centre, evals):
+    plain = noisy_normal(1, None)
+
+    def solve(g, seed):
+        problem = pmc.Nested(
+            plain.outer, lambda *given: centre + unit * plain.inner(*given), then=lambda v: g((v - centre) / unit)
+        )
+        return pmc.solve(problem, evals=evals, seed=seed)
+
+    first = solve(then, 1)
+    assert pmc.merge([first, solve(then, 2)]).details["runs"] == 2
+    with pytest.raises(pmc.InputError, match="another problem"):
+        pmc.merge([first, solve(other, 2)])
+
+
+@pytest.mark.filterwarnings("error")
+def test_then_need_not_be_defined_where_no_mean_comes():
+    def strict_root(v):
+        if (v > 2).any():
+            raise ValueError("beyond the table")
+        return np.sqrt(v)
+
+    problem = pmc.Nested(lambda rng, n: rng.random(n), lambda rng, x, m: x[:, None] * np.ones(m), then=strict_root)
+    assert holds(pmc.merge([pmc.solve(problem, evals=12_000, seed=seed) for seed in range(2)]), 2 / 3)

@@ -132,3 +132,25 @@ def test_a_run_cannot_resume_with_other_meshes(changed, tmp_path):
     pmc.solve(hopping(), evals=100, seed=1, output=tmp_path / "run.h5")
     with pytest.raises(pmc.InputError, match="another problem"):
         pmc.solve(hopping(meshes=changed), evals=200, output=tmp_path / "run.h5", resume=True)
+
+
+def test_many_meshes_share_few_blocks_and_too_many_are_refused_at_once():
+    calls = []
+
+    def deposit(x):
+        calls.append(len(x))
+        return np.zeros(len(x), int), np.ones(len(x))
+
+    def walk(meshes):
+        return pmc.RandomWalk(
+            lambda rng, n: np.zeros(n),
+            lambda rng, x: (x + 1, x < 20),
+            np.ones_like,
+            meshes=[pmc.Mesh(deposit, 10)] * meshes,
+        )
+
+    result = pmc.solve(walk(256), evals=1000, seed=1)
+    assert result.meshes[-1].value[0] == pytest.approx(21)
+    assert len(calls) < 256 * 21 * 10  # A walk with one mesh takes over 63 blocks.
+    with pytest.raises(pmc.InputError, match="256 meshes, not 1,000: join them"):
+        walk(1000)

@@ -21,6 +21,7 @@ class Task:
     problem: Any
     seed: int
     form: Form
+    repeats_start: bool = False  # Whether `start_from` is a run of this very problem, so that its true values hold.
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ import time
 from collections.abc import Callable, Iterator
 from typing import Any
 
-from .result import with_error
+from ..outputs.measured import with_error
 from .run import Run
 
 BAR_SECONDS = 0.25  # The bar is updated once in so many seconds. A shorter run shows none.

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ..outputs.measured import in_a_row, label_of, with_error
+from ..outputs.measured import Measured, in_a_row, label_of, with_error
 from .contents import Contents, Table
 from .layout import SHOWN_ROWS, WIDTH, counted, duration, printable, table, wrapped
 from .text_details import details_sections
@@ -35,6 +35,8 @@ def explanation(contents: Contents) -> str:
 def _sections(contents: Contents) -> Iterator[tuple[str, Iterable[str]]]:
     yield f"{contents.title}: {_problem(contents)}", _origin(contents)
     yield "Result", _result(contents)
+    if contents.result.means is not None:
+        yield "Means", table(_components(contents.result.means, "mean"))
     yield "Warnings", wrapped(contents.result.warnings) or ["none: no sign was seen that the error bar is too small"]
     if contents.advice:
         yield "Advice", wrapped(contents.advice)
@@ -80,19 +82,26 @@ def _origin(contents: Contents) -> list[str]:
     ]
 
 
-def _result(contents: Contents) -> list[str]:
-    result = contents.result
+def _components(measured: Measured, noun: str) -> list[tuple[str, str]]:
+    """Return a row for each of the first few components, with its error and its interval."""
     with np.errstate(invalid="ignore"):
-        values, errors, lows, highs = map(in_a_row, (result.value, result.error, *result.interval()))
+        values, errors, lows, highs = map(in_a_row, (measured.value, measured.error, *measured.interval()))
     rows = [
         (
-            f"{'logarithm' if contents.is_log else 'value'} {label_of(result.value, index)}".rstrip(),
+            f"{noun} {label_of(measured.value, index)}".rstrip(),
             with_error(values[index], errors[index]) + _reach(lows[index], highs[index], errors[index]),
         )
         for index in range(min(len(values), SHOWN_ROWS))
     ]
     if values.size > SHOWN_ROWS:
         rows.append(("...", f"{values.size:,} components; --json has them all"))
+    return rows
+
+
+def _result(contents: Contents) -> list[str]:
+    result = contents.result
+    values, errors = in_a_row(result.value), in_a_row(result.error)
+    rows = _components(result, "logarithm" if contents.is_log else "value")
     goal = [f"{name} {value:{',' if name == 'evals' else 'g'}}" for name, value in contents.goal.items()]
     if contents.goal.keys() <= {"cost"}:
         goal.insert(0, "the default number of evaluations")

@@ -10,10 +10,11 @@ from typing import Any
 
 import numpy as np
 
-from ..engine.result import SHOWN_COMPONENTS, Result
+from ..engine.result import Result
 from ..engine.run import Run
 from ..engine.tables import tables
 from ..errors import InputError
+from ..outputs.measured import SHOWN_COMPONENTS
 from ..parallel.messages import Failure
 from ..report import console
 from ..report.advice import cost_advice

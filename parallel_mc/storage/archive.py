@@ -20,6 +20,7 @@ from ..engine.contribution import Contribution
 from ..engine.result import Result
 from ..engine.run import Run
 from ..errors import InputError
+from ..outputs.derived import Correlated
 from ..outputs.meshes import MeshResult
 from ..outputs.plottable import HistogramResult
 from ..outputs.samples import WeightedSamples
@@ -78,6 +79,7 @@ def _result_group(result: Result) -> dict[str, Any]:
         "evals": result.evals,
         "seconds": result.seconds,
         "covariance": result.covariance,
+        "means": result.means and {name: getattr(result.means, name) for name in ("value", "error", "covariance")},
         "warnings": result.warnings,
         "details": result.details,
         "histograms": {
@@ -121,6 +123,8 @@ def _result(file: h5py.File) -> Result:
     freedom = stored.pop("degrees_of_freedom")
     stored["histograms"] = [HistogramResult(**parts, _freedom=freedom) for parts in stored["histograms"].values()]
     stored["meshes"] = [MeshResult(**parts, _freedom=freedom) for parts in stored.get("meshes", {}).values()]
+    if "means" in stored:
+        stored["means"] = Correlated(**{"covariance": None} | stored["means"], _freedom=freedom)
     return Result(
         covariance=stored.pop("covariance", None),
         **stored,

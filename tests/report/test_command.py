@@ -200,3 +200,15 @@ def test_the_summary_and_the_report_advise_a_cost_that_the_result_does_not_warn_
     cost = re.search(r"advice: .*--cost ([\d.]+),", done.stdout)[1]
     assert float(cost) >= 0.002 and f"--cost {cost}," in report("run.h5") and not pmc.load("run.h5").warnings
     assert not replace(Contents.read("run.h5"), goal={"cost": 0.002}).advice
+
+
+def test_means_are_in_the_file_the_text_and_the_json(report):
+    def means(x):
+        return {"a/b": x["mass"], "powers": x["mass"][:, None] ** [2, 3j]}
+
+    result = pmc.integrate(lambda x: x["mass"], {"mass": (0, 1)}, means=means, evals=2**11, seed=1, output="run.h5")
+    loaded = pmc.load("run.h5").means
+    np.testing.assert_equal((loaded.interval(), loaded.covariance), (result.means.interval(), result.means.covariance))
+    text, shown = " ".join(report("run.h5").split()), json.loads(report("run.h5", "--json"))["means"]
+    assert f"Means mean a/b {with_error(loaded.value['a/b'], loaded.error['a/b'])} (95%" in text
+    assert (shown["value"]["a/b"], shown["error"]["a/b"]) == (loaded.value["a/b"], loaded.error["a/b"])

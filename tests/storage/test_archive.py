@@ -54,8 +54,12 @@ def test_the_manual_names_all_that_the_file_holds(output):
     with h5py.File(output) as file:
         names = {*file.attrs, *file["result/histograms/0"]}
         names.update(*(file[group] for group in ("result", "ranks", "rounds", "cells")))
-    names.update(*([kind, *fields] for kind, fields in durable_fields().items()))
     assert names <= set(re.findall(r"`(\w+)`", MANUAL.read_text()))
+
+
+def test_the_manual_lists_the_durable_kinds_and_no_others():
+    rows = MANUAL.read_text().partition("| Kinds | Hold |")[2].partition("\n\n")[0]
+    assert set(re.findall(r"`(\w+)`", rows)) == set(durable_fields())
 
 
 @pytest.mark.parametrize("method", METHODS)

@@ -15,7 +15,7 @@ from parallel_mc.parallel import dispatcher, master, world
 
 RUN = {"evals": 20_000, "seed": 1}
 METHODS = {"integral": "adaptive", "walk": "weighted", "nested": pmc.MultipleSampling(inner=2)}
-LONG_CALL = 3.0  # seconds; calls up to so long meet the real waits
+LONG_CALL = 2.0  # seconds; calls up to so long meet the real waits
 
 
 def shorten_waits():
@@ -31,7 +31,7 @@ def environment(**mishap):
     return os.environ | {"MISHAP": json.dumps(mishap)}
 
 
-def _problem(kind, how="none", ranks=(), seconds=1000.0, after=300):
+def _problem(kind, how="none", ranks=(), seconds=1000.0, after=300, pause=5e-5):
     """On `ranks`, `how` is "stop" for SIGSTOP, "sleep" for calls of so many seconds, "doze" for one such call, "spin"
     for one in compiled code, or "mark" for nothing. Each leaves a file PID.pid."""
     afflicted = how != "none" and world.launched_rank() in ranks
@@ -41,7 +41,7 @@ def _problem(kind, how="none", ranks=(), seconds=1000.0, after=300):
     sizes = []
 
     def slowly(values):
-        time.sleep(5e-5 * len(values))
+        time.sleep(pause * len(values))
         sizes.append(len(values))
         if not afflicted or sum(sizes) < after:
             return values
@@ -76,7 +76,7 @@ def words(kind="integral"):
 
 def assert_unbroken(kind="integral"):
     """run.h5 has the numbers of a run on one rank, and the ranks' rows add up to them."""
-    result, unbroken = pmc.load("run.h5"), pmc.solve(_problem(kind), METHODS[kind], **RUN)
+    result, unbroken = pmc.load("run.h5"), pmc.solve(_problem(kind, pause=0), METHODS[kind], **RUN)
     assert (result.value, result.error, result.evals) == (unbroken.value, unbroken.error, unbroken.evals)
     assert result.status == "done"
     with h5py.File("run.h5") as file:

@@ -16,7 +16,7 @@ SIZE = struct.Struct("!Q")
 
 
 def pack(message: object) -> bytes:
-    """Return the pickle of the message and then its large arrays, each after its size and aligned."""
+    """Return the message's pickle. If it has large arrays, it and they follow one another, each after its size."""
     parts: list[bytes | memoryview] = []
 
     def is_small(buffer: pickle.PickleBuffer) -> bool:
@@ -24,7 +24,10 @@ def pack(message: object) -> bytes:
             parts.append(content)
         return content.nbytes < LARGE_BYTES
 
-    parts.insert(0, pickle.dumps(message, 5, buffer_callback=is_small))
+    pickled = pickle.dumps(message, 5, buffer_callback=is_small)
+    if not parts:
+        return pickled
+    parts.insert(0, pickled)
     pieces: list[bytes | memoryview] = []
     for part in parts:
         pieces += SIZE.pack(len(part)).ljust(ALIGNMENT), part, bytes(-len(part) % ALIGNMENT)
@@ -33,6 +36,8 @@ def pack(message: object) -> bytes:
 
 def unpack(packed: bytes | bytearray) -> Any:
     """Return the message. Its large arrays are views of `packed`."""
+    if packed.startswith(pickle.PROTO):  # A size starts with a zero instead.
+        return pickle.loads(packed)
     rest, parts = memoryview(packed), []
     while rest:
         end = ALIGNMENT + SIZE.unpack_from(rest)[0]

@@ -19,7 +19,7 @@ EVALS = 60_000
 
 def resumes_to_the_bits_of_an_unbroken_run(words):
     assert 0 < pmc.load("run.h5").evals < EVALS and pmc.load("run.h5").status == "stopped"
-    assert mpirun(4, *words, env={**os.environ, "MISHAP": "none"}).returncode == 0
+    assert mpirun(2, *words, env={**os.environ, "MISHAP": "none"}).returncode == 0
     unbroken = pmc.integrate(lambda x: 3 * x[:, 0] ** 2, [(0, 1)], method="adaptive", evals=EVALS, seed=1)
     assert bits(pmc.load("run.h5")) == bits(unbroken)
 

@@ -34,7 +34,7 @@ def signal_in_calls(job, number):
 
 def resumes_to_the_bits_of_an_unbroken_run():
     assert pmc.load("run.h5").status == "stopped"
-    subprocess.run([sys.executable, *words(), "--resume"], check=True, capture_output=True)
+    subprocess.run([sys.executable, *words(), "--resume"], env=environment(pause=0), check=True, capture_output=True)
     assert_unbroken()
 
 

@@ -58,7 +58,7 @@ def damaged(content, rng):
 def test_a_flipped_bit_or_a_zeroed_sector_never_changes_what_is_read(write, tmp_path):
     write(path := tmp_path / "run.h5")
     content, whole, rng, refusals = path.read_bytes(), everything(path), np.random.default_rng(1), []
-    for _ in range(100):
+    for _ in range(200):
         path.write_bytes(damaged(content, rng))
         try:
             assert everything(path) == whole

@@ -69,6 +69,16 @@ def meshed_walk(watch):
 WALK = 0.5 / (1 - 0.55)
 
 
+def ladder(watch):
+    """Climbs a rung with the factor 0.1 half the time, and else falls off. The sixth rung scores a uniform number."""
+
+    def step(rng, states):
+        return np.floor(states) + 1 + rng.random(len(states)), 0.1 * ((rng.random(len(states)) < 0.5) & (states < 6))
+
+    rungs = pmc.ImportanceMap(lambda states: states.astype(int), 7)
+    return pmc.RandomWalk(watch(lambda rng, n: rng.random(n)), step, lambda states: np.maximum(states - 6, 0), rungs)
+
+
 @dataclass
 class Row:
     method: Any
@@ -104,6 +114,7 @@ ROWS = {
     "auto for a walk": Row("auto", walk(), WALK),
     "auto with then": Row("auto", nested_square, 47 / 60),
     "auto with a mesh": Row("auto", meshed_walk, WALK),
+    "auto with an importance map": Row("auto", ladder, 0.5 * 0.05**6),
 }
 
 

@@ -50,7 +50,18 @@ FINISHED = [
 # The share of the budget at which a run is stopped: early falls in training, and late in a round that counts.
 STOPPED = {
     "early": (0.05, ["auto", "mixture", "multiple", "weighted"]),
-    "late": (0.62, ["auto with channels", "pairs", "samples", "splitting", "auto with then", "auto with a mesh"]),
+    "late": (
+        0.62,
+        [
+            "auto with channels",
+            "pairs",
+            "samples",
+            "splitting",
+            "auto with then",
+            "auto with a mesh",
+            "auto with an importance map",
+        ],
+    ),
 }
 CARRIED_ON = ["maps", "peak", "cones"]  # from format 1, since a new run of these problems takes another sampler
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..outputs.collector import Part
 from ..points.replicates import Spread, continued, first_expectation
-from ..points.sets import PointSet
+from ..points.sets import PointSet, Random
 from ..problems.base import Form
 from ..records import Array, Integers, Record
 from ..scale import ROUNDING, exponent_for, shifted
@@ -136,6 +136,11 @@ class Estimate(Record, kind="estimate"):
         parts = self._totals[None]
         cell_samples = np.array([self.samples])
         return replace(self, parts=parts, scatter=scatter, cell_samples=cell_samples, collected={})
+
+    def with_variance(self, variance: Array) -> Estimate:
+        """Return the same value, as if from one cell of random points with this (k,) variance."""
+        plain = replace(self.pooled(), parts=self.value[None, None], scatter=variance[None], points=Random())
+        return replace(plain, rare_chance=0.0, bias=None, allowance=None)
 
     def scaled(self, factor: float, exponent: Integers, form: Form = BARE) -> Estimate:
         """Every term times `factor`, in units of 2 ** exponent. Only the form's collectors keep their parts."""

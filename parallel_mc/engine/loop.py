@@ -23,7 +23,6 @@ from .tally import tally_block
 from .work import Report, Round
 
 ZERO_WARNING_EVALS = 2**16  # evaluations before a value near zero is reported as an obstacle to rtol
-WORTH_SAVING = 1.0  # seconds of work in the first round from which a failure leaves a checkpoint
 CLOCK_MARGIN = 0.95  # of the time left that a round may be planned to take, when the clock is the only goal
 
 
@@ -89,8 +88,7 @@ class Loop:
             while (status := self._advance()) is None:
                 self.show(self.run)
         except BaseException:
-            worked = len(self.run.rounds) > 1 or time.monotonic() - self.begun > WORTH_SAVING
-            if self.save and self._consistent and worked:
+            if self.save and self._consistent:
                 with contextlib.suppress(Exception):  # the first failure is the one to report
                     self.save(self.result())
             raise
@@ -177,4 +175,5 @@ class Loop:
             inherited=run.inherited,
             estimate=estimate,
             tolerance=(goal.rtol or 0.0, goal.atol or 0.0),
+            cost=goal.cost,
         )

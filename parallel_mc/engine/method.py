@@ -14,7 +14,7 @@ import numpy as np
 
 from ..errors import unknown_choice
 from ..problems.base import Form, Problem
-from ..records import Array
+from ..records import Array, Record
 from .estimate import Estimate
 from .plan import Plan, Samples, Task
 from .tally import Tally
@@ -34,7 +34,7 @@ class Probe:
 
 
 @dataclass(frozen=True)
-class Budget:
+class Budget(Record):
     """What is spent and what is left, which is all that a method may know of the run when it plans."""
 
     spent: int  # evaluations so far
@@ -45,6 +45,7 @@ class Budget:
     inherited: int  # evaluations spent before the goal last changed
     estimate: Estimate | None  # from the rounds that count
     tolerance: tuple[float, float] = (0.0, 0.0)  # rtol and atol, or 0 for none
+    cost: float | None = None  # the seconds of one evaluation, as the user states them
 
 
 @dataclass(frozen=True)
@@ -106,7 +107,7 @@ class Solver(Method):
     def learn(self, task: Task, state: Any, plan: Any, tally: Tally, estimate: Estimate) -> Any:
         """The state after a round. `estimate` is from that round alone."""
 
-    def vouches(self, task: Task, state: Any, estimate: Estimate) -> bool:
+    def has_converged(self, task: Task, state: Any, estimate: Estimate) -> bool:
         """Whether a tolerance may end the run, as far as this method knows."""
         return True
 

@@ -24,7 +24,7 @@ def goal_met(run: Run, task: Task, method: Solver, budget: Budget) -> bool:
     if budget.spent < SEARCHED and (len(_zeros(run, estimate)) or _is_level(run, method, estimate)):
         return False
     enough = effective_samples(estimate).min() >= FEW_SAMPLES or budget.spent >= 64 * SEARCHED
-    return enough and method.vouches(task, run.state, estimate)
+    return enough and method.has_converged(task, run.state, estimate)
 
 
 def never_seen(run: Run, task: Task, method: Solver, estimate: Estimate) -> list[str]:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..kernels import kernels
-from ..outputs.collector import Part, Terms
+from ..outputs.collector import RAW, Part, Terms
 from ..problems.base import Form
 from ..records import Array, Integers, Record
 from ..scale import NOTHING, STEP, exponent_for, shifted
@@ -107,11 +107,12 @@ def tally_block(samples: Samples, plan: Plan, form: Form, address: tuple[int, ..
         deviations = (scattered - np.repeat(centres.T, counts, axis=1)) * np.repeat(factors, counts)
         products = deviations @ deviations.T
     place = samples.first, offsets, plan.points, samples.widths is not None, address
-    collected = {
-        each.name: each.block(Terms(values, exponent, samples.observed[each.name], *place, plan.advice.get(each.name)))
-        for each in form.collectors
-        if each.name in samples.observed
-    }
+    collected, observed = {}, samples.observed
+    beside = observed.get(RAW), samples.widths
+    for each in form.collectors:
+        if each.name in observed:
+            terms = Terms(values, exponent, observed[each.name], *place, plan.advice.get(each.name), *beside)
+            collected[each.name] = each.block(terms)
     return Tally(
         exponent, samples.first, counts, means, spreads, powers, extremes, products, collected, samples.sums,
         samples.rows,

@@ -20,11 +20,14 @@ class Auto(Method):
     def for_problem(self, problem: Any) -> Solver:
         """Only the code for this kind of problem is loaded."""
         if isinstance(problem, Integral):
-            from .integrals.racing import Racing
+            from .integrals.auto import AutoIntegral
 
-            return Racing()
+            return AutoIntegral()
         from ..problems.nested import Nested
+        from .paths.learning import Learning
         from .paths.multiple import AutoNested
         from .paths.windowed import Windowed
 
-        return AutoNested().for_problem(problem) if isinstance(problem, Nested) else Windowed()
+        if isinstance(problem, Nested):
+            return AutoNested().for_problem(problem)
+        return Learning() if problem.importance_map else Windowed()

@@ -11,6 +11,7 @@ import numpy as np
 from ..engine.estimate import Estimate
 from ..engine.tally import watched
 from ..problems.chart import Chart
+from ..problems.integral import Integral
 from ..records import Array, Record
 from ..scale import LN2
 from .pool import Pool
@@ -40,12 +41,13 @@ class Audit(Record, kind="audit"):
         rare = exp(np.minimum(self.log_rare_variance - 2 * LN2 * exponent[watched(len(exponent))], 400))
         return self.missed(samples, exponent) ** 2 + rare
 
-    def fails(self, estimate: Estimate) -> bool:
-        missed = self.missed(estimate.samples, estimate.exponent)
-        return bool((missed > SERIOUS * estimate.error[watched(len(estimate.exponent))]).any())
+    def fails(self, estimate: Estimate, samples: int) -> bool:
+        """Return whether a run of so many samples like those of the estimate would miss several times its error."""
+        error = estimate.error[watched(len(estimate.exponent))] * math.sqrt(estimate.samples / samples)
+        return bool((self.missed(samples, estimate.exponent) > SERIOUS * error).any())
 
 
-def audit(problem: Any, sampler: Sampler, pool: Pool, planned: int) -> Audit | None:
+def audit(problem: Integral, sampler: Sampler, pool: Pool, planned: int) -> Audit | None:
     """None if the sampler misses nothing.
 
     With q its density and g that of a round, the sum of q / g over a set of the round's points is the chance that

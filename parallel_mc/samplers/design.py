@@ -10,6 +10,7 @@ import numpy as np
 
 from ..engine.plan import Allowance, DivisiblePlan, Samples, Task
 from ..engine.tally import watched
+from ..outputs.collector import RAW
 from ..points.sets import Address, Random
 from ..problems.domain import Weights
 from ..problems.failure import Failure
@@ -19,12 +20,14 @@ from .sampler import Drawn, Layout, Sampler
 
 BLOCK_COORDINATES = 2**18  # in a block: enough to hide Python's cost, few enough to stay in cache
 BLOCK_VALUES = 2**18  # likewise, for an integrand of many components
+BLOCK_OBSERVED = 2**21  # A block observes at most so many numbers for its histograms, which bounds its memory.
 LARGEST_BLOCK = 2**15
 SMALLEST_BLOCK = 2**9  # unless the components forbid it: a smaller one would let the cost for each axis show
 
 
-def block_size(dimensions: int, components: int) -> int:
+def block_size(dimensions: int, components: int, observed_rows: int = 0) -> int:
     size = min(max(BLOCK_COORDINATES // dimensions, SMALLEST_BLOCK), LARGEST_BLOCK, BLOCK_VALUES // components)
+    size = min(size, BLOCK_OBSERVED // max(observed_rows, 1))
     return 1 << (max(size, 4).bit_length() - 1)
 
 
@@ -41,7 +44,9 @@ class Design(DivisiblePlan, kind="design"):
         """With random points, and sequences from their start, unless the fields say otherwise."""
         fields = {"starts": np.zeros(len(cell_sizes), np.int64), "points": Random(), **fields}
         size = int(cell_sizes.sum()) * fields["points"].replicates
-        block = block_size(task.problem.domain.dimensions, task.form.components)
+        # Asked with no dimensions, the collectors count only the rows that are not the points themselves.
+        observed_rows = sum(collector.observed_rows(0) for collector in task.form.collectors)
+        block = block_size(task.problem.domain.dimensions, task.form.components, observed_rows)
         return Design(size=size, block=block, sampler=sampler, cell_sizes=cell_sizes, **fields)
 
     @cached_property
@@ -113,7 +118,7 @@ class Design(DivisiblePlan, kind="design"):
         if isinstance(task.problem, Failure):
             rows = rows | {"margins": values} if self.keep else rows
             values, observed = task.problem.weighed(values, weights, observed)
-        invalid = np.isnan(values)
+        observed, invalid = observed | {RAW: values}, np.isnan(values)
         if task.problem.integrand.allow_nan:
             sums["invalid"] = int((invalid.any(axis=0) & (weights.factor != 0)).sum())
         if invalid.any():

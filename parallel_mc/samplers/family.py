@@ -1,9 +1,13 @@
-"""The seam for learned samplers. A family asks for training rounds, and learns candidate samplers from them."""
+"""The interface between the training loop and the families of samplers.
+
+A family learns one kind of sampler. It reads the evidence in a `Context`, asks for rounds of evaluations, and ends
+with a `Proposal`. It never sees another family's state, and treats another family's sampler as a black box.
+"""
 
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, ClassVar, Generic, TypeVar
@@ -14,39 +18,42 @@ from ..engine.tally import WATCHED, Tally
 from ..points.sets import Random, Sobol
 from ..problems.chart import open_of_unit
 from ..problems.domain import Domain
+from ..problems.integral import Integral
 from ..records import Record
 from .allocation import dyadic_counts, exact_counts, floor_power
 from .design import Design
-from .mixture.model import Model
 from .pool import Pool
 from .sample import Sample
-from .sampler import Sampler
+from .sampler import Cube, Sampler
 
 State = TypeVar("State")
 Kind = TypeVar("Kind", bound=Sampler)
 
-SMALLEST_ROUND, LARGEST_ROUND = 2**6, 2**15  # the master learns alone, while all other ranks wait
-ROUND_NUMBERS = 2**19  # coordinates and values that one round may bring to the master
+# The master learns from a round alone while all other ranks wait, which bounds the useful size of a round.
+SMALLEST_ROUND, LARGEST_ROUND = 2**6, 2**15
+ROUND_NUMBERS = 2**19  # A training round sends at most about this many coordinates or values to the master.
+TRIAL_REPLICATES = 8  # A round that judges a sampler has this many Sobol replicates, whose spread is its error.
 
 
-def round_size(task: Task, horizon: int) -> int:
-    """The points of a usual training round, for a run of `horizon` evaluations: a share that falls as that grows."""
+def round_size(task: Task, stage_size: int) -> int:
+    """Return the points of a usual training round. Their share of the stage falls as the stage grows."""
     most = min(LARGEST_ROUND, max(ROUND_NUMBERS / numbers_a_point(task), 512))
-    return floor_power(min(max(horizon**0.75 / 3.5, SMALLEST_ROUND), most))
+    return floor_power(min(max(stage_size**0.75 / 3.5, SMALLEST_ROUND), most))
 
 
 def numbers_a_point(task: Task) -> int:
+    """Return about how many numbers the master gets for each point of a training round."""
     return max(task.problem.domain.dimensions, min(task.form.components, WATCHED))
 
 
 @dataclass(frozen=True)
 class Survey(Record):
-    """A first look at the integrand."""
+    """The points with which a stage explored the whole domain."""
 
     uniform: Sample
-    peaked: bool  # uniform points see the integrand poorly
-    outskirts: Sample | None = None  # points from wider or narrower densities
-    width: float = 1.0  # of the last of those, in normal scores
+    peaked: bool  # True if few of the uniform points carry the integral, so that they may have missed a region.
+    outskirts: Sample | None = None  # These points come from densities that are wider or narrower than the uniform.
+    width: float = 1.0  # This is the deviation, in normal scores, of the last such density that met the integrand.
 
     @property
     def effective_points(self) -> float:
@@ -54,63 +61,29 @@ class Survey(Record):
 
 
 @dataclass(frozen=True)
-class Learned(Record):
-    """What one family has learned, or all families so far. None leaves an earlier family's word standing."""
-
-    candidates: Mapping[str, Sampler] = field(default_factory=dict)  # by the names that users see; the best comes last
-    details: dict[str, Any] = field(default_factory=dict)  # for the result
-    warnings: tuple[str, ...] = ()
-    references: dict[str, Estimate] = field(default_factory=dict)  # estimates to check the answer by
-    survey: Survey | None = None
-    sample: Sample | None = None  # one that shows the integrand better than the survey
-    model: Model | None = None
-    efficiency: float = 0.0  # of the weights under the latest axis map
-    explained: bool | None = None  # whether a candidate accounts for every value seen, so that none would beat it
-    is_unsure: bool | None = None  # whether a mode may still be missing
-    conclusive: bool = False  # nothing else would beat these candidates, so they alone go on
-
-    def and_then(self, later: Learned) -> Learned:
-        earlier = {} if later.conclusive else self.candidates
-        return Learned(
-            candidates={name: each for name, each in earlier.items() if name not in later.candidates}
-            | dict(later.candidates),
-            details=self.details | later.details,
-            warnings=self.warnings + later.warnings,
-            references=self.references | later.references,
-            survey=later.survey or self.survey,
-            sample=self.sample if later.sample is None else later.sample,
-            model=later.model or self.model,
-            efficiency=later.efficiency or self.efficiency,
-            explained=self.explained if later.explained is None else later.explained,
-            is_unsure=self.is_unsure if later.is_unsure is None else later.is_unsure,
-            conclusive=self.conclusive or later.conclusive,
-        )
-
-    @property
-    def is_settled(self) -> bool:
-        """Whether a candidate has the integrand's own shape."""
-        return bool(self.explained or (self.model and self.model.is_exact))
-
-    def latest(self, kind: type[Kind]) -> Kind | None:
-        """The last candidate of this class."""
-        return next((each for each in reversed(list(self.candidates.values())) if isinstance(each, kind)), None)
-
-
-@dataclass(frozen=True)
 class Context:
     """All that a family may know of the run."""
 
     task: Task
-    horizon: int  # the evaluations to train for, training included
-    allowance: int  # those that this family may still ask for; a larger request ends its training
-    key: int  # differs from round to round
-    pool: Pool
-    learned: Learned  # by the families before this one
-    tolerance: tuple[float, float] = (0.0, 0.0)  # as in `Budget`
+    stage_size: int  # The stage plans for this many evaluations, its training included.
+    evals_left: int  # The family may still ask for this many. A larger request ends its turn.
+    key: int  # This number differs from round to round, and so can name a random stream.
+    pool: Pool = field(default_factory=Pool)
+    survey: Survey | None = None  # This is None unless the stage has explored.
+    leader: Sampler = field(default_factory=Cube)  # This sampler has done best so far.
+    best: Sample | None = None  # These points show the integrand best: the leader's fresh ones, or the survey's.
+    earlier: tuple[Sampler, ...] = ()  # These samplers come from earlier stages or from the user, the best last.
+    expects_peaks: bool = False  # True if the user or an earlier stage has shown that the integrand is peaked.
+    tolerance: tuple[float, float] = (0.0, 0.0)  # These are rtol and atol, with 0 for none.
+    cost: float | None = None  # The user says that one evaluation takes this many seconds.
+
+    @property
+    def problem(self) -> Integral:
+        return self.task.problem
 
     @property
     def domain(self) -> Domain:
-        return self.task.problem.domain
+        return self.problem.domain
 
     @property
     def dimensions(self) -> int:
@@ -118,24 +91,19 @@ class Context:
 
     @cached_property
     def size(self) -> int:
-        return round_size(self.task, self.horizon)
+        """The points of a usual training round."""
+        return round_size(self.task, self.stage_size)
 
-    @property
-    def survey(self) -> Survey:
-        """For a family that comes after `Surveying`."""
-        assert self.learned.survey is not None
-        return self.learned.survey
-
-    @property
-    def best_sample(self) -> Sample | None:
-        survey, sample = self.learned.survey, self.learned.sample
-        return survey.uniform if survey and (sample is None or not survey.peaked) else sample
+    def inherited(self, kind: type[Kind]) -> Kind | None:
+        """Return the best of the earlier samplers that is of a family's own kind, to start from."""
+        return next((each for each in reversed(self.earlier) if isinstance(each, kind)), None)
 
     def round(self, sampler: Sampler, size: int, replicates: int = 4, keep: bool = True, nets: bool = False) -> Design:
-        """A training round of `size` points, or more if the sampler has too many cells for that.
+        """Return a training round of `size` points, or more if the sampler has too many cells for that.
 
-        replicates: of Sobol points; 0 for random ones. keep: whether the outcome has a `sample`.
-        nets: whether the cells' counts are powers of two, as in the rounds that count.
+        replicates: the number of Sobol replicates, or 0 for random points.
+        keep: whether the points and values go to the master, as the outcome's `sample`.
+        nets: whether each cell gets a power of two of points, as it does in the rounds that count.
         """
         shares, least = sampler.shares, 1 if replicates else 2
         each = max(size // (replicates or 1), least * len(shares))
@@ -164,48 +132,41 @@ class Outcome:
         return Sample(rows["u"], y, rows["log_volume"], rows["logs"], rows["signs"])
 
 
-class Family(ABC, Generic[State]):
-    """Pure functions of a state, which is made of records, arrays, numbers and containers, and is never changed."""
+@dataclass(frozen=True)
+class Proposal:
+    """What a family has learned in its turn."""
 
-    limit: float = 0.5  # the share of the horizon that may be spent when this family is done
-    judges: ClassVar[bool] = False  # whether it runs even after a conclusive family
+    outcome: str  # One plain sentence, which users read in details["training"].
+    candidates: Mapping[str, Sampler] = field(default_factory=dict)  # Users see these names in details["chosen"].
+    trials: Mapping[str, Estimate] = field(default_factory=dict)  # These candidates were already tried on fresh points.
+    model: Sampler | None = None  # The family gets this back in later stages, through `Context.inherited`.
+    survey: Survey | None = None  # A family that explores gives the later ones its points here.
+    details: dict[str, Any] = field(default_factory=dict)  # These go into the result.
+    warnings: tuple[str, ...] = ()
+    may_have_missed: bool = False  # True if the points suggest that the integrand has regions which were not found.
+
+
+class Family(ABC, Generic[State]):
+    """Four pure functions of a state, which is made of records, arrays, numbers and containers, and never changes."""
+
+    name: ClassVar[str]  # This names the family's step in details["training"] and in the schedule.
+
+    def is_required(self, context: Context) -> bool:
+        """Return whether the error bar rests on this family, so that it runs even if it cannot repay its cost."""
+        return False
 
     @abstractmethod
     def start(self, context: Context) -> State | None:
-        """The first state, or None if this family does not suit the problem."""
+        """Return the first state, or None to decline. A family that declines is asked again when `best` changes."""
 
     @abstractmethod
     def request(self, context: Context, state: State) -> Plan | None:
-        """The next round, which does not count; None when training is over."""
+        """Return the next round, which does not count in the answer, or None when the family is done."""
 
     @abstractmethod
     def update(self, context: Context, state: State, outcome: Outcome) -> State:
-        """The state after that round. The context's pool has its points already."""
+        """Return the state after that round. The context's pool already has the round's points."""
 
     @abstractmethod
-    def finish(self, context: Context, state: State) -> Learned:
-        """May be asked of any state, since the budget can end training early."""
-
-
-@dataclass(frozen=True)
-class Provided(Family[Any]):
-    """A family that trains only where a condition holds."""
-
-    condition: Callable[[Context], bool]
-    family: Family[Any]
-
-    @property
-    def limit(self) -> float:  # type: ignore[override]
-        return self.family.limit
-
-    def start(self, context: Context) -> Any:
-        return self.family.start(context) if context.learned.survey and self.condition(context) else None
-
-    def request(self, context: Context, state: Any) -> Plan | None:
-        return self.family.request(context, state)
-
-    def update(self, context: Context, state: Any, outcome: Outcome) -> Any:
-        return self.family.update(context, state, outcome)
-
-    def finish(self, context: Context, state: Any) -> Learned:
-        return self.family.finish(context, state)
+    def finish(self, context: Context, state: State) -> Proposal:
+        """Return what has been learned. This may be asked of any state, since the budget can end a turn early."""

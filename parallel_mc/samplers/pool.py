@@ -14,6 +14,7 @@ from .weights import scattered
 
 ROUND_POINTS = 512  # kept of a round; more resolve lighter regions, and each costs a density for every candidate
 POOL_NUMBERS = 2**19  # coordinates in the pool, beyond which its rounds are thinned further
+LASTING_NUMBERS = 2**14  # This many pass from one stage to the next, and so lie in every checkpoint.
 HEAVIEST = 1 / 8  # of the kept points are the heaviest, for certain
 
 
@@ -29,9 +30,13 @@ class Pool(Record):
             return self
         units = sample.log_means if self.log_units is None else np.maximum(self.log_units, sample.log_means)
         rounds = (*self.rounds, thinned(sample, ROUND_POINTS).reweighted(-math.log(len(sample))))
-        if sum(each.u.size for each in rounds) > POOL_NUMBERS:
-            rounds = tuple(thinned(each, max(POOL_NUMBERS // len(sample.u) // len(rounds) // 2, 8)) for each in rounds)
-        return Pool(rounds, units)
+        pool = Pool(rounds, units)
+        return pool.thinned(POOL_NUMBERS // 2) if sum(each.u.size for each in rounds) > POOL_NUMBERS else pool
+
+    def thinned(self, numbers: int = LASTING_NUMBERS) -> Pool:
+        """Return the pool with about so many coordinates at most, and a few points from every round at least."""
+        rounds = tuple(thinned(each, max(numbers // len(each.u) // len(self.rounds), 8)) for each in self.rounds)
+        return Pool(rounds, self.log_units)
 
     @cached_property
     def points(self) -> Sample:

@@ -11,6 +11,7 @@ from ..engine.estimate import Estimate
 from ..engine.plan import Allowance, Samples
 from ..problems.chart import Chart
 from ..problems.domain import Weights
+from ..problems.integral import Integral
 from ..records import Array, Integers, Record
 from .sample import Sample
 from .weights import log
@@ -45,10 +46,12 @@ class Drawn:
 class Sampler(Record):
     """Moves uniform points to where they are wanted. Its cells are strata: each gets a fixed count of points."""
 
+    method = "crude"  # This method trains its kind of sampler.
     extra_dimensions = 0  # leading rows of the uniform points that `place` uses up
     estimates = True  # whether its weighted points estimate the integral
     is_open = False  # whether its points reach further than unit coordinates can
     reaches_ends = True  # whether it may crowd its points at the ends of the axes, where floats run out
+    divisible = True  # whether boxes may stratify its uniform input, which control variates forbid
     reusable = True  # whether it may serve another problem, by `start_from`
 
     @property
@@ -75,6 +78,10 @@ class Sampler(Record):
     def allowance(self) -> Allowance | None:
         return None
 
+    def seconds(self, dimensions: int) -> float:
+        """Return the modelled time that a point takes beyond a uniform one. A measured one would change the bits."""
+        return 3e-9 * dimensions
+
     def doubts(self, estimate: Estimate) -> list[str]:
         """Warnings about its counted samples, which more of them may settle."""
         return []
@@ -87,7 +94,7 @@ class Sampler(Record):
         """As in `Plan`, for a round of this size."""
         return self.defended if self.defended * size < SURELY_MET else 0.0
 
-    def draw(self, problem: Any, u: Array, layout: Layout, keep: bool) -> Drawn:
+    def draw(self, problem: Integral, u: Array, layout: Layout, keep: bool) -> Drawn:
         """Turns uniform points into points of the domain, in place. Training needs their rows if `keep`."""
         volume, x = self.place(u, layout), u[self.extra_dimensions :]
         rows = {"u": x.copy(), "log_volume": np.zeros(x.shape[1]) if volume is None else log(volume)} if keep else {}
@@ -102,11 +109,11 @@ class Sampler(Record):
         """Moves the (d, n) points in place, and returns the inverse of their density; None stands for 1."""
         raise NotImplementedError
 
-    def log_density(self, problem: Any, points: Sample) -> Array:
+    def log_density(self, problem: Integral, points: Sample) -> Array:
         """(n,) at any points, with each cell at its share."""
         raise NotImplementedError
 
-    def left_to_sample(self, problem: Any, points: Sample) -> Array:
+    def left_to_sample(self, problem: Integral, points: Sample) -> Array:
         """The points' `logs`, less any part of the integrand that this sampler integrates exactly."""
         return points.logs
 
@@ -116,14 +123,14 @@ class ChartSampler(Sampler):
 
     is_open = True
 
-    def chart(self, problem: Any) -> Chart:
+    def chart(self, problem: Integral) -> Chart:
         return Chart.all_open(problem.domain)
 
-    def locate(self, problem: Any, u: Array, layout: Layout) -> Array:
+    def locate(self, problem: Integral, u: Array, layout: Layout) -> Array:
         """Turns uniform points into the chart's coordinates in place, and returns the logarithm of their density."""
         raise NotImplementedError
 
-    def draw(self, problem: Any, u: Array, layout: Layout, keep: bool) -> Drawn:
+    def draw(self, problem: Integral, u: Array, layout: Layout, keep: bool) -> Drawn:
         chart, log_volume, v = self.chart(problem), -self.locate(problem, u, layout), u[self.extra_dimensions :]
         lost, rows = chart.confine(v), {}
         if lost is not None:
@@ -139,8 +146,11 @@ class ChartSampler(Sampler):
 class Cube(Sampler, kind="cube"):
     reaches_ends = False
 
+    def seconds(self, dimensions: int) -> float:
+        return 0.0
+
     def place(self, u: Array, layout: Layout) -> None:
         return None
 
-    def log_density(self, problem: Any, points: Sample) -> Array:
+    def log_density(self, problem: Integral, points: Sample) -> Array:
         return np.zeros(len(points))

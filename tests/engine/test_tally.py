@@ -7,14 +7,10 @@ from hypothesis import strategies as st
 
 from parallel_mc.engine.diagnostics import doubts, tail_index
 from parallel_mc.engine.estimate import Estimate
-from parallel_mc.engine.method import Budget
 from parallel_mc.engine.plan import Samples
 from parallel_mc.engine.tally import merge, tally_block
-from parallel_mc.methods.integrals.horizons import lags
-from parallel_mc.methods.integrals.state import IntegralState
 from parallel_mc.points.sets import Random
 from parallel_mc.problems.base import Form
-from parallel_mc.samplers.sampler import Cube
 from parallel_mc.scale import shifted
 
 
@@ -78,15 +74,3 @@ def test_the_tail_index_of_a_pareto_sample_is_found_and_warned_of_when_under_two
 def test_a_tail_that_ends_in_a_plateau_is_not_taken_for_infinite_variance():
     values = np.minimum(np.random.default_rng(0).pareto(1.0, 200_000), 5000)  # about 40 reach the cap
     assert not any("infinite variance" in doubt for doubt in doubts(estimate_of(values), ""))
-
-
-@pytest.mark.parametrize(
-    ("power", "done", "shortfall", "expected"),
-    [(-0.7, 2**17, 1.5, True), (-0.1, 2**17, 1.5, False), (-0.7, 2**16, 1.5, False), (-0.7, 2**17, 0.9, False)],
-)
-def test_a_heavy_tail_calls_for_new_training_once_the_horizon_is_past_and_the_goal_unmet(
-    power, done, shortfall, expected
-):
-    estimate = estimate_of(np.random.default_rng(1).random(done) ** power)
-    budget = Budget(done, 2**22, 2**22, open_ended=True, shortfall=shortfall, inherited=0, estimate=estimate)
-    assert lags(IntegralState(Cube(), 1, horizon=2**17, done=done), budget, estimate) == expected

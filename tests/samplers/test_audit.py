@@ -1,7 +1,5 @@
 """The pool keeps what training saw, and the audit says what a sampler would miss of it."""
 
-from dataclasses import dataclass
-
 import integrals
 import numpy as np
 import pytest
@@ -10,13 +8,11 @@ from hypothesis import strategies as st
 from judging import assert_right
 
 import parallel_mc as pmc
-from parallel_mc.methods.integrals import racing
-from parallel_mc.samplers.family import Family, Learned
-from parallel_mc.samplers.modes.family import ModeSearch
+from parallel_mc.methods.integrals import auto
+from parallel_mc.samplers.family import Proposal
+from parallel_mc.samplers.mixture.family import MixtureFamily
 from parallel_mc.samplers.pool import POOL_NUMBERS, Pool, thinned
 from parallel_mc.samplers.sample import Sample
-from parallel_mc.samplers.sampler import Cube
-from parallel_mc.samplers.survey import Surveying
 
 
 def some_sample(rng, count, d=2):
@@ -40,21 +36,11 @@ def test_the_pool_does_not_grow_without_bound():
     assert len(pool.rounds) == 40 and pool.points.u.size <= POOL_NUMBERS
 
 
-@dataclass(frozen=True)
-class Forgetful(Family):
-    """Puts uniform points in the place of all that has been learned."""
-
-    def start(self, context):
-        return ()
-
-    def request(self, context, state):
-        return None
-
-    def update(self, context, state, outcome):
-        return state
+class Forgetful(MixtureFamily):
+    """Searches as usual, and then offers nothing of what it has learned."""
 
     def finish(self, context, state):
-        return Learned({"crude": Cube()}, conclusive=True)
+        return Proposal("All is forgotten.")
 
 
 def test_a_region_that_training_saw_and_the_sampler_misses_is_named_and_that_point_is_the_remedy(monkeypatch):
@@ -64,7 +50,7 @@ def test_a_region_that_training_saw_and_the_sampler_misses_is_named_and_that_poi
         return needle.f(x) / needle.exact + x[:, 0]
 
     with monkeypatch.context() as patch:
-        patch.setattr(racing, "FAMILIES", (Surveying(), ModeSearch(), Forgetful()))
+        patch.setattr(auto, "FAMILIES", (Forgetful(),))
         result = pmc.integrate(f, needle.domain, peaks=[0.31, 0.62, 0.47], evals=2**16, seed=1)
     (warning,) = (each for each in result.warnings if "that the samples miss" in each)
     point = [float(word) for word in warning.partition("x = ")[2].partition(", so")[0].strip("[]()").split(",")]

@@ -11,21 +11,19 @@ from judging import assert_right, bits
 from scipy import stats
 
 import parallel_mc as pmc
-from parallel_mc.methods.integrals import racing
+from parallel_mc.methods.integrals import auto
 from parallel_mc.methods.integrals.base import IntegralMethod
 from parallel_mc.methods.integrals.multichannel import MultiChannel
 from parallel_mc.methods.integrals.separation import Quantiles
-from parallel_mc.samplers.boxes.subdivision import QuickSubdivision, Subdivision
-from parallel_mc.samplers.cones import ConeFamily
-from parallel_mc.samplers.family import Family, Learned, Provided
+from parallel_mc.samplers.boxes.subdivision import Subdivision, SubdivisionOfLeader
+from parallel_mc.samplers.family import Family, Proposal
 from parallel_mc.samplers.maps.family import Marginals, Products, QuickMarginals
 from parallel_mc.samplers.mixture.family import MixtureFamily
-from parallel_mc.samplers.modes.family import ModeSearch
+from parallel_mc.samplers.profiles.cones import ConeFamily
 from parallel_mc.samplers.profiles.radial import RadialFamily
 from parallel_mc.samplers.profiles.ridge import RidgeFamily
 from parallel_mc.samplers.sampler import Sampler
 from parallel_mc.samplers.surrogate.family import Interpolating
-from parallel_mc.samplers.survey import Surveying
 
 FUNNEL = field.funnel(4)
 WEIGHTS = MultiChannel().channel_families()[0]
@@ -44,9 +42,9 @@ SHAPES = [
     ([Products()], integrals.kink(10, 1), 5),
     ([Quantiles()], integrals.peaks("peak", np.array([[0.3, 0.6, 0.4]]), 0.05), 5),
     ([Subdivision()], integrals.peaks("peak", np.array([[0.3, 0.6, 0.4]]), 0.03), 3),
-    ([QuickSubdivision()], integrals.peaks("peak", np.array([[0.3, 0.6, 0.4]]), 0.03), 3),
-    ([ModeSearch()], integrals.diagonal_peaks(6), 20),
-    ([ModeSearch(), MixtureFamily()], FUNNEL, 100),
+    ([SubdivisionOfLeader()], integrals.peaks("peak", np.array([[0.3, 0.6, 0.4]]), 0.03), 3),
+    ([MixtureFamily()], integrals.diagonal_peaks(6), 20),
+    ([MixtureFamily()], FUNNEL, 100),
     ([RadialFamily()], integrals.shell(4), 100),
     ([RidgeFamily()], integrals.asian_call(12), 10),
     ([ConeFamily()], integrals.singular(3), 10),
@@ -59,21 +57,24 @@ def trained_by(families):
     @dataclass(frozen=True)
     class Alone(IntegralMethod):
         name = "alone"
+        seeks_peaks = True
+        only_own_sampler = False
 
-        def untrained(self, task, horizon):
+        def untrained(self, task, stage_size):
             return (
-                MultiChannel().untrained(task, horizon) if task.problem.channels else super().untrained(task, horizon)
+                MultiChannel().untrained(task, stage_size)
+                if task.problem.channels
+                else super().untrained(task, stage_size)
             )
 
-        def families(self, task, horizon):
-            return Surveying(), *families
+        def families(self, task, state):
+            return families
 
     return Alone()
 
 
 def test_every_family_of_auto_has_a_shape():
-    listed = {type(each.family if isinstance(each, Provided) else each) for each in racing.FAMILIES}
-    assert listed - {Surveying} <= {type(families[-1]) for families, _, _ in SHAPES}
+    assert set(map(type, auto.FAMILIES)) <= {type(families[-1]) for families, _, _ in SHAPES}
 
 
 @pytest.mark.parametrize(("families", "case", "gain"), SHAPES, ids=[type(each[0][-1]).__name__ for each in SHAPES])
@@ -93,6 +94,7 @@ class Powers(Sampler, Family):
     """A toy, and its own sampler: the density of the first axis is a power."""
 
     power: float = 0.0
+    name = "powers"
 
     def place(self, u, layout):
         u[0] **= 1 / (1 + self.power)
@@ -111,11 +113,11 @@ class Powers(Sampler, Family):
         return Powers(np.polyfit(np.log(outcome.sample.u[0]), outcome.sample.log_f, 1)[0])
 
     def finish(self, context, state):
-        return Learned({"powers": state})
+        return Proposal("A power was fitted.", {"powers": state})
 
 
 def test_a_new_family_joins_the_race_and_the_checkpoint_with_no_other_change(monkeypatch, tmp_path):
-    monkeypatch.setattr(racing, "FAMILIES", (Surveying(), Powers(), Products()))
+    monkeypatch.setattr(auto, "FAMILIES", (Powers(), Products()))
     problem, keywords = pmc.Integral(lambda x: x[:, 0] ** 2.5, [(0, 1)] * 2), {"evals": 2**14, "seed": 1}
     result = pmc.solve(problem, **keywords, output=tmp_path / "run.h5")
     assert result.details["chosen"] == "powers" and set(result.details["race"]) >= {"powers", "crude"}

@@ -12,7 +12,6 @@ from scipy import special, stats
 
 import parallel_mc as pmc
 from parallel_mc.samplers.mixture.likelihood import Likelihood
-from parallel_mc.samplers.mixture.necks import unresolved
 from parallel_mc.samplers.mixture.ordering import PairGrids
 from parallel_mc.samplers.mixture.sampler import MapsMixture
 from parallel_mc.samplers.mixture.triangular import LINEAR, SHIFT, TriangularMap
@@ -93,14 +92,6 @@ def test_the_grids_put_a_chain_in_its_order_whatever_that_of_the_axes(order):
     _, rows = draw(pmc.Integral(chain, [stats.norm()] * 6), grids, 0, grids.size)
     sample = Sample(rows["u"], rows["y"], rows["log_volume"], chain(rows["y"].T)[None], np.ones((1, grids.size)))
     assert grids.order(sample).tolist() == order
-
-
-def test_a_neck_that_the_fit_loses_is_allowed_for_by_about_its_mass():
-    narrowing = np.log(np.linspace(0, 1, 4001)[1:])  # mass in proportion to the scale
-    lost = narrowing < np.log(0.01)
-    allowance = unresolved(narrowing, np.where(lost, -50.0, 0.0), ~lost / 4000)
-    assert 0.01 < allowance.share < 0.03
-    assert unresolved(narrowing / 10, np.zeros(4000), np.full(4000, 1 / 4000)) is None
 
 
 @pytest.mark.parametrize("log_scale", [0.0, -800.0])

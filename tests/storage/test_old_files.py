@@ -132,7 +132,7 @@ def test_scratch_from_other_code_is_never_read_and_costs_only_the_training(name,
     rounds = datasets(tmp_path / "unbroken.h5", "rounds")
     stop = rounds["evals"][: 1 if in_training else rounds["counts"].argmax()].sum() + 1
     assert row.solve(Counter([stop]), evals=row.large, output=path).status == "stopped"
-    assert (read_run(str(path)).state.training is not None) == in_training
+    assert (read_run(str(path)).state.stage is not None) == in_training
     with h5py.File(path, "r+") as file:
         file["scratch"].attrs["tag"] = "another release"
         file["scratch/layout"][:] = 0

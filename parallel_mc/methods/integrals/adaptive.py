@@ -16,9 +16,9 @@ from ...samplers.boxes.partition import Boxes
 from ...samplers.boxes.subdivision import Subdivision, equal_boxes, even, with_floors
 from ...samplers.sampler import Sampler
 from .base import IntegralMethod
-from .mixture import at_named_peaks
+from .mixture import where_told
+from .stage import Families
 from .state import IntegralState
-from .training import Families
 
 
 @dataclass(frozen=True)
@@ -27,13 +27,13 @@ class Adaptive(IntegralMethod):
 
     points: str = "random"
     name = "adaptive"
-    reuses = (Boxes,)
+    reuses = ("adaptive",)
 
-    def untrained(self, task: Task, horizon: int) -> Sampler:
-        return even(equal_boxes(task, horizon))
+    def untrained(self, task: Task, stage_size: int) -> Sampler:
+        return even(equal_boxes(task, stage_size))
 
-    def families(self, task: Task, horizon: int) -> Families:
-        return (*at_named_peaks(task), Subdivision())
+    def families(self, task: Task, state: IntegralState) -> Families:
+        return (*where_told(task, state), Subdivision())
 
     def shares(self, state: IntegralState, estimate: Estimate | None) -> Array:
         boxes, costs = state.sampler, None if estimate is None else neyman_shares(estimate)

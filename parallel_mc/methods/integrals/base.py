@@ -1,6 +1,12 @@
-"""What the methods for integrals share: train a sampler, then draw the samples that count from it.
+"""The loop that all methods for integrals share. A run is a series of stages, and each takes the same steps:
 
-Samples that shaped a sampler are biased on it, so the answer comes from fresh ones alone.
+    explore   look at the whole domain with fresh points
+    fit       let each family propose a sampler, or improve its earlier one
+    choose    compare the candidates on fresh points, and audit the winner against all points so far
+    count     draw the samples that make the answer
+    decide    count more, or begin a larger stage; the engine stops the run once the goal is met
+
+Samples that shaped a sampler are biased on it, so the answer comes from those of `count` alone.
 """
 
 from __future__ import annotations
@@ -12,45 +18,217 @@ from typing import Any, ClassVar
 import numpy as np
 
 from ...checks import choice
-from ...engine.diagnostics import varies
+from ...engine.diagnostics import HEAVY_TAIL, telling_tail_index, varies
 from ...engine.estimate import Estimate
 from ...engine.method import Budget, Probe, Solver
 from ...engine.plan import Plan, Task
 from ...engine.tally import Tally
 from ...errors import InputError
 from ...kernels.threads import one_thread
-from ...points.sets import Sobol
 from ...problems.integral import Integral
 from ...records import Array
-from ...samplers.allocation import exact_counts
-from ...samplers.audit import audit
 from ...samplers.design import Design
-from ...samplers.family import Context, Learned, Outcome, round_size
+from ...samplers.exploration import Exploration, is_peaked
+from ...samplers.family import Outcome
+from ...samplers.mixture.chain import fitted_to_chain
 from ...samplers.pool import Pool
 from ...samplers.sampler import Cube, Sampler
-from ...samplers.survey import is_peaked
 from .ends import inspected, share_beyond_floats
-from .horizons import DOUBTED_HORIZON, FIRST_HORIZON, LAST_HORIZON, PEAKED_HORIZON, after_doubt, lags, outgrown
 from .probe import LEAST_PROBE, probe_integral
-from .production import FIRST_ROUND, Nets, random_round
+from .production import least_replicates, random_design, sobol_design
+from .race import Race
+from .schedule import FIRST_STAGE, LAST_DOUBTED_STAGE, SEARCH_STAGE, next_stage
+from .stage import EARLIER, Families, Setting, Stage, spread_of, time_handicap
 from .state import IntegralState
-from .training import Families, Training
 
-LEAST_REPLICATES = 12  # fewer make the error too uncertain; more make each net small
-OPEN_REPLICATES = 16  # when the error decides where to stop, a low one by chance must be rarer
-HISTOGRAM_REPLICATES = 32  # users read many bins by value +- 2 errors, without Student's t
-DOUBTED_SAMPLES = 2**20  # up to which a sampler's doubt keeps a tolerance from ending the run
-STILL_FITS = 4.0  # a reused sampler is trained again if its variance grew by more than this
+FAR_BETTER = 3.0  # A new sampler sets aside the samples of an earlier goal only if it lowers the variance so much.
+DOUBTED_SAMPLES = 2**20  # Up to this many samples, a sampler's own doubt keeps a tolerance from ending the run.
 
 
 @dataclass(frozen=True)
 class IntegralMethod(Solver):
-    """A subclass gives the first sampler and the families that train it. Its option `points` is "random" or "sobol"."""
+    """A subclass names its families and its untrained sampler. Its option `points` is "random" or "sobol"."""
 
     solves = (Integral,)
-    reuses: ClassVar[tuple[type[Sampler], ...]] = ()  # the samplers that `start_from` may bring
+    reuses: ClassVar[tuple[str, ...] | None] = ()  # `start_from` may bring samplers of these methods; None allows any.
     counts_probe: ClassVar[bool] = False
-    seeks_peaks: ClassVar[bool] = False  # whether its families do
+    seeks_peaks: ClassVar[bool] = False  # True if its families search for modes without being told where.
+    only_own_sampler: ClassVar[bool] = True  # If True, only the candidate that has the method's name can win.
+
+    def plan(self, task: Task, state: IntegralState, budget: Budget) -> tuple[IntegralState, Plan | None]:
+        state = self.decide(task, state, budget)
+        if state.is_training:
+            stage, setting = state.stage or self._first_step(task, state, budget), self.setting(task, state, budget)
+            with one_thread():
+                for step in (Stage.explore, Stage.fit, Stage.choose):
+                    stage, training_round = step(stage, setting)
+                    if training_round is not None:
+                        return replace(state, stage=stage.during(training_round, budget)), training_round
+            state = self.with_winner(task, state, stage, setting)
+        state, design = self.count(task, state, budget)
+        return state, design and inspected(task, design, state.done)
+
+    def learn(self, task: Task, state: IntegralState, plan: Any, tally: Tally, estimate: Estimate) -> IntegralState:
+        outcome = Outcome(task, plan, tally, estimate)
+        if not plan.counts:
+            assert state.stage is not None and state.stage.budget is not None
+            with one_thread():
+                return replace(state, stage=state.stage.after(self.setting(task, state, state.stage.budget), outcome))
+        if "dropped" in tally.rows:
+            state = replace(state, at_limits=share_beyond_floats(outcome))
+        return replace(state, done=state.done + plan.size, spread=spread_of(estimate))
+
+    # What a subclass chooses
+
+    def untrained(self, task: Task, stage_size: int) -> Sampler:
+        """Return the sampler that draws if there is no training, and from which training starts."""
+        return Cube()
+
+    def explorers(self, task: Task, state: IntegralState) -> Families:
+        """Return the families that explore. A warm start always does, so that it finds what a cold one would."""
+        return (Exploration(),) if self.seeks_peaks or state.is_warm or task.problem.domain.peaks.size else ()
+
+    def families(self, task: Task, state: IntegralState) -> Families:
+        """Return the families that train in a stage of `state.stage_size`. With none, there is no training."""
+        return ()
+
+    def expects_peaks(self, task: Task, state: IntegralState) -> bool:
+        """Return whether to treat the integrand as peaked, whatever uniform points show of it."""
+        return bool(task.problem.domain.peaks.size or state.models)
+
+    def first_stage_size(self, task: Task) -> int:
+        """Return the size of the first stage of a run of unknown length, or 0 to count before any training."""
+        return FIRST_STAGE
+
+    def reused(self, task: Task, sampler: Any) -> Sampler:
+        """Return the sampler of another run or stage, made fit for a trial in this one."""
+        return sampler
+
+    def shares(self, state: IntegralState, estimate: Estimate | None) -> Array:
+        """Return the cells' shares of a round of random points, which may follow the variances so far."""
+        return state.sampler.shares
+
+    # The steps
+
+    def start(self, task: Task, budget: Budget, trained: Any) -> IntegralState:
+        domain = task.problem.domain
+        size = min(budget.left, self.first_stage_size(task)) if budget.open_ended else budget.left
+        done = budget.estimate.samples if budget.estimate else 0  # The probe counts under crude.
+        state = IntegralState(self.untrained(task, size), domain.dimensions, size, done=done)
+        if trained is not None:
+            state = self._warmed(task, state, budget, trained)
+        return replace(state, is_training=bool(state.stage_size and self.families(task, state)))
+
+    def _warmed(self, task: Task, state: IntegralState, budget: Budget, trained: Any) -> IntegralState:
+        """Return the first state of a run that starts from another run's last state, or from (d, n) points."""
+        if isinstance(trained, np.ndarray):
+            with one_thread():
+                warm = replace(state, models=(fitted_to_chain(task.problem.domain, trained),), is_warm=True)
+            if all(family.name != "mixture" for family in self.families(task, warm)):
+                raise InputError(f"{self.name} cannot start from points: use auto, mixture, vegas or adaptive")
+            return replace(warm, stage_size=min(SEARCH_STAGE, budget.left)) if budget.open_ended else warm
+        if not isinstance(trained, IntegralState) or not self._can_reuse(trained.sampler):
+            raise InputError(f"start_from holds no sampler that {self.name} can use: give it a result of that method")
+        if trained.dimensions != state.dimensions:
+            raise InputError(
+                f"start_from was trained in {trained.dimensions} dimensions, but this has {state.dimensions}"
+            )
+        if not trained.sampler.reusable:
+            return state
+        size = state.stage_size
+        if budget.open_ended:
+            size = min(max(size, min(trained.stage_size, SEARCH_STAGE)), budget.left)
+        spread = trained.spread if 2 * trained.stage_size >= size else math.inf  # A larger stage can train it further.
+        sampler, models = self.reused(task, trained.sampler), trained.models if self.seeks_peaks else ()
+        notes = {name: note for name, note in trained.notes.items() if name != "race"}
+        return replace(state, sampler=sampler, stage_size=size, models=models, is_warm=True, spread=spread, notes=notes)
+
+    def _can_reuse(self, sampler: Sampler) -> bool:
+        return self.reuses is None or sampler.method in self.reuses
+
+    def decide(self, task: Task, state: IntegralState, budget: Budget) -> IntegralState:
+        """Return the state with a new stage due, if the schedule calls for one."""
+        if state.is_training:
+            return state
+        budget = budget if state.done else replace(budget, estimate=None)
+        doubt = "" if budget.estimate is None else self.doubt(task, state, budget.estimate)
+        if not doubt and budget.estimate and self.seeks_peaks and budget.shortfall > 1:
+            doubt = "the weights have a heavy tail" * bool(telling_tail_index(budget.estimate).min() < HEAVY_TAIL)
+        size = next_stage(budget, state.stage_size, bool(doubt), 1.5 if self.sobol else 2)
+        due = replace(state, stage_size=size, is_training=True)
+        if not size or not self.families(task, due):
+            return state
+        reason = doubt or "much more work lies ahead"
+        return replace(due, log=(*state.log, ("decide", 0, f"A stage of {size:,} evaluations begins, as {reason}.")))
+
+    def doubt(self, task: Task, state: IntegralState, estimate: Estimate) -> str:
+        """Return a reason to distrust the sampler that a larger stage could remove, or an empty string."""
+        larger = replace(state, stage_size=max(state.stage_size, SEARCH_STAGE))
+        if state.stage_size >= LAST_DOUBTED_STAGE or not self.families(task, larger):
+            return ""
+        if self.seeks_peaks and state.stage_size < SEARCH_STAGE and is_peaked(estimate):
+            return "the integrand is peaked, and has not been searched"
+        return "a part of the integral may be missing" * bool(state.lost_regions(estimate, ""))
+
+    def has_converged(self, task: Task, state: IntegralState, estimate: Estimate) -> bool:
+        if state.is_training or (state.done < DOUBTED_SAMPLES and state.sampler.doubts(estimate)):
+            return False
+        return not self.doubt(task, state, estimate)
+
+    def setting(self, task: Task, state: IntegralState, budget: Budget) -> Setting:
+        only = self.name if self.only_own_sampler else None
+        return Setting(task, budget, self.explorers(task, state), self.families(task, state), only, self.sobol)
+
+    def _first_step(self, task: Task, state: IntegralState, budget: Budget) -> Stage:
+        """Return a new stage, which starts from all that the run has learned."""
+        size, race = min(state.stage_size, budget.left), Race()
+        earlier = [self.untrained(task, size), *state.models]
+        if state.done or (state.is_warm and not isinstance(state.sampler, Cube)):
+            sampler = self.reused(task, state.sampler)
+            handicap = time_handicap(task, budget, sampler) / (FAR_BETTER if state.done and budget.inherited else 1)
+            race = race.entered(EARLIER, sampler, handicap)
+            earlier[1:1] = [sampler] * self._can_reuse(sampler)
+        seen = budget.estimate if state.done else None
+        expects_peaks = self.expects_peaks(task, state) or bool(seen and is_peaked(seen))
+        former_spread = math.inf if state.done else state.spread
+        return Stage(size, race, state.pool or Pool(), tuple(earlier), expects_peaks, former_spread=former_spread)
+
+    def with_winner(self, task: Task, state: IntegralState, stage: Stage, setting: Setting) -> IntegralState:
+        """Return the state after a stage. The samples so far go on counting only if their sampler has won again."""
+        race, winner = stage.race, stage.winner(setting)
+        entry = race.entries.get(winner or EARLIER)
+        references = {name if name != EARLIER else "the earlier sampler": trial for name, trial in race.trials.items()}
+        notes = dict(stage.details)
+        if len(race.scores) > 1 and not self.only_own_sampler:
+            notes["race"] = race.predicted_errors()
+        replaced = tuple(model for model in state.models if type(model) not in map(type, stage.models))
+        common: dict[str, Any] = {
+            "is_training": False, "stage": None, "pool": stage.pool.thinned(), "models": (*replaced, *stage.models),
+            "references": references, "audit": entry and entry.audit, "doubts": stage.warnings,
+            "is_unsure": stage.may_have_missed, "log": (*state.log, *stage.rows(winner)),
+        }  # fmt: skip
+        if entry is None or winner == EARLIER:
+            return replace(state, **common, notes=state.notes | {name: notes[name] for name in notes.keys() & {"race"}})
+        if state.done and (estimate := setting.budget.estimate):
+            references["the earlier sampler"] = estimate.pooled()
+            outcome = f"The {state.done:,} samples of the earlier sampler no longer count, as the new one does better."
+            common["log"] += (("set aside", 0, outcome),)
+        notes |= {} if self.only_own_sampler else {"chosen": winner}
+        new = IntegralState(entry.sampler, state.dimensions, state.stage_size, is_warm=state.is_warm, notes=notes)
+        return replace(new, **common)
+
+    def count(self, task: Task, state: IntegralState, budget: Budget) -> tuple[IntegralState, Design | None]:
+        """Return the next round that counts, or None if no worthwhile one fits in the budget."""
+        cells, replicates = len(state.sampler.shares), least_replicates(task.problem, budget.open_ended)
+        if not state.done and cells > 1 and budget.left < cells * (replicates if self.sobol else 2):
+            return self.count(task, replace(state, sampler=Cube()), budget)
+        if not self.sobol:
+            shares = self.shares(state, budget.estimate if state.done else None)
+            return state, random_design(task, budget, state.sampler, shares, state.done, state.stage_size)
+        nets, design = sobol_design(task, budget, state.sampler, state.nets, state.stage_size)
+        return (state if design is None else replace(state, nets=nets)), design
+
+    # What the engine asks besides
 
     def __post_init__(self) -> None:
         if "points" in self.options():
@@ -60,163 +238,22 @@ class IntegralMethod(Solver):
     def sobol(self) -> bool:
         return self.options().get("points", "sobol") == "sobol"
 
-    def untrained(self, task: Task, horizon: int) -> Sampler:
-        return Cube()
-
-    def families(self, task: Task, horizon: int) -> Families:
-        """They train in this order, for a run of `horizon` evaluations. The last candidate draws what counts."""
-        return ()
-
-    def first_candidates(self, task: Task, state: IntegralState) -> dict[str, Sampler]:
-        """What the families may build on."""
-        return {self.name: state.sampler}
-
-    def first_horizon(self, task: Task) -> int:
-        return FIRST_HORIZON
-
-    def shares(self, state: IntegralState, estimate: Estimate | None) -> Array:
-        """The allocation for a round of random points, which may follow the variances so far."""
-        return state.sampler.shares
-
     def least_evals(self, problem: Any) -> int:
-        return LEAST_PROBE + (4 * _least_replicates(problem, open_ended=True) if self.sobol else 4)
+        return LEAST_PROBE + (4 * least_replicates(problem, open_ended=True) if self.sobol else 4)
 
     def probe(self, problem: Any, seed: int, cap: int) -> Probe:
-        return probe_integral(
-            problem, seed, cap - self.least_evals(problem), counts=self.counts_probe and not self.sobol
-        )
+        counts = self.counts_probe and not self.sobol
+        return probe_integral(problem, seed, cap - self.least_evals(problem), counts=counts)
 
-    def start(self, task: Task, budget: Budget, trained: Any) -> IntegralState:
-        dimensions = task.problem.domain.dimensions
-        horizon = min(budget.left, self.first_horizon(task)) if budget.open_ended else budget.left
-        state = IntegralState(self.untrained(task, horizon), dimensions, horizon)
-        if trained is None:
-            done = budget.estimate.samples if budget.estimate else 0
-            return self._in_training(task, replace(state, done=done), horizon, budget.estimate)
-        if not isinstance(trained, IntegralState) or not isinstance(trained.sampler, self.reuses):
-            raise InputError(f"start_from holds no sampler that {self.name} can use: give it a result of that method")
-        if trained.dimensions != dimensions:
-            raise InputError(f"start_from was trained in {trained.dimensions} dimensions, but this has {dimensions}")
-        if not trained.sampler.reusable:
-            return self.start(task, budget, None)
-        reused = replace(state, sampler=self.reused(task, trained.sampler), spread=trained.spread, notes=trained.notes)
-        return replace(reused, horizon=max(horizon, trained.horizon), on_trial=True)
-
-    def reused(self, task: Task, sampler: Any) -> Sampler:
-        """Another run's sampler, made fit for this one."""
-        return sampler
-
-    def _in_training(self, task: Task, state: IntegralState, horizon: int, seen: Estimate | None) -> IntegralState:
-        """`seen` is from the samples that count so far. They will be dropped, but not what they showed."""
-        training = None
-        if horizon and self.families(task, horizon):
-            references = {} if seen is None else {"the earlier sampler": seen.pooled()}
-            candidates = self.first_candidates(task, replace(state, horizon=horizon))
-            training = Training(horizon, Learned(candidates, references=references))
-        return replace(state, horizon=horizon, training=training, on_trial=False, owes_training=not state.done)
-
-    def plan(self, task: Task, state: Any, budget: Budget) -> tuple[IntegralState, Plan | None]:
-        if state.on_trial:
-            context = Context(task, min(state.horizon, budget.left), budget.left // 2, budget.spent, Pool(), Learned())
-            trial = context.round(state.sampler, round_size(task, context.horizon), keep=False)
-            if trial.evals <= context.allowance:
-                return state, trial
-        elif state.training is None and state.owes_training:
-            state = self._in_training(task, state, min(state.horizon, budget.left), None)
-        elif state.training is None and (horizon := self._next_horizon(task, state, budget)):
-            state = self._in_training(task, state, horizon, budget.estimate)
-        if state.training:
-            with one_thread():
-                training, plan = state.training.next_round(task, self.families(task, state.horizon), budget)
-                if plan is not None:
-                    return replace(state, training=training), plan
-                state = self.trained(task, state, training)
-        state, design = self.counted_round(task, replace(state, on_trial=False, owes_training=False), budget)
-        return state, design and inspected(task, design, state.done)
-
-    def trained(self, task: Task, state: IntegralState, training: Training) -> IntegralState:
-        learned = training.learned
-        sampler = list(learned.candidates.values())[-1]
-        return IntegralState(
-            sampler, state.dimensions, state.horizon, notes=learned.details, references=learned.references,
-            audit=audit(task.problem, sampler, training.pool, state.horizon // 2), doubts=learned.warnings,
-            is_unsure=bool(learned.is_unsure),
-        )  # fmt: skip
-
-    def vouches(self, task: Task, state: Any, estimate: Estimate) -> bool:
-        """Not while training again could settle a doubt."""
-        if state.training is not None or (state.done < DOUBTED_SAMPLES and state.sampler.doubts(estimate)):
-            return False
-        if state.horizon >= DOUBTED_HORIZON or not self.families(task, max(state.horizon, PEAKED_HORIZON)):
-            return True
-        unsearched = state.horizon < PEAKED_HORIZON and self.seeks_peaks and is_peaked(estimate)
-        return not (unsearched or state.lost_regions(estimate, task.problem.remedy))
-
-    def saw_variation(self, state: Any) -> bool:
+    def saw_variation(self, state: IntegralState) -> bool:
         return any(map(varies, state.references.values()))
 
-    def _next_horizon(self, task: Task, state: IntegralState, budget: Budget) -> int:
-        estimate = budget.estimate
-        if not state.done or estimate is None or state.horizon >= LAST_HORIZON:
-            return 0
-        is_doubted = budget.shortfall <= 1 and not self.vouches(task, state, estimate)
-        if is_doubted or (self.seeks_peaks and lags(state, budget, estimate)):
-            return after_doubt(state, budget)
-        return outgrown(state, budget, estimate, 1.5 if self.sobol else 2, self.seeks_peaks and is_peaked(estimate))
-
-    def counted_round(self, task: Task, state: IntegralState, budget: Budget) -> tuple[IntegralState, Design | None]:
-        cells, restart = len(state.sampler.shares), not state.done
-        replicates = _least_replicates(task.problem, budget.open_ended)
-        if restart and budget.left < cells * (replicates if self.sobol else 2) and cells > 1:
-            return self.counted_round(task, replace(state, sampler=Cube()), budget)
-        if not self.sobol:
-            first = state.horizon // 16
-            if task.form.collectors:  # their advice needs a small round before a large one
-                first = min(first, 16 * max(state.done, FIRST_ROUND))
-            size = random_round(budget, state.done, 2 * cells, max(FIRST_ROUND, 16 * cells, first))
-            if not size:
-                return state, None
-            sizes = exact_counts(self.shares(state, None if restart else budget.estimate), size, 2)
-            return state, Design.of(task, state.sampler, sizes, restart=restart)
-        before = state.nets
-        if before is None:
-            fill = not budget.open_ended or budget.left <= state.horizon
-            planned = budget.left if fill else min(max(state.horizon // 4, FIRST_ROUND, 64 * cells), budget.left)
-            before = Nets.fitted(state.sampler.shares, planned, replicates, fill, budget.spent)
-        after = before.extended(budget, max(state.horizon // 8, FIRST_ROUND))
-        if after is None:
-            return state, None
-        fields = {"starts": before.unit * before.done, "points": Sobol(before.replicates, before.key)}
-        design = Design.of(task, state.sampler, before.unit * (after.done - before.done), restart=restart, **fields)
-        return replace(state, nets=after), design
-
-    def learn(self, task: Task, state: Any, plan: Any, tally: Tally, estimate: Estimate) -> IntegralState:
-        outcome = Outcome(task, plan, tally, estimate)
-        if plan.counts:
-            if "dropped" in tally.rows:
-                state = replace(state, at_limits=share_beyond_floats(outcome))
-            return replace(state, done=state.done + plan.size, spread=_spread(estimate))
-        if state.on_trial:
-            # An infinite spread comes from a run that ended before any round counted, and so vouches for nothing.
-            fits = estimate.magnitude.any() and _spread(estimate) <= STILL_FITS * state.spread + 0.1 < math.inf
-            return replace(state, on_trial=False, owes_training=not fits)
-        with one_thread():
-            return replace(state, training=state.training.after(task, self.families(task, state.horizon), outcome))
-
-    def details(self, task: Task, state: Any) -> dict[str, Any]:
+    def details(self, task: Task, state: IntegralState) -> dict[str, Any]:
         found = {"points": "sobol" if self.sobol else "random", **state.notes, **state.sampler.details()}
+        log = state.log + (state.stage.log if state.stage else ())
+        found["training"] = [{"step": step, "evals": evals, "outcome": outcome} for step, evals, outcome in log]
         found |= {"peak_search_cut_short": True} if state.is_unsure else {}
         return found | ({"replicates": state.nets.replicates} if state.nets else {})
 
-    def warnings(self, task: Task, state: Any, estimate: Estimate) -> list[str]:
+    def warnings(self, task: Task, state: IntegralState, estimate: Estimate) -> list[str]:
         return state.warnings(estimate, task.problem.remedy)
-
-
-def _least_replicates(problem: Integral, open_ended: bool) -> int:
-    return HISTOGRAM_REPLICATES if problem.histograms else OPEN_REPLICATES if open_ended else LEAST_REPLICATES
-
-
-def _spread(estimate: Estimate) -> float:
-    scale = estimate.magnitude**2
-    relative = np.divide(estimate.scatter.sum(axis=0), scale, out=np.zeros(len(scale)), where=scale > 0)
-    return float(relative.mean() * estimate.samples)

@@ -6,24 +6,15 @@ from dataclasses import dataclass
 
 from ...engine.plan import Task
 from ...samplers.mixture.family import MixtureFamily
-from ...samplers.mixture.sampler import MapsMixture
-from ...samplers.modes.family import ModeSearch
-from ...samplers.retired import GaussianMixture
-from ...samplers.sampler import Cube
-from ...samplers.survey import Surveying
 from .base import IntegralMethod
-from .horizons import PEAKED_HORIZON
-from .training import Families
-
-# Each later search starts from what the fit before it does not explain, and passes if that fit changed nothing.
-SEARCH_AGAIN = ModeSearch(limit=0.46, is_first=False)
-MENDING: Families = (*(SEARCH_AGAIN, MixtureFamily(limit=0.48)) * 3, SEARCH_AGAIN)
-FAMILIES: Families = (Surveying(thorough=True), ModeSearch(), MixtureFamily(), *MENDING)
+from .schedule import SEARCH_STAGE
+from .stage import Families
+from .state import IntegralState
 
 
-def at_named_peaks(task: Task) -> Families:
-    """For another method: families that leave it a sample from around the user's peaks, if there are any."""
-    return FAMILIES if task.problem.domain.peaks.size else ()
+def where_told(task: Task, state: IntegralState) -> Families:
+    """Return the family that gives another method points from around the user's peaks or chain, if there are any."""
+    return (MixtureFamily(),) if task.problem.domain.peaks.size or state.models else ()
 
 
 @dataclass(frozen=True)
@@ -32,11 +23,14 @@ class Mixture(IntegralMethod):
 
     points: str = "sobol"
     name = "mixture"
-    reuses = (MapsMixture, GaussianMixture, Cube)
+    reuses = ("mixture", "crude")
     seeks_peaks = True
 
-    def first_horizon(self, task: Task) -> int:
-        return PEAKED_HORIZON
+    def expects_peaks(self, task: Task, state: IntegralState) -> bool:
+        return True
 
-    def families(self, task: Task, horizon: int) -> Families:
-        return FAMILIES
+    def first_stage_size(self, task: Task) -> int:
+        return SEARCH_STAGE
+
+    def families(self, task: Task, state: IntegralState) -> Families:
+        return (MixtureFamily(),)

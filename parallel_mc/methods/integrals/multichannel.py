@@ -17,7 +17,8 @@ from ...samplers.channels.mix import ChannelMix
 from ...samplers.channels.weights import ChannelWeights
 from ...samplers.sampler import Sampler
 from .base import IntegralMethod
-from .training import Families
+from .stage import Families
+from .state import IntegralState
 
 UNCOVERED = 0.02  # of the domain, with no density and no defensive share, that earns a warning
 
@@ -42,7 +43,7 @@ class ChannelMethod(IntegralMethod):
         check_channels(problem.channels, problem.domain)
         return super().probe(problem, seed, cap)
 
-    def untrained(self, task: Task, horizon: int) -> ChannelMix:
+    def untrained(self, task: Task, stage_size: int) -> ChannelMix:
         count = len(task.problem.channels)
         given = np.array(self.options().get("weights") or np.ones(count))
         return ChannelMix.of(task.problem, given, self.options()["defensive"])
@@ -76,7 +77,7 @@ class MultiChannel(ChannelMethod):
     optimize: bool = True
     points: str = "random"
     name = "multichannel"
-    reuses = (ChannelMix,)
+    reuses = ("multichannel",)
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -102,7 +103,7 @@ class MultiChannel(ChannelMethod):
             )
         return replace(self.untrained(task, 0), weights=sampler.weights)  # the rest belongs to the other integrand
 
-    def families(self, task: Task, horizon: int) -> Families:
+    def families(self, task: Task, state: IntegralState) -> Families:
         return self.channel_families()
 
     def channel_families(self) -> Families:

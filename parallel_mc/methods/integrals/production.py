@@ -6,13 +6,53 @@ import math
 from dataclasses import dataclass, replace
 
 from ...engine.method import Budget
+from ...engine.plan import Task
+from ...points.sets import Sobol
+from ...problems.integral import Integral
 from ...records import Array, Integers, Record
-from ...samplers.allocation import dyadic_counts, floor_power
+from ...samplers.allocation import dyadic_counts, exact_counts, floor_power
+from ...samplers.design import Design
+from ...samplers.sampler import Sampler
 
+LEAST_REPLICATES = 12  # Fewer Sobol replicates make the error too uncertain, and more make each net small.
+OPEN_REPLICATES = 16  # When the error decides where to stop, one that is low by chance must be rarer.
+HISTOGRAM_REPLICATES = 32  # Users read many bins as value +- 2 errors, without Student's t.
 FIRST_ROUND = 2**12
 GROWTH = 4  # of the counted samples in one round of random points, at most
 OVERSHOOT = 1.05  # on the samples that a tolerance seems to need, so that one more round is seldom needed
 LARGE_ROUND = 2**20  # a long run's first counted round is about this size, so that it soon has an answer
+
+
+def least_replicates(problem: Integral, open_ended: bool) -> int:
+    return HISTOGRAM_REPLICATES if problem.histograms else OPEN_REPLICATES if open_ended else LEAST_REPLICATES
+
+
+def random_design(
+    task: Task, budget: Budget, sampler: Sampler, shares: Array, done: int, stage_size: int
+) -> Design | None:
+    """Return the next round of random points after `done` samples, or None if too few evaluations are left."""
+    first = stage_size // 16
+    if task.form.has_outputs:  # A collector needs a small round to prepare for a large one.
+        first = min(first, 16 * max(done, FIRST_ROUND))
+    size = random_round(budget, done, 2 * len(shares), max(FIRST_ROUND, 16 * len(shares), first))
+    return Design.of(task, sampler, exact_counts(shares, size, 2), restart=not done) if size else None
+
+
+def sobol_design(
+    task: Task, budget: Budget, sampler: Sampler, nets: Nets | None, stage_size: int
+) -> tuple[Nets | None, Design | None]:
+    """Return the nets after their next round, and that round. Both are None if too few evaluations are left."""
+    if nets is None:
+        fill = not budget.open_ended or budget.left <= stage_size
+        planned = max(stage_size // 4, FIRST_ROUND, 64 * len(sampler.shares))
+        replicates = least_replicates(task.problem, budget.open_ended)
+        points = budget.left if fill else min(planned, budget.left)
+        nets = Nets.fitted(sampler.shares, points, replicates, fill, budget.spent)
+    after = nets.extended(budget, max(stage_size // 8, FIRST_ROUND))
+    if after is None:
+        return None, None
+    fields = {"starts": nets.unit * nets.done, "points": Sobol(nets.replicates, nets.key), "restart": not nets.done}
+    return after, Design.of(task, sampler, nets.unit * (after.done - nets.done), **fields)
 
 
 def random_round(budget: Budget, done: int, least: int, first: int = FIRST_ROUND) -> int:

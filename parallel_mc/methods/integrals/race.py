@@ -1,4 +1,9 @@
-"""Races the candidates, by the error that each would reach with Sobol points."""
+"""Compares candidate samplers on fresh points, by the error that each would reach in the rest of the stage.
+
+Each candidate gets a short trial as soon as it is proposed, so there is always a leader. At the end, close rivals get
+a longer one. A trial cannot show what its sampler never draws, so a candidate is also charged for the points of the
+pool that it would miss, and for any amount by which its value falls short of another's.
+"""
 
 from __future__ import annotations
 
@@ -7,117 +12,177 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from ...engine.diagnostics import HEAVY_TAIL, saw_less, telling_tail_index
+from ...engine.diagnostics import FEW_SAMPLES, HEAVY_TAIL, effective_samples, saw_less, telling_tail_index
 from ...engine.estimate import Estimate
+from ...engine.goal import Goal
 from ...engine.plan import Plan
 from ...engine.tally import watched
-from ...records import Array, Record
+from ...records import Array, Integers, Record
 from ...samplers.audit import Audit, audit
-from ...samplers.channels.mix import ChannelMix
-from ...samplers.family import Context, Family, Learned, Outcome
+from ...samplers.family import TRIAL_REPLICATES, Context, Outcome
+from ...samplers.sample import Sample
+from ...samplers.sampler import Sampler
+from ...scale import shifted
+from .production import OPEN_REPLICATES
 
-REPLICATES = 8
-CLOSE = 6.0  # a rival whose predicted variance is within this factor of the best gets a longer trial
-FINALISTS = 3
-LEAST_FINAL = 2**15  # the horizon from which a longer trial repays itself
-FIRST_SAY = 0.3  # of the first trial, beside the longer one
-PRIOR = 3.0  # the weight of the usual order, beside the logarithm of the points in a cell
+CLOSE = 6.0  # A rival whose predicted variance is within this factor of the leader's gets a longer trial.
+FINALISTS = 3  # At most this many candidates get one.
+LEAST_FINAL = 2**15  # In a smaller stage, the longer trials would cost more than a better choice gains.
+FIRST_SAY = 0.3  # A few replicates show a variance only roughly, so the first trial keeps this weight after the second.
+PRIOR = 3.0  # The usual order of convergence has this weight, beside the logarithm of the points in a cell.
+SLIGHT = 1e-4  # A component's relative variance stops mattering when it is this share of the mean over components.
 
 
 @dataclass(frozen=True)
-class Standings(Record):
-    waiting: tuple[str, ...]
-    is_final: bool = False
-    trials: dict[str, Estimate] = field(default_factory=dict)
-    growths: dict[str, Array] = field(default_factory=dict)  # from the variance of a trial to that of the run
-    audits: dict[str, Audit | None] = field(default_factory=dict)
-    scores: dict[str, float] = field(default_factory=dict)  # predicted relative variances, the least first
+class Entry(Record):
+    """A candidate, and what is known of it."""
+
+    sampler: Sampler
+    handicap: float = 1.0  # This multiplies its predicted variance.
+    trial: Estimate | None = None
+    variance: Array | None = None  # (k,) This is predicted for the stage, in the trial's units.
+    order: float = 1.0  # The variance falls as the number of samples to the power -order.
+    sample: Sample | None = None  # These are the points of its first trial.
+    audit: Audit | None = None
 
 
-class Race(Family[Standings]):
-    limit = 0.62
-    judges = True
+@dataclass(frozen=True)
+class Race(Record):
+    entries: dict[str, Entry] = field(default_factory=dict)
+    waiting: tuple[str, ...] = ()  # These candidates are due for a trial.
+    is_final: bool = False  # True once the longer trials have been called.
+    scores: dict[str, float] = field(default_factory=dict)  # These are predicted relative variances, the least first.
+    audited: tuple[str, ...] = ()  # These candidates have been held against the pool since it last grew.
 
-    def start(self, context: Context) -> Standings:
-        # The budget may end the race early, so the user's channels run first, and then the latest trained.
-        candidates = context.learned.candidates
-        return Standings(tuple(sorted(candidates, key=lambda name: isinstance(candidates[name], ChannelMix)))[::-1])
+    def entered(self, name: str, sampler: Sampler, handicap: float = 1.0) -> Race:
+        """Return the race with a further candidate, which waits for its trial."""
+        waiting = (*(each for each in self.waiting if each != name), name)
+        scores = {each: score for each, score in self.scores.items() if each != name}
+        return replace(self, entries=self.entries | {name: Entry(sampler, handicap)}, waiting=waiting, scores=scores)
 
-    def request(self, context: Context, state: Standings) -> Plan | None:
-        if not state.waiting or len(context.learned.candidates) == 1:
-            return None
-        size = 2 * context.size if state.is_final else max(context.size // 2, 64)
-        return context.round(context.learned.candidates[state.waiting[0]], size, REPLICATES, keep=False, nets=True)
+    def next_trial(self, context: Context, with_nets: bool) -> Plan:
+        size = 2 * context.size if self.is_final else max(context.size // 2, 64)
+        sampler = self.entries[self.waiting[0]].sampler
+        return context.round(sampler, size, TRIAL_REPLICATES * with_nets, keep=not self.is_final, nets=with_nets)
 
-    def update(self, context: Context, state: Standings, outcome: Outcome) -> Standings:
-        name, trial = state.waiting[0], outcome.estimate.pooled()
-        growth = variance_factor(outcome.estimate, context.dimensions, context.horizon)
-        if name in state.trials:  # a few replicates show a variance only roughly, so the first trial keeps a say
-            first = state.trials[name].scaled(1, trial.exponent).variance * state.growths[name]
-            second = trial.variance * growth
-            growth *= np.divide(first, second, out=np.ones(len(first)), where=(first > 0) & (second > 0)) ** FIRST_SAY
-        trials, growths = state.trials | {name: trial}, state.growths | {name: growth}
-        state = replace(state, waiting=state.waiting[1:], trials=trials, growths=growths)
-        if state.waiting:
-            return state
-        state = _judged(context, state)
-        best = min(state.scores.values())
-        close = tuple(name for name, score in state.scores.items() if score < CLOSE * best)[:FINALISTS]
-        if len(close) > 1 and not state.is_final and context.horizon >= LEAST_FINAL:
-            return replace(state, waiting=close, is_final=True)
-        return state
+    def after_trial(self, context: Context, outcome: Outcome) -> Race:
+        return self.tried(context, self.waiting[0], outcome.estimate, outcome.sample if outcome.has_sample else None)
 
-    def finish(self, context: Context, state: Standings) -> Learned:
-        scores = (_judged(context, state) if state.waiting and state.trials else state).scores
-        winner = next(iter(scores or state.waiting))
-        details = {"race": {name: math.sqrt(score) for name, score in scores.items()} or {winner: 0.0}}
-        return Learned({winner: context.learned.candidates[winner]}, details, references=state.trials, conclusive=True)
+    def tried(self, context: Context, name: str, trial: Estimate, sample: Sample | None = None) -> Race:
+        """Return the race after a candidate has given this estimate on fresh points."""
+        entry = self.entries[name]
+        variance, orders = predicted_variance(trial, context.dimensions, context.stage_size)
+        if entry.trial is not None and entry.variance is not None:
+            first = _in_units(entry.variance, entry.trial, trial.exponent)
+            both = (first > 0) & (variance > 0)
+            variance = variance * np.divide(first, variance, out=np.ones(len(first)), where=both) ** FIRST_SAY
+        entry = replace(entry, trial=trial.pooled(), variance=variance, order=float(orders.min()))
+        entry = entry if sample is None else replace(entry, sample=sample)
+        waiting = tuple(each for each in self.waiting if each != name)
+        return replace(self, entries=self.entries | {name: entry}, waiting=waiting, audited=())
+
+    def judged(self, context: Context) -> Race:
+        """Return the race with its scores. An audit can only worsen one, so only a leader needs to be audited."""
+        if self.leader in self.audited:
+            return self
+        race = self
+        while race.trials:
+            scores = _scores(race, context.stage_size // 2)
+            race = replace(race, scores=dict(sorted(scores.items(), key=lambda item: item[1])))
+            if (leader := race.leader) is None or leader in race.audited:
+                break
+            race = race.with_audit(context, leader)
+        return race
+
+    def with_audit(self, context: Context, name: str) -> Race:
+        entry = self.entries[name]
+        entry = replace(entry, audit=audit(context.problem, entry.sampler, context.pool, context.stage_size // 2))
+        return replace(self, entries=self.entries | {name: entry}, audited=(*self.audited, name))
+
+    def with_finals(self, context: Context, names: list[str]) -> Race:
+        """Return the race in which the best of these candidates wait for a longer trial, if that can repay itself."""
+        scores = {name: score for name, score in self.scores.items() if name in names}
+        close = [name for name, score in scores.items() if score < CLOSE * min(scores.values())][:FINALISTS]
+        is_worthwhile = len(close) > 1 and context.stage_size >= LEAST_FINAL
+        return replace(self, waiting=tuple(close) if is_worthwhile else (), is_final=True)
+
+    @property
+    def leader(self) -> str | None:
+        return next(iter(self.scores), None)
+
+    @property
+    def trials(self) -> dict[str, Estimate]:
+        return {name: entry.trial for name, entry in self.entries.items() if entry.trial is not None}
+
+    def predicted_errors(self) -> dict[str, float]:
+        return {name: math.sqrt(score / self.entries[name].handicap) for name, score in self.scores.items()}
+
+    def evals_ahead(self, context: Context) -> float:
+        """Return the evaluations that the leader would need for the tolerance, or infinity if that is unknown."""
+        if self.leader is None or not any(context.tolerance):
+            return math.inf
+        entry, samples = self.entries[self.leader], context.stage_size // 2
+        trial = entry.trial
+        assert trial is not None
+        if effective_samples(trial).min() < FEW_SAMPLES / 4 or not trial.magnitude.any():
+            return math.inf
+        forecast = trial.with_variance(_charged_variance(entry, trial, list(self.trials.values()), samples))
+        shortfall = Goal(None, *context.tolerance).shortfall(forecast, context.task.form)
+        return context.stage_size * min(shortfall, 1e20) ** (2 / entry.order)
 
 
-def _judged(context: Context, state: Standings) -> Standings:
-    """With the scores. An audit can only worsen a score, so the leader is audited until an audited one leads."""
-    while True:
-        scores = predicted_variances(state, context.learned.references | state.trials, context.horizon // 2)
-        state = replace(state, scores=dict(sorted(scores.items(), key=lambda item: item[1])))
-        if (leader := next(iter(state.scores))) in state.audits:
-            return state
-        found = audit(context.task.problem, context.learned.candidates[leader], context.pool, context.horizon // 2)
-        state = replace(state, audits=state.audits | {leader: found})
+def _scores(race: Race, samples: int) -> dict[str, float]:
+    """Return each candidate's predicted relative variance, as a geometric mean over the components.
 
-
-def predicted_variances(state: Standings, references: dict[str, Estimate], samples: int) -> dict[str, float]:
-    """Each sampler's mean relative variance over the components, at the end of the run.
-
-    A sampler is charged what its audit says it would miss, and what its value falls short of another's.
+    An arithmetic mean would let one noisy component decide alone, at any cost to the others.
     """
-    exponent = np.max([estimate.exponent for estimate in references.values()], axis=0)
-    seen = {name: estimate.scaled(1, exponent) for name, estimate in references.items()}
-    scale = np.max([estimate.magnitude for estimate in seen.values()], axis=0) ** 2
+    exponent = np.max([trial.exponent for trial in race.trials.values()], axis=0)
+    trials = {name: trial.scaled(1, exponent) for name, trial in race.trials.items()}
+    seen = np.max([trial.magnitude for trial in trials.values()], axis=0) > 0
     scores = {}
-    for name, growth in state.growths.items():
-        own = seen[name]
-        variance = own.variance * growth
-        for other in seen.values():
-            variance = np.maximum(variance, np.where(saw_less(own, other), (other.value - own.value) ** 2, 0))
-        if found := state.audits.get(name):
-            variance[watched(len(variance))] += found.variance(samples, exponent)
-        # Relative to what it saw itself, a sampler that saw little is not flattered by its small numbers.
-        own_scale = np.sqrt(own.magnitude**2 * np.minimum(own.magnitude**2, scale))
-        relative = np.divide(variance, own_scale, out=np.where(scale > 0, 1.0, 0.0), where=own_scale > 0)
-        scores[name] = float(relative.mean())
+    for name, trial in trials.items():
+        entry = race.entries[name]
+        variance = _charged_variance(entry, trial, list(trials.values()), samples)
+        # The variance is relative to what the sampler saw itself, so seeing little does not flatter it.
+        scale = trial.magnitude**2
+        relative = np.divide(variance, scale, out=np.ones(len(scale)), where=scale > 0)[seen]
+        relative = np.minimum(relative, 1e100) + 1e-100
+        mean = np.exp(np.log(relative + SLIGHT * relative.mean()).mean()) if seen.any() else 1.0
+        scores[name] = float(mean) * entry.handicap
     return scores
 
 
-def variance_factor(trial: Estimate, dimensions: int, horizon: int) -> Array:
-    """The variance falls as n ** -order. The gain over random points so far shows the order, the more so the more
-    points a cell had. Even a jump leaves 1 + 1/d. The floor that a rare event sets is taken at the horizon."""
-    quoted, trial = trial.variance, replace(trial, rare_chance=min(trial.rare_chance, 1 / horizon))
-    points = trial.samples / trial.replicates
-    typical = float((trial.cell_samples * np.log(trial.cell_samples / trial.replicates)).sum() / trial.samples)
+def _charged_variance(entry: Entry, trial: Estimate, rivals: list[Estimate], samples: int) -> Array:
+    """Return the predicted variance and the square of what the candidate would miss, in the units of `trial`."""
+    assert entry.trial is not None and entry.variance is not None
+    variance = _in_units(entry.variance, entry.trial, trial.exponent)
+    for rival in rivals:
+        if (short := saw_less(trial, rival)).any():
+            gap = np.minimum(np.abs(rival.scaled(1, trial.exponent).value - trial.value), 1e100)
+            variance = np.maximum(variance, np.where(short, gap**2, 0))
+    if entry.audit:
+        variance[watched(len(variance))] += entry.audit.variance(samples, trial.exponent)
+    return variance
+
+
+def _in_units(variance: Array, trial: Estimate, exponent: Integers) -> Array:
+    return np.array(shifted(variance, trial.exponent - exponent, 2))
+
+
+def predicted_variance(trial: Estimate, dimensions: int, stage_size: int) -> tuple[Array, Array]:
+    """Return each component's variance after `stage_size` samples, and the order n ** -order at which it falls.
+
+    The trial's gain over random points shows the order, the more surely the more points each cell had. Even a jump
+    leaves Sobol points the order 1 + 1/d.
+    """
+    trial = replace(trial, rare_chance=min(trial.rare_chance, 1 / stage_size))
+    if trial.points.independent:
+        return np.maximum(trial.variance * trial.samples / stage_size, trial.floor), np.ones(1)
+    log_points = float((trial.cell_samples * np.log(trial.cell_samples / trial.replicates)).sum() / trial.samples)
     with np.errstate(all="ignore"):
         gain = np.nan_to_num(np.log(trial.scatter.sum(axis=0) / trial.variance), nan=0, posinf=0, neginf=0)
-    order = 1 + np.clip((gain + PRIOR * 1.3 / dimensions) / (typical + PRIOR), min(1 / dimensions, 0.5), 2)
-    order[watched(len(order))[telling_tail_index(trial) < HEAVY_TAIL]] = 1  # no net levels a heavy tail
-    growth = max(horizon / 16 / points, 1)
-    predicted = np.maximum(trial.variance * growth**-order * (trial.samples * growth / horizon), trial.floor)
-    return np.divide(predicted, quoted, out=np.ones_like(quoted), where=quoted > 0)
+    order = 1 + np.clip((gain + PRIOR * 1.3 / dimensions) / (log_points + PRIOR), min(1 / dimensions, 0.5), 2)
+    order[watched(len(order))[telling_tail_index(trial) < HEAVY_TAIL]] = 1  # No net levels a heavy tail.
+    growth = max(stage_size / OPEN_REPLICATES / (trial.samples / trial.replicates), 1)  # This is of each replicate.
+    variance = trial.variance * growth**-order * (trial.samples * growth / stage_size)
+    return np.maximum(variance, trial.floor), order

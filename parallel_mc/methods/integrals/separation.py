@@ -18,10 +18,10 @@ from ...kernels import kernels
 from ...points.sets import Paired
 from ...records import Array, Record
 from ...samplers.allocation import floor_power
+from ...samplers.axis_map import AxisMap
 from ...samplers.boxes.subdivision import most_cells
 from ...samplers.design import Design
-from ...samplers.family import Context, Family, Learned, Outcome
-from ...samplers.maps.axis_map import AxisMap
+from ...samplers.family import Context, Family, Outcome, Proposal
 from ...samplers.maps.family import SEPARATION_FLOOR
 from ...samplers.maps.grid import Grid, divisions
 from ...samplers.maps.marginals import PARTS, adapted
@@ -30,8 +30,8 @@ from ...samplers.sampler import Sampler
 from ...samplers.weights import exp
 from .base import IntegralMethod
 from .production import FIRST_ROUND
+from .stage import Families
 from .state import IntegralState
-from .training import Families
 
 PILOT_ROUNDS = 3
 COARSE_BOXES = 128  # unions of cells, for the file and for sharing out the work
@@ -44,20 +44,20 @@ class Separation(IntegralMethod):
 
     points: str = "random"
     name = "separation"
-    reuses = (Grid, AxisMap)
+    reuses = ("separation", "vegas")
 
-    def untrained(self, task: Task, horizon: int) -> Sampler:
+    def untrained(self, task: Task, stage_size: int) -> Sampler:
         return AxisMap.identity(task.problem.domain.dimensions)
 
     def reused(self, task: Task, sampler: Any) -> Sampler:
         return sampler.quantiles if isinstance(sampler, Grid) else sampler
 
-    def families(self, task: Task, horizon: int) -> Families:
+    def families(self, task: Task, state: IntegralState) -> Families:
         return (Quantiles(),)
 
-    def counted_round(self, task: Task, state: IntegralState, budget: Budget) -> tuple[IntegralState, Design | None]:
+    def count(self, task: Task, state: IntegralState, budget: Budget) -> tuple[IntegralState, Design | None]:
         if self.sobol:
-            return super().counted_round(task, state, budget)
+            return super().count(task, state, budget)
         roughness = state.notes.get("roughness", np.ones(state.dimensions))
         pairs, grid = self._size(state, budget) // 2, state.sampler
         if isinstance(grid, AxisMap):
@@ -79,7 +79,7 @@ class Separation(IntegralMethod):
         """One fine grid beats several coarse ones, so a round takes all that the goal seems to need."""
         if not budget.open_ended:
             return budget.left
-        size = max(FIRST_ROUND, state.horizon // 2)
+        size = max(FIRST_ROUND, state.stage_size // 2)
         if state.done:
             order = 1 + 2 / state.dimensions
             size = int(state.done * np.clip(1.1 * min(budget.shortfall, 1e20) ** (2 / order), 1, 8))
@@ -97,11 +97,13 @@ class Pilot(Record):
 class Quantiles(Family[Pilot]):
     """Learns the marginals of |f|, and from the first, uniform round how rough each axis is."""
 
+    name = "quantiles"
+
     def start(self, context: Context) -> Pilot:
         return Pilot(AxisMap.identity(context.dimensions))
 
     def request(self, context: Context, state: Pilot) -> Plan | None:
-        size = min(context.size, floor_power(max(context.horizon / 32, 32)))
+        size = min(context.size, floor_power(max(context.stage_size / 32, 32)))
         return context.round(state.marginals, size, PARTS) if state.rounds else None
 
     def update(self, context: Context, state: Pilot, outcome: Outcome) -> Pilot:
@@ -109,9 +111,10 @@ class Quantiles(Family[Pilot]):
         marginals = adapted(state.marginals, outcome.plan.uniforms(context.task, 0, len(sample))[0], sample, 1)
         return Pilot(marginals, state.rounds - 1, roughness(sample) if state.roughness is None else state.roughness)
 
-    def finish(self, context: Context, state: Pilot) -> Learned:
+    def finish(self, context: Context, state: Pilot) -> Proposal:
         details = {} if state.roughness is None else {"roughness": state.roughness}
-        return Learned({"separation": state.marginals.blended(SEPARATION_FLOOR)}, details)
+        candidates = {"separation": state.marginals.blended(SEPARATION_FLOOR)}
+        return Proposal("The edges of the cells were put at quantiles of the marginals.", candidates, details=details)
 
 
 def roughness(uniform: Sample) -> Array:

@@ -1,4 +1,4 @@
-"""What a method for integrals carries from round to round, and the doubts that it raises about an estimate."""
+"""What a method for integrals carries from round to round, and the warnings that its training gives reason for."""
 
 from __future__ import annotations
 
@@ -11,45 +11,55 @@ from ...engine.estimate import Estimate
 from ...problems.base import show_point
 from ...records import Record
 from ...samplers.audit import Audit
+from ...samplers.pool import Pool
 from ...samplers.sampler import Sampler
 from .ends import beyond_floats
 from .production import Nets
-from .training import Training
+from .stage import Row, Stage
 
 
 @dataclass(frozen=True)
 class IntegralState(Record, kind="integral_state"):
-    sampler: Sampler
+    """`stage` and `pool` are scratch: they read as None from a file that other code wrote."""
+
+    sampler: Sampler  # This draws the samples that count.
     dimensions: int
-    horizon: int  # the evaluations that the sampler was trained for
-    training: Training | None = None
-    on_trial: bool = False  # the sampler comes from another run, and is yet to be tried here
+    stage_size: int  # The latest stage planned for this many evaluations.
+    is_training: bool = False  # True from the decision to begin a stage until that stage has chosen a sampler.
+    stage: Stage | None = None
+    pool: Pool | None = None  # These points remain from earlier stages.
+    models: tuple[Sampler, ...] = ()  # The families start from these in the next stage.
+    is_warm: bool = False  # True if the run started from another run's sampler, or from a chain.
     nets: Nets | None = None
-    done: int = 0  # counted samples from this sampler
-    spread: float = math.inf  # the relative variance of one of them
-    notes: dict[str, Any] = field(default_factory=dict)
-    references: dict[str, Estimate] = field(default_factory=dict)  # of other samplers, to check the answer by
-    owes_training: bool = False  # stays set when `training` is lost with the scratch tier of a file
-    at_limits: float = 0.0  # the share of the integral that lies within rounding of a limit, as points suggest
+    done: int = 0  # This many samples from the sampler count.
+    spread: float = math.inf  # This is the relative variance of one of them.
+    notes: dict[str, Any] = field(default_factory=dict)  # These go into the result's details.
+    log: tuple[Row, ...] = ()  # These are the rows of details["training"].
+    # The remaining fields are the evidence for warnings.
+    references: dict[str, Estimate] = field(default_factory=dict)  # Other samplers gave these estimates.
+    at_limits: float = 0.0  # About this share of the integral lies within rounding of a limit.
     audit: Audit | None = None
-    doubts: tuple[str, ...] = ()  # warnings from training
-    is_unsure: bool = False  # training ended before it was sure of all modes
+    doubts: tuple[str, ...] = ()  # The families gave these warnings.
+    is_unsure: bool = False  # True if the search for modes ended while it was still finding new ones.
 
     def lost_regions(self, estimate: Estimate, remedy: str) -> list[str]:
-        """Signs, seen in training, that the samples that count miss a part of the integral."""
-        if self.audit and self.audit.fails(estimate):
+        """Return the clearest sign from training that the samples which count miss a part of the integral."""
+        if self.audit and self.audit.fails(estimate, estimate.samples):
             return [
                 f"training saw a part of the integral that the samples miss, near x = {show_point(self.audit.point)}, "
-                "so the value may be too small: pass that point in peaks=, or raise evals"
+                "so the value may be too small: pass that point in peaks=, or raise evals tenfold"
             ]
         for name, reference in self.references.items():
             if saw_less(estimate, reference).any():
                 return [
                     f"samplers disagree: {name} saw more than the one that gave the answer, which may have lost a "
-                    f"peak: raise evals, or {remedy}"
+                    f"peak: raise evals tenfold, or {remedy}"
                 ]
         if self.is_unsure:
-            return [f"the budget ended the search for peaks early, so one may be missing: raise evals, or {remedy}"]
+            return [
+                "the search for peaks may have missed a region, as it was still finding new ones when it ended: "
+                f"raise evals tenfold, or {remedy}"
+            ]
         return []
 
     def warnings(self, estimate: Estimate, remedy: str) -> list[str]:

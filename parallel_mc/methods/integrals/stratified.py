@@ -21,12 +21,12 @@ from ...records import Array
 from ...samplers.allocation import neyman_shares
 from ...samplers.boxes.partition import Boxes
 from ...samplers.boxes.subdivision import most_cells
-from ...samplers.family import Context, Family, Learned, Outcome
+from ...samplers.family import Context, Family, Outcome, Proposal
 from ...samplers.maps.grid import divisions
 from ...samplers.sampler import Sampler
 from .base import IntegralMethod
+from .stage import Families
 from .state import IntegralState
-from .training import Families
 
 MAX_CELL_NUMBERS = 2**22  # of a user's grid: cells times dimensions or components
 PILOT_SHARE = 0.01  # of the budget, for the first estimate of the variances
@@ -61,10 +61,10 @@ class Stratified(IntegralMethod):
         cells = math.prod(len(row) - 1 for row in _unit_edges(self.edges, problem.domain))
         return super().least_evals(problem) + cells * (32 if self.sobol else 2)
 
-    def untrained(self, task: Task, horizon: int) -> Sampler:
+    def untrained(self, task: Task, stage_size: int) -> Sampler:
         domain = task.problem.domain
         if self.edges is None:
-            counts = divisions(np.ones(domain.dimensions), min(most_cells(task, horizon), max(horizon // 256, 1)))
+            counts = divisions(np.ones(domain.dimensions), min(most_cells(task, stage_size), max(stage_size // 256, 1)))
             edges = [np.linspace(0, 1, count + 1) for count in counts]
         else:
             edges = _unit_edges(self.edges, domain)
@@ -76,11 +76,8 @@ class Stratified(IntegralMethod):
         boxes = Boxes.product(edges)
         return replace(boxes, allocation=np.full(cells, 1 / cells)) if self.allocation == "equal" else boxes
 
-    def families(self, task: Task, horizon: int) -> Families:
+    def families(self, task: Task, state: IntegralState) -> Families:
         return (Allocation(),) if self.allocation == "optimal" else ()
-
-    def first_candidates(self, task: Task, state: IntegralState) -> dict[str, Sampler]:
-        return {self.name: self.untrained(task, state.horizon)}
 
     def shares(self, state: IntegralState, estimate: Estimate | None) -> Array:
         if self.allocation != "optimal" or estimate is None or not isinstance(state.sampler, Boxes):
@@ -91,23 +88,25 @@ class Stratified(IntegralMethod):
 class Allocation(Family[tuple[Boxes, bool]]):
     """One pilot round, with equal counts. The state is the boxes, and whether their allocation is from that."""
 
-    limit = 0.62
+    name = "allocation"
 
     def start(self, context: Context) -> tuple[Boxes, bool] | None:
-        boxes = context.learned.latest(Boxes)
+        boxes = context.inherited(Boxes)
         return None if boxes is None else (boxes, False)
 
     def request(self, context: Context, state: tuple[Boxes, bool]) -> Plan | None:
         (boxes, is_done), cells = state, len(state[0].shares)
-        size = max(min(int(PILOT_SHARE * context.horizon), LARGEST_PILOT), PILOT_POINTS * cells)
+        size = max(min(int(PILOT_SHARE * context.stage_size), LARGEST_PILOT), PILOT_POINTS * cells)
         equal = replace(boxes, allocation=np.full(cells, 1 / cells))
         return None if is_done else context.round(equal, size, replicates=0, keep=False)
 
     def update(self, context: Context, state: tuple[Boxes, bool], outcome: Outcome) -> tuple[Boxes, bool]:
         return replace(state[0], allocation=_optimal(state[0], outcome.estimate)), True
 
-    def finish(self, context: Context, state: tuple[Boxes, bool]) -> Learned:
-        return Learned({"stratified": state[0]})
+    def finish(self, context: Context, state: tuple[Boxes, bool]) -> Proposal:
+        return Proposal(
+            f"A pilot round showed the variances of {len(state[0].shares):,} cells.", {"stratified": state[0]}
+        )
 
 
 def _optimal(boxes: Boxes, estimate: Estimate) -> Array:

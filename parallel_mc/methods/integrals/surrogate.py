@@ -8,14 +8,12 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from ...engine.plan import Task
-from ...samplers.sampler import Cube
+from ...samplers.exploration import Exploration
 from ...samplers.surrogate.family import Interpolating
-from ...samplers.surrogate.sampler import Subtraction
-from ...samplers.survey import Surveying
 from .base import IntegralMethod
-from .training import Families
-
-FIRST_HORIZON = 2**17  # a train stops growing when it meets the tolerance, so a generous horizon costs little
+from .schedule import SEARCH_STAGE
+from .stage import Families
+from .state import IntegralState
 
 
 @dataclass(frozen=True)
@@ -23,10 +21,13 @@ class Surrogate(IntegralMethod):
     """Subtracts a smooth surrogate from the integrand, and samples the difference with Sobol points."""
 
     name = "surrogate"
-    reuses = (Subtraction, Cube)
+    reuses = ("surrogate", "crude")
 
-    def first_horizon(self, task: Task) -> int:
-        return FIRST_HORIZON
+    def first_stage_size(self, task: Task) -> int:
+        return SEARCH_STAGE  # A train stops growing when it meets the tolerance, so a large stage costs little.
 
-    def families(self, task: Task, horizon: int) -> Families:
-        return () if task.form.collectors else (Surveying(), Interpolating(insistent=True))
+    def explorers(self, task: Task, state: IntegralState) -> Families:
+        return (Exploration(),)
+
+    def families(self, task: Task, state: IntegralState) -> Families:
+        return () if task.form.has_outputs else (Interpolating(insistent=True),)

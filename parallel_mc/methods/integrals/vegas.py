@@ -5,12 +5,13 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from ...engine.plan import Task
-from ...samplers.maps.axis_map import AxisMap
+from ...samplers.axis_map import AxisMap
 from ...samplers.maps.family import Marginals
 from ...samplers.sampler import Sampler
 from .base import IntegralMethod
-from .mixture import at_named_peaks
-from .training import Families
+from .mixture import where_told
+from .stage import Families
+from .state import IntegralState
 
 
 @dataclass(frozen=True)
@@ -19,10 +20,10 @@ class Vegas(IntegralMethod):
 
     points: str = "sobol"
     name = "vegas"
-    reuses = (AxisMap,)
+    reuses = ("vegas",)
 
-    def untrained(self, task: Task, horizon: int) -> Sampler:
+    def untrained(self, task: Task, stage_size: int) -> Sampler:
         return AxisMap.identity(task.problem.domain.dimensions)
 
-    def families(self, task: Task, horizon: int) -> Families:
-        return (*at_named_peaks(task), Marginals())
+    def families(self, task: Task, state: IntegralState) -> Families:
+        return (*where_told(task, state), Marginals())

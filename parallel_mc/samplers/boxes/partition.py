@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from ...kernels import kernels
 from ...kernels.twins import LEAST, MOST
+from ...problems.integral import Integral
 from ...records import Array, Integers, Record
 from ..sample import Sample
 from ..sampler import Layout, Sampler
@@ -21,6 +21,8 @@ class Boxes(Sampler, kind="boxes"):
     lower: Array  # (cells, d)
     upper: Array
     allocation: Array  # (cells,), adding up to 1
+
+    method = "adaptive"
 
     @staticmethod
     def product(edges: list[Array]) -> Boxes:
@@ -50,7 +52,7 @@ class Boxes(Sampler, kind="boxes"):
         kernels.stretch(lower, width, np.repeat([[LEAST], [MOST]], len(u), axis=1), layout.offsets, u)
         return np.repeat(width.prod(axis=1) / layout.fractions[layout.cells], np.diff(layout.offsets))
 
-    def log_density(self, problem: Any, points: Sample) -> Array:
+    def log_density(self, problem: Integral, points: Sample) -> Array:
         return np.log(self.allocation / self.allocation.sum() / self.volumes)[self._cells_of(points.u)]
 
     def _cells_of(self, u: Array) -> Integers:
@@ -83,21 +85,22 @@ class Bisections(Record):
     child: Integers
     axis: Integers
     before: Array  # the volume of the leaves that precede the node, depth first
+    root: Integers  # The node lies in the cube of this number.
 
     @staticmethod
-    def even(dimensions: int, depth: int) -> Bisections:
-        """2 ** depth equal boxes, from cutting the axes in turn."""
-        zero = np.zeros(1, np.int64)
-        tree = Bisections(np.zeros((1, dimensions)), np.ones((1, dimensions)), zero, zero, np.zeros(1))
+    def even(dimensions: int, depth: int, cubes: int = 1) -> Bisections:
+        """Return so many unit cubes, each cut into 2 ** depth equal boxes by halving the axes in turn."""
+        zeros, shape = np.zeros(cubes, np.int64), (cubes, dimensions)
+        tree = Bisections(np.zeros(shape), np.ones(shape), zeros, zeros, np.zeros(cubes), np.arange(cubes))
         for level in range(depth):
-            tree = tree.split(tree.leaves, np.full(1 << level, level % dimensions))
+            tree = tree.split(tree.leaves, np.full(cubes << level, level % dimensions))
         return tree
 
     @property
     def leaves(self) -> Integers:
         """In depth-first order, so that neighbours in the list are near in space."""
         nodes = np.flatnonzero(self.child == 0)
-        return nodes[np.argsort(self.before[nodes], kind="stable")]
+        return nodes[np.lexsort((self.before[nodes], self.root[nodes]))]
 
     def split(self, nodes: Integers, axes: Integers) -> Bisections:
         """Bisects each of these leaves across its axis."""
@@ -107,9 +110,8 @@ class Bisections(Record):
         before[1::2] += (upper[::2] - lower[::2]).prod(axis=1)
         child, axis = (np.append(rows, np.zeros(len(before), np.int64)) for rows in (self.child, self.axis))
         child[nodes], axis[nodes] = len(self.child) + pairs, axes
-        return Bisections(
-            np.vstack([self.lower, lower]), np.vstack([self.upper, upper]), child, axis, np.append(self.before, before)
-        )
+        before, root = np.append(self.before, before), np.append(self.root, np.repeat(self.root[nodes], 2))
+        return Bisections(np.vstack([self.lower, lower]), np.vstack([self.upper, upper]), child, axis, before, root)
 
     def descend(self, u: Array, nodes: Integers) -> None:
         """Moves each of `nodes`, in place, down to the leaf that holds its point."""

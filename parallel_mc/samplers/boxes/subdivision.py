@@ -1,4 +1,4 @@
-"""Learns a partition: bisects the boxes whose variance is largest, across the axis that lowers it most."""
+"""The families that learn boxes: they draw from the boxes so far, bisect those of largest variance, and repeat."""
 
 from __future__ import annotations
 
@@ -7,174 +7,129 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...engine.plan import Plan, Task
-from ...kernels import kernels
 from ...points.streams import stream
 from ...records import Array, Integers, Record
-from ..family import Context, Family, Learned, Outcome, round_size
+from ..family import Context, Family, Outcome, Proposal, round_size
 from ..sample import Sample
-from ..weights import exp
+from ..sampler import Cube, Sampler
+from .growth import grown, variance_terms, with_neighbours
 from .partition import Bisections, Boxes
+from .within import BoxesWithin
 
 MOST_CELLS = 4096
-CELL_NUMBERS = 2**17  # cells times dimensions or components, at most: every rank gets a copy
-CELL_POINTS = 40  # a box is bisected only if it holds this many points
-LEVELS = 10  # of bisection on one sample, at most
-COLUMNS = 4  # combinations of the components that decide
-NARROWEST = 2.0**-40  # of a box; the unit interval has few numbers between nearer edges
-LONG_SIDE = 0.02  # preference for an axis, for each doubling of its length, which settles what noise would
-REACH = 0.35  # of a box's width, by which its points are lent to its neighbours
-EQUAL_FLOOR, VOLUME_FLOOR = 0.15, 0.2  # shares of the points that go to all cells, whatever their variance
-FIRST_CELLS = 64  # equal boxes, from which a method that has nothing else starts
-RACING_CELLS = 1024  # at most, with Sobol points: more would leave each too small a net
-FINE_ENOUGH = 4  # boxes are raced only if there can be so many along every axis
+CELL_NUMBERS = 2**17  # Every rank gets a copy of the boxes, so cells times dimensions or components stay below this.
+# These shares of the points go to all cells equally and by volume, since a cell may hold variance that was not seen.
+EQUAL_FLOOR, VOLUME_FLOOR = 0.15, 0.2
+FIRST_CELLS = 64  # A method that has nothing else starts from this many equal boxes.
+FINE_ENOUGH = 4  # Boxes compete with other samplers only if there can be this many along every axis.
 
 
-def most_cells(task: Task, horizon: int) -> int:
+def most_cells(task: Task, stage_size: int) -> int:
     width = max(task.problem.domain.dimensions, task.form.components)
-    return max(min(MOST_CELLS, CELL_NUMBERS // width, horizon // 256), 2)
+    return max(min(MOST_CELLS, CELL_NUMBERS // width, stage_size // 256), 2)
+
+
+@dataclass(frozen=True)
+class Inputs(Record):
+    """The points of a round as the host got them, with the weights that the host gave them as values."""
+
+    sample: Sample
+    cubes: Integers  # Each point went to this cell of the host.
 
 
 @dataclass(frozen=True)
 class Partition(Record):
+    host: Sampler  # The boxes stratify the uniform input of this sampler.
     tree: Bisections
-    boxes: Boxes
-    size: int  # of a round
-    rounds: int  # left
-    cells: int  # at most
-    earlier: Sample | None = None
+    sampler: Sampler  # The next round draws from this.
+    size: int  # Each round has this many points.
+    rounds: int  # This many are left.
+    cells: int  # There will be at most this many boxes.
+    earlier: Inputs | None = None  # These are from the last round.
 
 
-def equal_boxes(task: Task, horizon: int) -> Bisections:
-    depth = min(FIRST_CELLS, max(most_cells(task, horizon) // 16, 1)).bit_length() - 1
+def equal_boxes(task: Task, stage_size: int) -> Bisections:
+    depth = min(FIRST_CELLS, max(most_cells(task, stage_size) // 16, 1)).bit_length() - 1
     return Bisections.even(task.problem.domain.dimensions, depth)
 
 
-@dataclass(frozen=True)
 class Subdivision(Family[Partition]):
-    """Learns from equal boxes on, and from the sample of an earlier family if there is one."""
+    """Boxes in the unit cube, from equal ones on."""
 
-    limit = 0.62
+    name = "boxes"
 
     def start(self, context: Context) -> Partition | None:
-        task, tree = context.task, equal_boxes(context.task, context.horizon)
-        state = Partition(tree, even(tree), round_size(task, 2 * context.horizon), 8, most_cells(task, context.horizon))
-        return state if context.learned.sample is None else _refined(context, state, context.learned.sample)
+        task, tree = context.task, equal_boxes(context.task, context.stage_size)
+        size, cells = round_size(task, 2 * context.stage_size), most_cells(task, context.stage_size)
+        state = Partition(Cube(), tree, even(tree), size, 8, cells)
+        return state if context.best is None else _refined(context, state, _in_cube(context.best))
 
     def request(self, context: Context, state: Partition) -> Plan | None:
-        return context.round(state.boxes, state.size, 2) if state.rounds else None
+        return context.round(state.sampler, state.size, 2) if state.rounds else None
 
     def update(self, context: Context, state: Partition, outcome: Outcome) -> Partition:
-        return _refined(context, replace(state, rounds=state.rounds - 1), outcome.sample)
+        inputs = _in_cube(outcome.sample)
+        if isinstance(sampler := state.sampler, BoxesWithin):
+            u, layout = outcome.plan.uniforms(context.task, 0, outcome.plan.size)
+            volume, layout = sampler.inputs(u, layout)
+            sample = replace(outcome.sample, u=u, y=u, log_volume=np.log(volume))
+            inputs = Inputs(sample, np.repeat(layout.cells, np.diff(layout.offsets)))
+        return _refined(context, replace(state, rounds=state.rounds - 1), inputs)
 
-    def finish(self, context: Context, state: Partition) -> Learned:
-        return Learned({"adaptive": state.boxes})
+    def finish(self, context: Context, state: Partition) -> Proposal:
+        place = "" if isinstance(state.host, Cube) else f" inside the sampler {state.host.method}"
+        return Proposal(f"{len(state.sampler.shares):,} boxes follow the variance{place}.", {"adaptive": state.sampler})
 
 
-@dataclass(frozen=True)
-class QuickSubdivision(Subdivision):
-    """For the race, and in few dimensions only."""
-
-    limit = Family.limit
+class SubdivisionOfLeader(Subdivision):
+    """Boxes inside the best sampler so far, in few dimensions only."""
 
     def start(self, context: Context) -> Partition | None:
-        cells, sample = min(most_cells(context.task, context.horizon // 2), RACING_CELLS), context.best_sample
-        if sample is None or cells < FINE_ENOUGH ** min(context.dimensions, 16):
+        leader, cells = context.leader, min(most_cells(context.task, context.stage_size // 2), 1024)
+        host = leader.host if isinstance(leader, BoxesWithin) else Cube() if isinstance(leader, Boxes) else leader
+        if context.best is None or not host.divisible or cells < FINE_ENOUGH ** min(context.dimensions, 16):
             return None
-        tree = Bisections.even(context.dimensions, 0)
-        return _refined(context, Partition(tree, even(tree), min(2 * context.size, 24 * cells), 3, cells), sample)
+        tree = Bisections.even(context.dimensions + host.extra_dimensions, 0, len(host.shares))
+        first = leader if isinstance(leader, Boxes | BoxesWithin) else _sampler(host, tree, host.shares)
+        state = Partition(host, tree, first, min(2 * context.size, 24 * cells), 3, cells)
+        return (
+            _refined(context, state, _in_cube(context.best)) if isinstance(leader, Cube) else replace(state, rounds=4)
+        )
 
 
-def _refined(context: Context, state: Partition, sample: Sample) -> Partition:
-    """Refines the partition and its allocation from any weighted sample, together with the one before it."""
-    pooled = sample if state.earlier is None else sample.joined(state.earlier)
-    pooled = pooled if pooled.volume.all() else pooled.pick(pooled.volume > 0)
-    if not len(pooled.relative_logs):
-        return replace(state, earlier=sample)
+def _in_cube(sample: Sample) -> Inputs:
+    sample = sample if sample.volume.all() else sample.pick(sample.volume > 0)
+    return Inputs(sample, np.zeros(len(sample), np.int64))
+
+
+def _refined(context: Context, state: Partition, inputs: Inputs) -> Partition:
+    """Return the state with finer boxes and a new allocation, from these points and those of the round before."""
+    sample, cubes = inputs.sample, inputs.cubes
+    if state.earlier is not None:
+        sample, cubes = sample.joined(state.earlier.sample), np.append(cubes, state.earlier.cubes)
+    if not len(sample.relative_logs):
+        return replace(state, earlier=inputs)
     rng = stream(context.task.seed, 0, 0, state.rounds)
-    u, terms, nodes = with_loans(state.tree, pooled.u, _terms(pooled, rng), rng)
-    # Early samples have seen little, so they may use up only a part of the cells.
+    u, terms, nodes = with_neighbours(state.tree, sample.u, cubes, variance_terms(sample, rng), rng)
+    # Early rounds have seen little, so they may use up only a part of the cells, and their allocation is flattened.
     target = max(min(state.cells, state.size // 6) // (1 + state.rounds / 2), 2)
-    tree, costs = grown(state.tree, u, terms, nodes, int(target))
-    return replace(state, tree=tree, boxes=_boxes(tree, costs ** (0.6 if state.rounds > 1 else 1)), earlier=sample)
+    tree, costs = grown(state.tree, u, terms, nodes, int(target), state.host.shares)
+    sampler = _sampler(state.host, tree, costs ** (0.6 if state.rounds > 1 else 1))
+    return replace(state, tree=tree, sampler=sampler, earlier=inputs)
 
 
-def even(tree: Bisections) -> Boxes:
-    return _boxes(tree, np.ones(len(tree.leaves)))
+def even(tree: Bisections) -> Sampler:
+    return _sampler(Cube(), tree, np.ones(len(tree.leaves)))
 
 
-def _boxes(tree: Bisections, costs: Array) -> Boxes:
+def _sampler(host: Sampler, tree: Bisections, costs: Array) -> Sampler:
     leaves = tree.leaves
-    lower, upper = tree.lower[leaves], tree.upper[leaves]
-    return Boxes(lower, upper, with_floors(costs, (upper - lower).prod(axis=1)))
+    lower, upper, hosts = tree.lower[leaves], tree.upper[leaves], tree.root[leaves]
+    boxes = Boxes(lower, upper, with_floors(costs, host.shares[hosts] * (upper - lower).prod(axis=1)))
+    return boxes if isinstance(host, Cube) else BoxesWithin(host, boxes, hosts)
 
 
 def with_floors(costs: Array, volumes: Array) -> Array:
-    """Shares in proportion to cost, with a floor for the cells that have shown no variance yet."""
+    """Return shares in proportion to the costs, with a floor for the cells that have shown no variance yet."""
     shares = costs / costs.sum() if costs.any() else volumes
     return (1 - EQUAL_FLOOR - VOLUME_FLOOR) * shares + EQUAL_FLOOR / len(costs) + VOLUME_FLOOR * volumes
-
-
-def _terms(sample: Sample, rng: np.random.Generator) -> Array:
-    """(n, columns) terms whose sums over a box give its variance: 1, v, v |f|^2 and v f, for a point's volume v."""
-    seen = sample.logs.max(axis=1) > -np.inf
-    f = sample.signs[seen] * exp(sample.relative_logs) / np.maximum(sample.volume, 1e-100)
-    if len(f) > COLUMNS:  # random signs keep the sum of the variances, on average
-        f = np.einsum("ck,kn->cn", rng.choice([-1.0, 1.0], (COLUMNS, len(f))), f)
-    f -= np.median(f[:, :: max(len(sample) // 256, 1)], axis=1, keepdims=True)  # a large offset would cancel badly
-    return np.column_stack(
-        [np.ones(len(sample)), sample.volume, sample.volume * (f * f).sum(axis=0), *(sample.volume * f)]
-    )
-
-
-def with_loans(tree: Bisections, u: Array, terms: Array, rng: np.random.Generator) -> tuple[Array, Array, Integers]:
-    """The points and their leaves, with copies of those near a face moved across it.
-
-    A peak or an edge may reach a little way into a large box whose own points all miss it. The copies show it.
-    """
-    count = u.shape[1]
-    nodes = np.zeros(count, np.int64)
-    tree.descend(u, nodes)
-    axes = np.asarray(rng.integers(len(u), size=count))
-    lower, upper = tree.lower[nodes, axes], tree.upper[nodes, axes]
-    moved = u[axes, np.arange(count)] + (upper - lower) * rng.uniform(-REACH, REACH, count)
-    lent = np.flatnonzero(((moved < lower) | (moved > upper)) & (moved > 0) & (moved < 1))
-    copies = u.take(lent, axis=1)
-    copies[axes[lent], np.arange(len(lent))] = moved[lent]
-    hosts = np.zeros(len(lent), np.int64)
-    tree.descend(copies, hosts)
-    return np.hstack([u, copies]), np.vstack([terms, terms[lent]]), np.append(nodes, hosts)
-
-
-def _variances(sums: Array) -> Array:
-    """From sums of `_terms` on the last axis."""
-    means = sums[..., 2:] / np.maximum(sums[..., 1:2], 1e-300)
-    return np.maximum(means[..., 0] - (means[..., 1:] ** 2).sum(axis=-1), 0)
-
-
-def grown(tree: Bisections, u: Array, terms: Array, nodes: Integers, target: int) -> tuple[Bisections, Array]:
-    """The tree with up to `target` leaves, and their costs: volume times standard deviation. Changes `nodes`."""
-    sums = np.array([np.bincount(nodes, column, len(tree.child)) for column in terms.T], float).T
-    counts, variances = sums[:, 0], _variances(sums)
-    for level in range(LEVELS + 1):
-        leaves = tree.leaves
-        widths = tree.upper[leaves] - tree.lower[leaves]
-        costs = widths.prod(axis=1) * np.sqrt(variances[leaves])
-        ripe = (costs > 1.5 * costs.sum() / target) & (counts[leaves] >= CELL_POINTS) & (widths.max(axis=1) > NARROWEST)
-        chosen = np.flatnonzero(ripe)
-        chosen = chosen[np.argsort(-costs[chosen], kind="stable")[: max(target - len(leaves), 0)]]
-        if level == LEVELS or not len(chosen):
-            break
-        parents, widths = leaves[chosen], widths[chosen]
-        rows = np.full(len(tree.child), -1)
-        rows[parents] = np.arange(len(parents))
-        halves = np.zeros((len(parents), len(u), 2, terms.shape[1]))
-        kernels.half_sums(u, rows[nodes], tree.lower[parents] + widths / 2, terms, halves)
-        # A half with few points borrows from its parent's variance: it may only seem flat.
-        spreads = _variances(halves) + variances[parents, None, None] / (2 * halves[..., 0] + 1)
-        after = np.sqrt(spreads).sum(axis=2) * (1 + LONG_SIDE * np.log2(widths.max(axis=1, keepdims=True) / widths))
-        axes = np.where(widths > NARROWEST, after, np.inf).argmin(axis=1)
-        taken = np.arange(len(parents)), axes
-        counts, variances = np.append(counts, halves[taken][..., 0]), np.append(variances, spreads[taken])
-        tree = tree.split(parents, axes)
-        tree.descend(u, nodes)
-    return tree, costs

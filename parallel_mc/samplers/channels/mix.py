@@ -12,6 +12,7 @@ from ...points.streams import random_points, stream
 from ...problems.axes.axis import off_the_faces
 from ...problems.chart import Chart, open_of_user
 from ...problems.domain import Weights
+from ...problems.integral import Integral
 from ...records import Array, Integers
 from ...scale import shifted
 from ..sample import Sample
@@ -25,7 +26,7 @@ RESIDUE = 1e-12  # of the integral, that control variates may leave in rare plac
 NEAR_STEPS, FAR_STEPS = 4, 2**16  # floats from a limit, between which a singular density falls by half or more
 
 
-def escape_chance(problem: Any) -> float:
+def escape_chance(problem: Integral) -> float:
     """About the largest share of a channel's points that fall outside the domain, from the far ends of each axis.
 
     A channel that fits f perfectly shows no variance until one of its points is lost, which may be too rare to see.
@@ -39,7 +40,7 @@ def escape_chance(problem: Any) -> float:
     return float(10 * np.concatenate(lost).max(initial=0))
 
 
-def footprint(problem: Any) -> float:
+def footprint(problem: Integral) -> float:
     """About the share of the domain in which a channel's density exceeds the domain's own."""
     domain, total = problem.domain, 0.0
     u = random_points(stream(0, 0, 0), domain.dimensions, FOOTPRINT_POINTS)
@@ -86,10 +87,12 @@ class ChannelMix(Sampler, kind="channels"):
     coefficients: Array | None = None  # (cells, components) of the control variates, in units of 2 ** exponent
     exponent: Integers | None = None
 
+    method = "multichannel"
+    divisible = False
     reaches_ends = False  # the user's channels decide how near they go, and `_rescued` counts what lies there
 
     @staticmethod
-    def of(problem: Any, weights: Array, defensive: float) -> ChannelMix:
+    def of(problem: Integral, weights: Array, defensive: float) -> ChannelMix:
         return ChannelMix(weights / weights.sum(), defensive, escape_chance(problem), footprint(problem))
 
     @property
@@ -106,7 +109,7 @@ class ChannelMix(Sampler, kind="channels"):
     def rare_chance(self, size: int) -> float:
         return max(super().rare_chance(size), self.escape, 0.0 if self.coefficients is None else RESIDUE)
 
-    def draw(self, problem: Any, u: Array, layout: Layout, keep: bool) -> Drawn:
+    def draw(self, problem: Integral, u: Array, layout: Layout, keep: bool) -> Drawn:
         domain, channels = problem.domain, problem.channels
         cell = np.repeat(layout.cells, np.diff(layout.offsets))
         x = u.copy()
@@ -133,7 +136,7 @@ class ChannelMix(Sampler, kind="channels"):
             rows["log_volume"] = log(reference * inverse)
         return Drawn(x, Weights(weight * inverse), layout, rows, controls)
 
-    def log_density(self, problem: Any, points: Sample) -> Array:
+    def log_density(self, problem: Integral, points: Sample) -> Array:
         chart = Chart.all_open(problem.domain)
         chart.place(x := np.clip(points.y, *problem.domain.reach[:, :, None]))
         reference = problem.domain.recover(x)[1]

@@ -10,8 +10,7 @@ from ...engine.plan import Plan
 from ...engine.tally import WATCHED
 from ...records import Array, Record
 from ...scale import from_logs
-from ..family import Context, Family, Learned, Outcome
-from ..sample import Sample
+from ..family import Context, Family, Outcome, Proposal
 from .mix import ChannelMix
 
 ROUNDS = 5
@@ -26,7 +25,6 @@ class ChannelState(Record):
     mix: ChannelMix
     rounds: int  # left
     history: Array  # (rounds so far + 1, channels) weights
-    sample: Sample | None = None
 
 
 @dataclass(frozen=True)
@@ -36,8 +34,14 @@ class ChannelWeights(Family[ChannelState]):
     beta: float  # 0 keeps the weights
     control_variates: bool
 
+    name = "channels"
+
+    def is_required(self, context: Context) -> bool:
+        """What the user knew is always tried, unless the leader already draws from it."""
+        return not isinstance(context.leader, ChannelMix)
+
     def start(self, context: Context) -> ChannelState | None:
-        mix = context.learned.latest(ChannelMix)
+        mix = context.inherited(ChannelMix)
         if mix is None:
             return None
         return ChannelState(replace(mix, coefficients=None), ROUNDS if self.beta else 1, mix.weights[None])
@@ -54,14 +58,15 @@ class ChannelWeights(Family[ChannelState]):
         for _ in range(UPDATES if self.beta and sample.weights.any() else 0):
             mix = replace(mix, weights=updated(mix.weights, mix.shares, controls, sample.weights, self.beta))
         # A correction has no place in any one bin, so with histograms the bins would no longer add up.
-        possible = not form.collectors and form.components <= WATCHED and len(sample) > CONTROL_POINTS * len(controls)
+        possible = not form.has_outputs and form.components <= WATCHED and len(sample) > CONTROL_POINTS * len(controls)
         if self.control_variates and possible and len(controls) > 1 and state.rounds == 1:
             values, exponent = from_logs(sample.logs)
             mix = replace(mix, coefficients=regression(mix.shares, controls, values * sample.signs), exponent=exponent)
-        return ChannelState(mix, state.rounds - 1, np.vstack([state.history, mix.weights]), sample)
+        return ChannelState(mix, state.rounds - 1, np.vstack([state.history, mix.weights]))
 
-    def finish(self, context: Context, state: ChannelState) -> Learned:
-        return Learned({"multichannel": state.mix}, {"weight_history": state.history}, sample=state.sample)
+    def finish(self, context: Context, state: ChannelState) -> Proposal:
+        outcome = f"The weights of {len(state.mix.weights)} channels were learned in {len(state.history) - 1} rounds."
+        return Proposal(outcome, {"multichannel": state.mix}, details={"weight_history": state.history})
 
 
 def updated(weights: Array, shares: Array, controls: Array, w: Array, beta: float) -> Array:

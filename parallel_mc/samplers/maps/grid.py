@@ -11,10 +11,11 @@ from typing import Any
 import numpy as np
 
 from ...kernels import kernels
+from ...problems.integral import Integral
 from ...records import Array, Integers
+from ..axis_map import AxisMap
 from ..sample import Sample
 from ..sampler import Layout, Sampler
-from .axis_map import AxisMap
 
 
 @dataclass(frozen=True)
@@ -24,6 +25,8 @@ class Grid(Sampler, kind="grid"):
     quantiles: AxisMap
     coarse: Integers
     fine: Integers
+
+    method = "separation"
 
     @property
     def shares(self) -> Array:
@@ -47,7 +50,7 @@ class Grid(Sampler, kind="grid"):
         kernels.grid(self.quantiles.edges, self.coarse, self.fine, np.array([layout.start // 2]), u, weight)
         return weight
 
-    def log_density(self, problem: Any, points: Sample) -> Array:
+    def log_density(self, problem: Integral, points: Sample) -> Array:
         """Within a cell the points are uniform, so the map is taken as straight between the cell's edges."""
         total, levels = np.zeros(len(points)), np.linspace(0, 1, self.quantiles.bins + 1)
         rows = zip(self.quantiles.preimages(points.u), self.quantiles.edges, self.coarse * self.fine, strict=True)

@@ -9,9 +9,9 @@ import numpy as np
 
 from ...kernels import kernels
 from ...records import Array
+from ..axis_map import AxisMap
 from ..sample import Sample
 from ..weights import tempered
-from .axis_map import AxisMap
 
 HISTOGRAM_BINS = 128  # at most; a map has more, and interpolates
 PARTS = 4  # independent parts of a sample, whose differences measure the noise

@@ -8,9 +8,9 @@ from __future__ import annotations
 import numpy as np
 
 from ...records import Array
+from ..axis_map import AxisMap
 from ..sample import Sample
 from ..weights import exp
-from .axis_map import AxisMap
 from .marginals import floored
 
 DEGREE = 8  # of the polynomial on each axis, at most

@@ -1,1 +1,1 @@
-"""Mixtures of triangular maps, fitted to the values of the integrand."""
+"""Mixtures of triangular maps: the search for the modes of an integrand, and the fit to its values around them."""

@@ -1,169 +1,178 @@
-"""The family of mixtures: draws from the mixture so far, and fits it to the values again."""
+"""The family of mixtures. It searches for modes and fits a mixture to them, in turn, until nothing is unexplained.
+
+The first search starts from the survey. Each later one starts from the points that the fitted mixture does not
+explain. A mixture from an earlier stage or from the user's chain is fitted first, and then the same searches follow, so
+a warm start finds what a cold one would.
+"""
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass, replace
-
-import numpy as np
 
 from ...engine.diagnostics import FEW_SAMPLES
 from ...engine.plan import Plan
-from ...problems.chart import LOG_ROOT_2PI, Chart
 from ...records import Array, Record
-from ..allocation import floor_power
-from ..family import Context, Family, Learned, Outcome
-from ..gaussians import Gaussians
+from ..family import Context, Family, Outcome, Proposal
 from ..sample import Sample
-from ..weights import exp, log_sum, tempered
-from .fitting import fitted
 from .model import Model
-from .necks import Unresolved, unresolved
-from .ordering import PairGrids
+from .refinement import Refinement
 from .sampler import MapsMixture
-from .structure import improved
-from .target import STRAY, Target
+from .seams import Turned, seams_for, turned_sample, with_seams
+from .search.search import Search
 
-ROUNDS = 10  # at most
-PROGRESS = 0.8  # a round that leaves more of the misfit than this ends the training
-SETTLED = 0.3  # unless its points were less efficient than this share of what the fit promised
-TRAINING_CAUTION, LEAST_CAUTION = 2.0, 0.25  # as in `MapsMixture.finished`
-RADIAL_TAIL = 0.3  # likewise, at a caution of 1
-TRAINING_TAIL, FINAL_TAIL = 0.2, 0.05  # of the coordinates that others depend on: training must see what lies beyond
-POINTS_A_PARAMETER = 24  # in a round, where the budget allows
-MOST_MAPS, EVALS_A_MAP, MAP_TERMS = 12, 2**14, 800  # see `_most_maps`
-GRID_ROUNDS = 2  # usual rounds that the grids for the order may cost
-LEAST_GAIN = 2.0  # in efficiency over uniform points, without which a mixture that has stalled is given up
-OPEN_GAIN = 0.02  # in the logarithm of the likelihood of a point, for which a finite axis is kept open
-NEARLY_LEVEL = 0.9  # the efficiency of an axis map that no mixture would beat
-BROAD_DIMENSIONS = 32  # up to which an integrand that is not peaked gets a mixture
+MOST_SEARCHES = 5
+# A step may spend this share of the evaluations that the family has left, so that the next steps get some too.
+SEARCH_SHARE, FIT_SHARE = 0.6, 0.75
+BROAD_DIMENSIONS = 32  # Up to this many dimensions, an integrand that is not peaked also gets a mixture.
+NEARLY_LEVEL = 0.9  # No mixture would beat a leader whose weights have this efficiency.
+STILL_SEES = 0.01  # An inherited mixture is dropped if the efficiency of its first round is below this.
 
 
 @dataclass(frozen=True)
-class MixtureState(Record):
-    model: Model
-    rounds: int = ROUNDS  # left
-    sample: Sample | None = None  # of the last round
-    grids: PairGrids | None = None  # of the next round, if that sample must wait for the order of the coordinates
+class Learning(Record):
+    step: Search | Refinement | None  # This is None when the family is done.
+    step_evals: int  # The step may still spend this many evaluations.
+    seams: Array  # (d,) The periodic axes are cut at these shares of their periods.
+    model: Model | None = None  # This is what the finished steps have learned.
+    searches: int = 0
+    modes: int = 0  # The searches have found this many.
+    wants_search: bool = True  # False once a search has found nothing of weight.
+    is_unsure: bool = False  # True if the last search gave reason to expect more modes.
+    unused_peaks: int = 0  # The budget could not follow this many of the user's peaks.
 
 
-@dataclass(frozen=True)
-class MixtureFamily(Family[MixtureState]):
-    """Starts from the modes that were found, or else from one map for the whole domain."""
+class MixtureFamily(Family[Learning]):
+    name = "mixture"
 
-    limit: float = 0.44
+    def is_required(self, context: Context) -> bool:
+        return context.survey is not None and context.survey.peaked
 
-    def start(self, context: Context) -> MixtureState | None:
-        learned, dimensions = context.learned, context.dimensions
-        if learned.model:
-            return MixtureState(learned.model) if learned.model.has_new_modes else None
-        if learned.survey is None or learned.survey.peaked or learned.explained or learned.efficiency > NEARLY_LEVEL:
+    def start(self, context: Context) -> Learning | None:
+        if (survey := context.survey) is None:
             return None
-        signs = learned.survey.uniform.signs
-        if not 1 < dimensions <= BROAD_DIMENSIONS or (signs.min(axis=1) * signs.max(axis=1) < 0).all():
+        inherited, seams = _inherited(context)
+        context, state = _turned(context, seams), Learning(None, 0, seams)
+        if inherited is not None:
+            return _settled(context, _fitting(context, state, Refinement(Model.inherited(inherited))))
+        if self.is_required(context) or context.domain.unbounded.any():
+            return _settled(context, _searching(context, state))
+        if not _suits_one_broad_map(context):
             return None
-        whole = Gaussians.spheres(np.zeros((1, dimensions)), np.ones((1, 1)))
-        first = Model(MapsMixture.of_gaussians(whole, np.ones(dimensions, bool)), 0.0, context.pool.log_units)
-        sample = context.survey.uniform.in_units(first.log_units)
-        return MixtureState(_refitted(context, _in_best_chart(context, first, sample), sample), 2)
+        first = Refinement.broad(context, turned_sample(survey.uniform, seams))
+        return _settled(context, _fitting(context, replace(state, wants_search=False), first))
 
-    def request(self, context: Context, state: MixtureState) -> Plan | None:
-        if not state.rounds:
-            return None
-        if state.grids:
-            return context.round(state.grids, state.grids.size, replicates=0)
-        mixture = state.model.mixture
-        parameters = sum(2 * context.dimensions + len(each.terms) for each in mixture.maps)
-        size = min(context.size, floor_power(max(2 * POINTS_A_PARAMETER * parameters, context.size / 2, 1024)))
-        caution = TRAINING_CAUTION * (1.0 if state.model.has_new_modes else _caution(state.model.misfit))
-        return context.round(mixture.finished(context.domain, caution, RADIAL_TAIL * caution, TRAINING_TAIL), size, 2)
+    def request(self, context: Context, state: Learning) -> Plan | None:
+        plan = None if state.step is None else state.step.next_round(_turned(context, state.seams))
+        return plan and replace(plan, sampler=with_seams(plan.sampler, state.seams))
 
-    def update(self, context: Context, state: MixtureState, outcome: Outcome) -> MixtureState:
-        before, sample = state.model, outcome.sample.in_units(context.pool.log_units)
-        if state.grids and state.sample:
-            before = replace(before, mixture=before.mixture.reordered(state.grids.order(sample)))
-            sample, state = state.sample, replace(state, sample=None)
-        elif math.isinf(before.misfit) and sample.weights.any():
-            before = _in_best_chart(context, before, sample)
-            grids = PairGrids.on(before.mixture.maps[int(before.mixture.weights.argmax())], before.mixture.opened)
-            if 0 < grids.size <= min(GRID_ROUNDS * context.size, context.allowance // 4) and not before.is_gaussian:
-                return MixtureState(before, state.rounds, sample, grids)
-        after = _refitted(context, before, sample)
-        if after is before:  # it saw too little to fit
-            return MixtureState(before, 0 if state.sample else state.rounds - 1, sample)
-        kept_promise = sample.efficiency > SETTLED / (1 + 3 * after.misfit)
-        has_grown = before.has_new_modes or len(after.mixture.maps) > len(before.mixture.maps)
-        has_stalled = after.misfit > PROGRESS * before.misfit and not has_grown
-        # Where uniform points see the integrand, a mixture that does no better is not worth mending.
-        is_seen = context.survey.effective_points > FEW_SAMPLES and not context.domain.peaks.size
-        to_beat = context.survey.uniform.efficiency * (LEAST_GAIN if has_stalled else 1)
-        if is_seen and state.sample and sample.efficiency < min(to_beat, SETTLED):
-            return MixtureState(replace(after, is_searched=True), 0, sample)
-        return MixtureState(after, 0 if kept_promise and (has_stalled or after.is_exact) else state.rounds - 1, sample)
+    def update(self, context: Context, state: Learning, outcome: Outcome) -> Learning:
+        assert state.step is not None
+        context, step = _turned(context, state.seams), state.step
+        sample = turned_sample(outcome.sample, state.seams)
+        state = replace(state, step_evals=state.step_evals - outcome.plan.evals)
+        if isinstance(step, Refinement) and step.model.is_inherited and not _sees_integrand(sample):
+            return _settled(context, _searching(context, state, step.model.mixture))
+        return _settled(context, replace(state, step=step.after(context, sample)))
 
-    def finish(self, context: Context, state: MixtureState) -> Learned:
-        model = state.model
-        caution, exact = _caution(model.misfit), model.is_exact
-        mixture = model.mixture.finished(
-            context.domain, caution, *(() if exact else (RADIAL_TAIL * caution, FINAL_TAIL))
+    def finish(self, context: Context, state: Learning) -> Proposal:
+        context = _turned(context, state.seams)
+        state = _concluded(context, state)
+        assert context.survey is not None
+        is_blind = context.survey.effective_points < FEW_SAMPLES and not context.problem.channels
+        warnings = _unused_peaks(state.unused_peaks, context.domain.peaks.shape[1])
+        if (model := state.model) is None:
+            return Proposal("The search found no mode.", warnings=warnings)
+        found = f"{state.searches} searches found {state.modes} new modes, and " if state.searches else ""
+        return Proposal(
+            f"{found}a mixture of {len(model.mixture.maps)} maps was fitted.".capitalize(),
+            {"mixture": with_seams(model.sampler(context.domain), state.seams)},
+            model=with_seams(model.mixture, state.seams) if context.survey.peaked else None,
+            warnings=warnings,
+            may_have_missed=is_blind and state.is_unsure,
         )
-        if state.sample is not None:
-            mixture = replace(mixture, unresolved=_unresolved(context, model, mixture, state.sample))
-        return Learned({"mixture": mixture}, sample=state.sample, model=replace(model, has_new_modes=False))
 
 
-def _unresolved(context: Context, model: Model, sampler: MapsMixture, sample: Sample) -> Unresolved | None:
-    if model.is_exact or not sampler.funnel or not sample.weights.any():
-        return None
-    problem, shares = context.task.problem, sample.weights / sample.weights.sum()
-    of_maps = sampler.around_funnel().log_density(problem, sample) + sample.log_volume > STRAY
-    if not len(own := sample.pick(kept := of_maps & (sample.log_f > -np.inf))):
-        return None
-    narrowing = sampler.funnel.narrowing(own.coordinates(sampler.chart(problem)))
-    return unresolved(narrowing, model.excess(problem, own), shares[kept])
+def _settled(context: Context, state: Learning) -> Learning:
+    """Return the state at the first step, from the present one on, that has a round which it can afford."""
+    while state.step is not None:
+        plan = state.step.next_round(context)
+        if plan is not None and plan.evals <= min(state.step_evals, context.evals_left):
+            break
+        ended, model = state.step, state.model
+        state = _concluded(context, state)
+        if isinstance(ended, Search):
+            if state.model is not model and state.model is not None:
+                state = _fitting(context, state, Refinement(state.model))
+        elif state.wants_search and state.searches < MOST_SEARCHES and not (ended.is_hopeless and state.searches):
+            state = _searching(context, state)
+    return state
 
 
-def _most_maps(context: Context) -> int:
-    """Every point costs a density for each map, and fitting more maps repays itself only in a long run."""
-    return min(1 + context.horizon // EVALS_A_MAP, max(MAP_TERMS // context.dimensions**2, 2), MOST_MAPS)
+def _concluded(context: Context, state: Learning) -> Learning:
+    """Return the state with the present step ended, and what it has learned taken into the model."""
+    step = state.step
+    if not isinstance(step, Search):
+        return state if step is None else replace(state, step=None, model=step.model)
+    found = step.findings(context)
+    model = state.model
+    if found.modes is not None:
+        model = Model.with_modes(context, model, found.modes, found.log_mass, found.are_gaussian)
+    return replace(
+        state,
+        step=None,
+        model=model,
+        searches=state.searches + 1,
+        modes=state.modes + (0 if found.modes is None else len(found.modes)),
+        wants_search=found.has_weight,
+        is_unsure=found.expects_more,
+        unused_peaks=state.unused_peaks + step.unused_peaks,
+    )
 
 
-def _caution(misfit: float) -> float:
-    return min(max(3 * math.sqrt(misfit), LEAST_CAUTION), 1.0)
+def _searching(context: Context, state: Learning, former: MapsMixture | None = None) -> Learning:
+    evals = int(SEARCH_SHARE * context.evals_left)
+    search = Search.begun(replace(context, evals_left=evals), state.model, not state.searches, former)
+    return replace(state, step=search, step_evals=evals)
 
 
-def _refitted(context: Context, model: Model, sample: Sample) -> Model:
-    mixture = model.mixture
-    if np.count_nonzero(sample.log_weights > -np.inf) < 2 * context.dimensions + 8:
-        return model
-    target = Target.of(context.task.problem, sample, mixture)
-    shares = np.append(mixture.shares[:-1], max(mixture.base_share, 1e-3)) + 1e-100
-    fit = improved(fitted(target, mixture.maps, np.log(shares) + target.log_mass), _most_maps(context))
-    if not math.isfinite(fit.loss):
-        return model
-    log_mass, of_maps = float(log_sum(fit.log_masses)), fit.log_masses[:-1]
-    base_share = min(math.exp(fit.log_masses[-1] - log_mass), 1 - 1e-9) if fit.has_background else 0.0
-    mixture = MapsMixture(fit.maps, exp(of_maps - log_sum(of_maps)) + 1e-100, mixture.opened, base_share)
-    return Model(mixture, log_mass + target.log_unit, sample.log_units, fit.misfit, False, model.is_searched)
+def _fitting(context: Context, state: Learning, refinement: Refinement) -> Learning:
+    share = FIT_SHARE if state.wants_search else 1.0
+    return replace(state, step=refinement, step_evals=max(int(share * context.evals_left), context.size))
 
 
-def _in_best_chart(context: Context, model: Model, sample: Sample) -> Model:
-    """Keeps a finite axis open only if the maps' points are clearly more Gaussian along it so."""
-    mixture = model.mixture
-    if not (mixture.opened & context.domain.finite).any():
-        return model
-    v = sample.coordinates(Chart(context.domain, mixture.opened))
-    logs = np.array([each.log_density(v) for each in mixture.maps]) + np.log(mixture.weights[:, None] + 1e-300)
-    weights = exp(logs - np.maximum(log_sum(logs), -1e300)) * tempered(sample.log_weights, len(sample) / 16)[0] + 1e-100
-    masses = weights.sum(axis=1)
-    weights /= masses[:, None]
+def _inherited(context: Context) -> tuple[MapsMixture | None, Array]:
+    """Return the mixture to start from, if there is one, and the seams in whose coordinates to work."""
+    for sampler in reversed(context.earlier):
+        if isinstance(sampler, Turned) and context.domain.periodic[sampler.seams != 0].all():
+            assert isinstance(sampler.inner, MapsMixture)
+            return sampler.inner, sampler.seams
+        if isinstance(sampler, MapsMixture) and (sampler.opened | context.domain.finite).all():
+            return sampler, context.domain.seams
+    return None, seams_for(context)
 
-    def log_widths(points: Array) -> Array:
-        centred = (points - (points @ own)[:, None] for own in weights)
-        return np.log([each * each @ own + 1e-300 for each, own in zip(centred, weights, strict=True)]).T / 2
 
-    log_slopes = (-(np.minimum(np.abs(sample.y), 40) ** 2) / 2 - LOG_ROOT_2PI) @ weights.T
-    gains = (log_widths(sample.u) - log_widths(sample.y) - log_slopes) @ masses / masses.sum()
-    beyond_digits = np.abs(sample.y) @ weights.T > 6  # unit coordinates could not follow a map there
-    opened = mixture.opened & (~context.domain.finite | (gains > OPEN_GAIN) | beyond_digits.any(axis=1))
-    return replace(model, mixture=mixture.straightened(opened))
+def _turned(context: Context, seams: Array) -> Context:
+    if not seams.any():
+        return context
+    return replace(context, task=replace(context.task, problem=context.problem.with_seams(seams)))
+
+
+def _sees_integrand(sample: Sample) -> bool:
+    return sample.efficiency > max(STILL_SEES, 2 / len(sample))
+
+
+def _suits_one_broad_map(context: Context) -> bool:
+    """Return whether a mixture could help where there is no peak. No density removes the variance of changing signs."""
+    assert context.survey is not None
+    signs = context.survey.uniform.signs
+    changes_sign = (signs.min(axis=1) * signs.max(axis=1) < 0).all()
+    is_level = context.best is not None and context.best.efficiency > NEARLY_LEVEL
+    return 1 < context.dimensions <= BROAD_DIMENSIONS and not changes_sign and not is_level
+
+
+def _unused_peaks(unused: int, named: int) -> tuple[str, ...]:
+    warning = (
+        f"only {named - unused} of the {named} peaks were used, as the budget could follow no more and at most "
+        f"{Search.MOST_MODES} are: raise evals, or describe the peaks with channels="
+    )
+    return (warning,) if unused else ()

@@ -7,11 +7,11 @@ degree in the former: at most a square, where it is normal. Values show that wit
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from ...problems.chart import Chart
+from ...problems.integral import Integral
 from ...records import Array, Integers
 from ..sample import Sample
 from ..sampler import ChartSampler, Layout
@@ -46,10 +46,10 @@ class PairGrids(ChartSampler):
     def size(self) -> int:
         return len(STEPS) ** 2 * len(self.centre) * (len(self.centre) - 1) // 2
 
-    def chart(self, problem: Any) -> Chart:
+    def chart(self, problem: Integral) -> Chart:
         return Chart(problem.domain, self.opened)
 
-    def locate(self, problem: Any, u: Array, layout: Layout) -> Array:
+    def locate(self, problem: Integral, u: Array, layout: Layout) -> Array:
         columns = np.arange(u.shape[1])
         pair, *steps = np.unravel_index(layout.start + columns, (self.size // len(STEPS) ** 2, len(STEPS), len(STEPS)))
         u[...] = self.centre[:, None]

@@ -9,22 +9,23 @@ from typing import Any
 
 import numpy as np
 
+from ...engine.plan import Allowance
 from ...kernels import kernels
 from ...kernels.normal import to_normal, to_uniform
 from ...problems.chart import LOG_ROOT_2PI, Chart, open_of_scores, unit_of_open
 from ...problems.domain import Domain
+from ...problems.integral import Integral
 from ...records import Array, Integers
 from ..gaussians import Gaussians
 from ..sample import Sample
 from ..sampler import DEFENSIVE, ChartSampler, Layout
 from ..weights import log, log_sum
-from .necks import Unresolved
 from .triangular import TriangularMap
 
 REACH = 3.0  # widths beyond the typical radius, out to which the points of a map go
 SAME_MODE = 25.0  # by which the logarithm of a map's density may fall, beyond the dimension, within its own mode
-WIDENING = 0.2  # over the root of the dimension, at a caution of 1; that costs a twelfth of the points
-LEAST_SHARE = 0.1  # of a map's equal share, however small its mass, at a caution of 1
+WIDENING = 0.2  # over the root of the dimension, at a inflation of 1; that costs a twelfth of the points
+LEAST_SHARE = 0.1  # of a map's equal share, however small its mass, at a inflation of 1
 
 
 @dataclass(frozen=True)
@@ -37,7 +38,9 @@ class MapsMixture(ChartSampler, kind="triangular_mixture"):
     base_share: float = 0.0
     centres: Array | None = None  # (maps, d) in the unit cube; this and the next are for a finished mixture
     footprint: float = 0.0  # about the share of the cube that the maps cover
-    unresolved: Unresolved | None = None
+    unresolved: Allowance | None = None  # Only files of format 2 have this.
+
+    method = "mixture"
 
     @staticmethod
     def of_gaussians(gaussians: Gaussians, opened: np.ndarray) -> MapsMixture:
@@ -65,14 +68,14 @@ class MapsMixture(ChartSampler, kind="triangular_mixture"):
             maps.append(replace(each, centre=centre, width=width))
         return replace(self, maps=tuple(maps), opened=opened)
 
-    def finished(
-        self, domain: Domain, caution: float, radial_tail: float = 0.0, parent_tail: float = 0.0
+    def inflated(
+        self, domain: Domain, inflation: float, radial_tail: float = 0.0, parent_tail: float = 0.0
     ) -> MapsMixture:
         """The sampler for fitted maps. They are widened, so that the weights fall away in the tails."""
         dimensions, half = domain.dimensions, domain.dimensions / 2
-        widening = 1 + WIDENING * caution / math.sqrt(dimensions)
+        widening = 1 + WIDENING * inflation / math.sqrt(dimensions)
         maps = tuple(each.widened(widening, radial_tail / dimensions, parent_tail) for each in self.maps)
-        weights = self.weights + caution * max(caution, 1) * LEAST_SHARE / len(maps)
+        weights = self.weights + inflation * max(inflation, 1) * LEAST_SHARE / len(maps)
         middles, chart = np.array([each.middle[0] for each in maps]).T.copy(), Chart(domain, self.opened)
         log_ball = half * math.log((math.sqrt(dimensions) + REACH) ** 2 / 2) - math.lgamma(half + 1)
         log_volumes = chart.log_base(middles) - np.array([each.middle[1] for each in maps]) + log_ball
@@ -90,7 +93,7 @@ class MapsMixture(ChartSampler, kind="triangular_mixture"):
         return self.base_share * self.footprint
 
     @property
-    def allowance(self) -> Unresolved | None:
+    def allowance(self) -> Allowance | None:
         return self.unresolved
 
     @property
@@ -106,13 +109,16 @@ class MapsMixture(ChartSampler, kind="triangular_mixture"):
         near |= [each is funnel for each in self.maps]
         return MapsMixture(tuple(compress(self.maps, near)), self.weights[near], self.opened)
 
+    def seconds(self, dimensions: int) -> float:
+        return 1e-9 * (20 * dimensions + sum(10 + 3 * dimensions + len(each.terms) / 2 for each in self.maps))
+
     def details(self) -> dict[str, Any]:
         return {"weights": self.shares, "centres": self.centres}
 
-    def chart(self, problem: Any) -> Chart:
+    def chart(self, problem: Integral) -> Chart:
         return Chart(problem.domain, self.opened)
 
-    def locate(self, problem: Any, u: Array, layout: Layout) -> Array:
+    def locate(self, problem: Integral, u: Array, layout: Layout) -> Array:
         count, size = len(self.maps), u.shape[1]
         bounds = layout.offsets[np.searchsorted(layout.cells, np.arange(count + 1))].tolist()
         uniform = u[:, bounds[-1] :].copy()
@@ -136,7 +142,7 @@ class MapsMixture(ChartSampler, kind="triangular_mixture"):
             kernels.exponential(logs)
             return np.log(logs.sum(axis=0)) + (top - log_base)
 
-    def log_density(self, problem: Any, points: Sample) -> Array:
+    def log_density(self, problem: Integral, points: Sample) -> Array:
         v = points.coordinates(chart := self.chart(problem))
         logs = np.array([each.log_density(v) for each in self.maps]) + log(self.shares[:-1, None])
         return np.logaddexp(log_sum(logs) - chart.log_base(v), log(self.shares[-1]))

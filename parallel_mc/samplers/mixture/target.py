@@ -9,10 +9,10 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
+from ...problems.integral import Integral
 from ...records import Array
 from ..sample import Sample
 from ..weights import effective_size, exp, log_sum
@@ -41,7 +41,7 @@ class Target:
     exact_share: float  # of the integral of q
 
     @staticmethod
-    def of(problem: Any, sample: Sample, mixture: MapsMixture) -> Target:
+    def of(problem: Integral, sample: Sample, mixture: MapsMixture) -> Target:
         """For a fit that starts from this mixture."""
         count, chart = len(sample), mixture.chart(problem)
         sample = sample if (sample.log_volume > -np.inf).all() else sample.pick(sample.log_volume > -np.inf)

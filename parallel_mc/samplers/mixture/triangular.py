@@ -121,6 +121,11 @@ class TriangularMap(Record, kind="triangular_map"):
         return log_density
 
     @property
+    def is_gaussian(self) -> bool:
+        is_linear = (self.terms[:, 1] == MEAN) & (self.terms[:, 2] == LINEAR)
+        return bool(is_linear.all()) and not self.tails.any() and not self.radial_tail
+
+    @property
     def has_funnels(self) -> bool:
         return bool((self.terms[:, 1] == SHIFT).any())
 

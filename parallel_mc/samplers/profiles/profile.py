@@ -5,24 +5,22 @@ from __future__ import annotations
 import math
 from abc import abstractmethod
 from dataclasses import dataclass, replace
-from functools import reduce
 from typing import Any, ClassVar
 
 import numpy as np
 
 from ...engine.plan import Plan
 from ...records import Array, Record
-from ..family import Context, Family, Learned, Outcome
-from ..maps.axis_map import AxisMap
+from ..axis_map import AxisMap
+from ..family import Context, Family, Outcome, Proposal
 from ..sample import Sample
+from ..sampler import Cube
 from ..weights import tempered
 
 ROUNDS = 3
 LEAST_ROUND = 256  # points, below which a profile cannot be learned
 ROUGH = 0.25  # a relative difference between neighbours on the profile, beyond which the sampler is not tried
 NEARLY_LEVEL = 0.97  # the efficiency of an axis map that no profile would beat
-SMOOTH = 0.02  # one under which the leading coordinate explains the integrand
-NEIGHBOURS, OUTSTANDING = 3, 2.0  # unless a surveyed log f lies this far above so many neighbours on either side
 LEAST_POINTS = 12  # effective ones, for each dimension's root, that can show the shape
 SHAPE_POINTS = 2**13  # of a large survey that are looked at, unless few of them are effective
 # The profile's points go where the other coordinates still matter, since a net removes the first one's own effect.
@@ -38,9 +36,6 @@ class ProfileState(Record):
 
 
 class ProfileFamily(Family[ProfileState]):
-    """It may be listed twice, for a second try on a better sample."""
-
-    name: ClassVar[str]
     most_dimensions: ClassVar[int]
 
     @abstractmethod
@@ -48,20 +43,15 @@ class ProfileFamily(Family[ProfileState]):
         """From a sample with tempered weights; None if the integrand has not this shape."""
 
     @abstractmethod
-    def leading(self, context: Context, sampler: Any, sample: Sample) -> tuple[Array, Array]:
-        """The leading coordinate of the points, and the log f that would be a function of it."""
-
-    @abstractmethod
     def realigned(self, context: Context, sampler: Any, sample: Sample, excess: Array) -> Any:
         """The sampler, with its leading coordinate moved towards the weight that the profile leaves unexplained."""
 
     def start(self, context: Context) -> ProfileState | None:
-        sample = context.best_sample
+        sample = context.best
         if sample is None or not 1 < context.dimensions <= self.most_dimensions or context.size < LEAST_ROUND:
             return None
         is_seen = sample.efficiency * len(sample) > LEAST_POINTS * math.sqrt(context.dimensions)
-        is_served = context.learned.is_settled or context.learned.efficiency > NEARLY_LEVEL
-        if not is_seen or is_served or self.name in context.learned.candidates:
+        if not is_seen or (sample.efficiency > NEARLY_LEVEL and not isinstance(context.leader, Cube)):
             return None
         sample = sample.pick(
             slice(0, int(max(SHAPE_POINTS, 4 * LEAST_POINTS * context.dimensions / sample.efficiency)))
@@ -90,25 +80,10 @@ class ProfileFamily(Family[ProfileState]):
         sampler = replace(self.realigned(context, state.sampler, sample, excess), profile=profile)
         return ProfileState(sampler, state.prior, state.rounds - 1, sample)
 
-    def finish(self, context: Context, state: ProfileState) -> Learned:
-        candidates, sample, survey = {self.name: state.sampler}, state.sample, context.survey
-        if sample is None:
-            return Learned()
-        if roughness(sample, *self.leading(context, state.sampler, sample)) > SMOOTH:
-            return Learned(candidates)
-        looks = [each for each in (survey.uniform, survey.outskirts) if each and survey.peaked]
-        if context.domain.peaks.size or any(_stands_out(*self.leading(context, state.sampler, each)) for each in looks):
-            return Learned(candidates)
-        return Learned(candidates, sample=sample, explained=True)
-
-
-def _stands_out(leading: Array, log_f: Array) -> bool:
-    """Whether a point lies far above its neighbours in the leading coordinate, as on the foot of another peak."""
-    logs = np.maximum(log_f[np.argsort(leading)], -1e300)
-    padded = np.pad(logs, NEIGHBOURS, mode="edge")
-    shifts = [shift for shift in range(2 * NEIGHBOURS + 1) if shift != NEIGHBOURS]
-    highest = reduce(np.maximum, (padded[shift : shift + len(logs)] for shift in shifts))
-    return bool((logs - highest > OUTSTANDING + 0.05 * (logs.max() - logs)).any())
+    def finish(self, context: Context, state: ProfileState) -> Proposal:
+        if state.sample is None:
+            return Proposal("Too few of its points met the integrand to show a profile.")
+        return Proposal("One coordinate rules the integrand, and got a map of its own.", {self.name: state.sampler})
 
 
 def roughness(sample: Sample, leading: Array, log_f: Array) -> float:

@@ -9,10 +9,11 @@ from typing import Any
 import numpy as np
 
 from ...kernels import kernels
+from ...problems.integral import Integral
 from ...records import Array
+from ..axis_map import AxisMap
 from ..family import Context
 from ..gaussians import Gaussians, definite
-from ..maps.axis_map import AxisMap
 from ..sample import Sample
 from ..sampler import DEFENSIVE, Layout, Sampler
 from ..weights import effective_size
@@ -31,11 +32,15 @@ class Radial(Sampler, kind="radial"):
     shape: Gaussians
     reach: float  # in the Gaussian's widths
 
+    method = "radial"
     extra_dimensions = 1
 
     @property
     def shares(self) -> Array:
         return np.array([1 - DEFENSIVE, DEFENSIVE])
+
+    def seconds(self, dimensions: int) -> float:
+        return 2e-8 * dimensions
 
     def details(self) -> dict[str, Any]:
         return {"weights": self.shares, "centres": self.shape.centres}
@@ -58,7 +63,7 @@ class Radial(Sampler, kind="radial"):
         weight[own:] = (shape.distances(z[:, own:].copy())[0] > self.reach**2) / layout.fractions[1]
         return shape.into_cube(z, u[1:], weight)
 
-    def log_density(self, problem: Any, points: Sample) -> Array:
+    def log_density(self, problem: Integral, points: Sample) -> Array:
         z = self.shape.coordinates(points.u)[0]
         radius = np.sqrt(self.shape.distances(z)[0]) + 1e-300
         within = self.profile.log_density_at(np.minimum(radius / self.reach, 1)[None]) - self._log_shells(z, radius)
@@ -88,10 +93,6 @@ class RadialFamily(ProfileFamily):
         radius = (np.arange(identity.bins) + 0.5) / identity.bins * reach / 1.1
         masses = np.exp((dimensions - 1) * np.log(radius) - radius**2 / 2)
         return Radial(identity.with_masses((masses / masses.sum() + 0.1 / identity.bins)[None]), shape, reach)
-
-    def leading(self, context: Context, sampler: Radial, sample: Sample) -> tuple[Array, Array]:
-        z, log_uniform = sampler.shape.coordinates(sample.u)
-        return sampler.shape.distances(z)[0], sample.log_f + log_uniform
 
     def realigned(self, context: Context, sampler: Radial, sample: Sample, excess: Array) -> Radial:
         """With the sample's centre and shape, at the old volume, so that the profile still holds."""

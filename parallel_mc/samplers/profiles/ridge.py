@@ -10,9 +10,10 @@ import numpy as np
 
 from ...kernels.normal import to_normal, to_uniform
 from ...problems.chart import open_of_scores, scores_of_open
+from ...problems.integral import Integral
 from ...records import Array
+from ..axis_map import AxisMap
 from ..family import Context
-from ..maps.axis_map import AxisMap
 from ..sample import Sample
 from ..sampler import ChartSampler, Layout
 from .profile import ROUGH, ProfileFamily, roughness
@@ -28,10 +29,15 @@ class Ridge(ChartSampler, kind="ridge"):
     direction: Array  # (d,), of length 1
     shift: float = 0.0  # of the profile along the direction
 
+    method = "ridge"
+
+    def seconds(self, dimensions: int) -> float:
+        return 1e-8 * dimensions
+
     def details(self) -> dict[str, Any]:
         return {"direction": self.direction}
 
-    def locate(self, problem: Any, u: Array, layout: Layout) -> Array:
+    def locate(self, problem: Integral, u: Array, layout: Layout) -> Array:
         log_density = -np.log(self.profile.place(u[:1], layout))
         to_normal(u)
         log_density += self.shift * (u[0] + self.shift / 2)
@@ -45,7 +51,7 @@ class Ridge(ChartSampler, kind="ridge"):
         open_of_scores(problem.domain, u)
         return log_density
 
-    def log_density(self, problem: Any, points: Sample) -> Array:
+    def log_density(self, problem: Integral, points: Sample) -> Array:
         along = self.direction @ scores_of_open(problem.domain, points.y) - self.shift
         to_uniform(leading := along[None].copy())
         return self.profile.log_density_at(leading) + self.shift * (along + self.shift / 2)
@@ -64,9 +70,6 @@ class RidgeFamily(ProfileFamily):
         if roughness(sample, along, sample.log_f) > ROUGH:
             return None
         return Ridge(AxisMap.identity(1), centre / distance, distance * (distance > FAR))
-
-    def leading(self, context: Context, sampler: Ridge, sample: Sample) -> tuple[Array, Array]:
-        return sampler.direction @ scores_of_open(context.domain, sample.y), sample.log_f
 
     def realigned(self, context: Context, sampler: Ridge, sample: Sample, excess: Array) -> Ridge:
         z = scores_of_open(context.domain, sample.y)

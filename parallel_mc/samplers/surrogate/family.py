@@ -14,7 +14,7 @@ from ...points.streams import random_points, stream
 from ...records import Array, Integers, Record
 from ...scale import LN2, NOTHING, ROUNDING, shifted
 from ..design import block_size
-from ..family import Context, Family, Learned, Outcome
+from ..family import Context, Family, Outcome, Proposal
 from ..weights import exp, log, log_sum, scattered
 from .allowance import BULK, UNMET, Unseen
 from .checks import Checks
@@ -49,18 +49,18 @@ class Interpolation(Record):
 
 @dataclass(frozen=True)
 class Interpolating(Family[Interpolation]):
-    limit = 0.7
+    name = "surrogate"
 
     insistent: bool = False  # whether to spend the whole allowance on an integrand that does not seem smooth
 
     def start(self, context: Context) -> Interpolation | None:
-        if context.learned.survey is None or not context.pool.rounds:
+        if context.survey is None or not context.pool.rounds:
             return None
         form, dimensions = context.task.form, context.dimensions
         # Bins must add up to the value, and samples need a density that is like the integrand.
-        if form.collectors or form.components > MOST_COMPONENTS:
+        if form.has_outputs or form.components > MOST_COMPONENTS:
             return None
-        uniform = min(UNIFORM_CHECKS, context.horizon // 32)
+        uniform = min(UNIFORM_CHECKS, context.stage_size // 32)
         rank, nodes = OPENINGS[-1]
         if uniform < BULK // 2 or uniform + dimensions * nodes * rank**2 > self._trial(context):
             return None
@@ -96,37 +96,35 @@ class Interpolating(Family[Interpolation]):
                 return replace(state, cross=_advanced(cross, _measures(context), outcome, values))
         return replace(state, cross=replace(cross, sweep=None, search=0))
 
-    def finish(self, context: Context, state: Interpolation) -> Learned:
+    def finish(self, context: Context, state: Interpolation) -> Proposal:
         cross = state.cross
         if cross is None or cross.best is None or state.exponent is None:
-            return Learned()
+            return Proposal("No tensor train was completed, as the integrand is not smooth enough for the budget.")
         residual, spread = cross.best.residual, cross.checks.spread
         if not (cross.proven or (self.insistent and residual < USEFUL * spread)):
-            return Learned()
+            return Proposal("The tensor train stayed too far from the integrand to help.")
         # Without a finite variance, a train would hide the tail of the values, and with it the warning.
         if cross.best.sweep.roughness > SINGULAR:
-            return Learned()
+            return Proposal("The tensor train met a singularity that it cannot resolve.")
         sampler = _subtraction(cross, cross.best, state.exponent, context)
-        if cross.conclusive:
-            # The foot of a missing mode would stand out from so close a fit, where the search for modes saw none.
-            return Learned({"surrogate": sampler}, is_unsure=False, conclusive=True)
-        return Learned({"surrogate": sampler})
+        outcome = f"A tensor train leaves {residual / spread:.1e} of the integrand's spread to be sampled."
+        return Proposal(outcome, {"surrogate": sampler})
 
     def _trial(self, context: Context) -> int:
-        horizon = context.horizon
+        horizon = context.stage_size
         trial = max(TRIAL_SHARE * horizon, min(SHORT_TRIAL_SHARE * horizon, SHORT_TRIAL))
-        return context.allowance if self.insistent else min(int(trial), context.allowance)
+        return context.evals_left if self.insistent else min(int(trial), context.evals_left)
 
     def _begun(self, context: Context, state: Interpolation, values: Array, exponent: Integers) -> Cross:
         rtol, atol = context.tolerance
         if context.task.form.log:
             rtol, atol = max(rtol, atol), 0.0
         aim = Aim(
-            context.horizon // 2, rtol, np.minimum(shifted(np.full(len(values), atol), -exponent), 1), self.insistent
+            context.stage_size // 2, rtol, np.minimum(shifted(np.full(len(values), atol), -exponent), 1), self.insistent
         )
-        search = min(int(SEARCH_SHARE * context.horizon), LARGEST_SEARCH, context.allowance // 4)
+        search = min(int(SEARCH_SHARE * context.stage_size), LARGEST_SEARCH, context.evals_left // 4)
         checks = Checks.at(_measures(context), state.points, values, state.masses)
-        trial, allowance = self._trial(context) - len(state.masses), context.allowance - search
+        trial, allowance = self._trial(context) - len(state.masses), context.evals_left - search
         return Cross(checks, aim, trial, allowance, search if search >= BULK else 0).begun(_measures(context))
 
 
@@ -150,7 +148,7 @@ def _uniform_hits(context: Context) -> float:
     points, rounds = context.pool.points, context.pool.round_of_points
     best = rounds == rounds[(squares := points.log_weights + points.log_f).argmax()]
     log_efficiency = 2 * log_sum(points.log_weights[best]) - log_sum(squares[best])
-    return context.horizon * math.exp(min(float(log_efficiency), 0.0))
+    return context.stage_size * math.exp(min(float(log_efficiency), 0.0))
 
 
 def _pooled_checks(context: Context, most_mass: float) -> tuple[Array, Array]:
@@ -158,11 +156,11 @@ def _pooled_checks(context: Context, most_mass: float) -> tuple[Array, Array]:
     pool, domain = context.pool.points, context.domain
     fine = np.flatnonzero(pool.log_volume < math.log(most_mass / 4))
     priorities = pool.log_weights[fine] - np.log(scattered(len(fine)))
-    has_peaks = context.survey.peaked or context.learned.model is not None
+    has_peaks = context.survey is not None and context.survey.peaked
     heavy = pool.pick(fine[np.argsort(-priorities, kind="stable")[: POOLED_CHECKS * has_peaks]])
     # A peak is often a singular point, so its check lies a little to the side.
     beside = domain.unit_peaks + PEAK_OFFSET * (scattered(context.dimensions)[:, None] - domain.unit_peaks)
-    masses = np.append(exp(heavy.log_volume), np.full(beside.shape[1], UNMET / context.horizon))
+    masses = np.append(exp(heavy.log_volume), np.full(beside.shape[1], UNMET / context.stage_size))
     return np.hstack([of_sample(domain, heavy), of_unit(domain, np.ascontiguousarray(beside))]), masses
 
 
@@ -181,7 +179,7 @@ def _subtraction(cross: Cross, fit: Fit, exponent: Integers, context: Context) -
     # Rounding enters with each core, relative to the integral of |f|.
     sizes = np.maximum(np.abs(checks.values) @ checks.masses, np.abs(train.integral))
     rounding = ROUNDING * math.sqrt(len(train.cores)) * sizes
-    hidden = cross.aim.tolerances(train.integral) / 2 * EARLIEST_STOP * context.horizon
+    hidden = cross.aim.tolerances(train.integral) / 2 * EARLIEST_STOP * context.stage_size
     # In the tails of a law polynomials grow, until one sample may hold all of the difference's mean square.
     in_tails = FORESEEN * fit.residual * math.sqrt(cross.aim.samples) if laws(context.domain) else 0.0
     return Subtraction(train, exponent, Unseen(exponent, rounding, hidden, fit.flaws, max(fit.foreseen, in_tails)))

@@ -10,6 +10,7 @@ import numpy as np
 from ...engine.estimate import Estimate
 from ...engine.plan import Samples
 from ...engine.tally import in_units, watched
+from ...problems.integral import Integral
 from ...records import Array, Integers
 from ...scale import LN2, exponent_for, shifted
 from ..sample import Sample
@@ -30,16 +31,21 @@ class Subtraction(Cube, kind="surrogate"):
     exponent: Integers  # (components,) the train is in units of 2 ** exponent
     unseen: Unseen
 
+    method = "surrogate"
+    divisible = False
     reusable = False  # the train's integral holds for one problem's laws alone
 
     @property
     def allowance(self) -> Unseen:
         return self.unseen
 
+    def seconds(self, dimensions: int) -> float:
+        return 1e-10 * sum(core.size for core in self.train.cores)
+
     def details(self) -> dict[str, Any]:
         return {"train_ranks": self.train.ranks}
 
-    def draw(self, problem: Any, u: Array, layout: Layout, keep: bool) -> Drawn:
+    def draw(self, problem: Integral, u: Array, layout: Layout, keep: bool) -> Drawn:
         rows = {"u": u.copy(), "log_volume": np.zeros(u.shape[1])} if keep else {}
         points = of_unit(problem.domain, u).copy()
         weights = place(problem.domain, u)
@@ -53,7 +59,7 @@ class Subtraction(Cube, kind="surrogate"):
         differences = in_units(samples, exponent) - shifted(self.train(drawn.controls), by)
         return replace(samples, values=differences + shifted(self.train.integral[:, None], by), exponent=exponent)
 
-    def left_to_sample(self, problem: Any, points: Sample) -> Array:
+    def left_to_sample(self, problem: Integral, points: Sample) -> Array:
         watch, own = watched(len(self.exponent)), of_sample(problem.domain, points)
         x, log_units = own.copy(), LN2 * self.exponent[watch, None] + points.log_volume
         if any(basis.in_user_units for basis in self.train.bases):

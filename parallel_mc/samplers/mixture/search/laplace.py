@@ -7,11 +7,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...kernels.normal import to_normal
-from ...problems.chart import LOG_ROOT_2PI
-from ...records import Array, Integers
-from ..gaussians import MAX_FULL, Gaussians, definite
-from ..weights import highest
+from ....kernels.normal import to_normal
+from ....problems.chart import LOG_ROOT_2PI
+from ....records import Array, Integers
+from ...gaussians import MAX_FULL, Gaussians, definite
+from ...weights import highest
 
 POINTS_A_TERM, SPARE_POINTS = 1.2, 8  # enough to show a misfit
 MISFIT = 0.02  # of the logarithms' spread, beyond which they are no quadratic

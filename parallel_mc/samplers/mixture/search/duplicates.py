@@ -1,4 +1,4 @@
-"""Tells which climbers have come to the same mode."""
+"""Tells which optimisers have come to the same mode."""
 
 from __future__ import annotations
 
@@ -6,17 +6,17 @@ import math
 
 import numpy as np
 
-from ..gaussians import Gaussians, definite
-from .climbing import Climber
+from ...gaussians import Gaussians, definite
+from .optimiser import Optimiser
 
 SAME_MODE = 0.35  # Bhattacharyya distance, over the root of the dimension, within which two proposals are one
 
 
-def distinct(known: list[Climber], climbers: list[Climber]) -> list[Climber]:
-    """The climbers that are not the same as a known one, or as a better one among themselves."""
-    if not climbers:
-        return []
-    every = [*known, *sorted(climbers, key=lambda each: (not each.is_exact, not each.has_arrived, -each.log_mass))]
+def distinct(known: list[Optimiser], optimisers: list[Optimiser]) -> tuple[list[Optimiser], list[Optimiser]]:
+    """The optimisers that are not the same as a known one, or as a better one among themselves."""
+    if not optimisers:
+        return known, []
+    every = [*known, *sorted(optimisers, key=lambda each: (not each.is_exact, not each.has_converged, -each.log_mass))]
     same = _alike(Gaussians.stacked([each.gaussian for each in every]))
     # One that has jumped may yet have to go back, so it stands for no other, and only an exact one stands for it.
     unsure, exact = np.array([(each.fallback is not None, each.is_exact) for each in every]).T
@@ -25,7 +25,7 @@ def distinct(known: list[Climber], climbers: list[Climber]) -> list[Climber]:
     for number in range(len(known), len(every)):
         if not same[number, kept].any():
             kept.append(number)
-    return [every[number] for number in kept[len(known) :]]
+    return known, [every[number] for number in kept[len(known) :]]
 
 
 def _alike(gaussians: Gaussians) -> np.ndarray:

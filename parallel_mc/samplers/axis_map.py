@@ -7,11 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from ...kernels import kernels
-from ...points.streams import aligned
-from ...records import Array
-from ..sample import Sample
-from ..sampler import Layout, Sampler
+from ..kernels import kernels
+from ..points.streams import aligned
+from ..problems.integral import Integral
+from ..records import Array
+from .sample import Sample
+from .sampler import Layout, Sampler
 
 GRADE = 0.25  # how fast the width of the bins may grow, in a graded map
 AXES_AT_ONCE = 16  # whose Jacobians are multiplied: more could underflow
@@ -20,6 +21,8 @@ AXES_AT_ONCE = 16  # whose Jacobians are multiplied: more could underflow
 @dataclass(frozen=True)
 class AxisMap(Sampler, kind="axis_map"):
     edges: Array  # (d, bins + 1); bins is a power of two, so that they line up with a Sobol net
+
+    method = "vegas"
 
     @staticmethod
     def identity(dimensions: int) -> AxisMap:
@@ -43,7 +46,7 @@ class AxisMap(Sampler, kind="axis_map"):
         kernels.axis_map(self.edges, u, weight)
         return weight
 
-    def log_density(self, problem: Any, points: Sample) -> Array:
+    def log_density(self, problem: Integral, points: Sample) -> Array:
         return self.log_density_at(points.u)
 
     def log_density_at(self, u: Array) -> Array:

@@ -1,4 +1,4 @@
-"""Samplers that files of format 1 hold. They can be drawn from, but no family trains them."""
+"""Records that only older files hold. Their samplers can still be drawn from, but no family trains them."""
 
 from __future__ import annotations
 
@@ -9,15 +9,28 @@ from typing import Any
 
 import numpy as np
 
+from ..engine.plan import Allowance
 from ..kernels import kernels
-from ..records import Array
-from .gaussians import Gaussians
-from .maps.axis_map import AxisMap
-from .sample import Sample
-from .sampler import DEFENSIVE, Layout, Sampler
-from .weights import log_sum
+from ..points.replicates import Spread
+from ..problems.integral import Integral
+from ..records import Array, Integers
+from ..samplers.axis_map import AxisMap
+from ..samplers.gaussians import Gaussians
+from ..samplers.sample import Sample
+from ..samplers.sampler import DEFENSIVE, Layout, Sampler
+from ..samplers.weights import log_sum
 
 REACH = 3.0  # widths beyond the typical radius, out to which the points of a Gaussian go
+
+
+@dataclass(frozen=True)
+class UnresolvedNeck(Allowance, kind="unresolved_neck"):
+    """This share of the integral was feared to lie deeper in a funnel than its mixture reaches."""
+
+    share: float
+
+    def error(self, spread: Spread, magnitude: Array, exponent: Integers) -> Array:
+        return self.share * magnitude
 
 
 @dataclass(frozen=True)
@@ -26,6 +39,8 @@ class MapMixture(Sampler, kind="map_mixture"):
 
     maps: tuple[AxisMap, ...]
     weights: Array
+
+    method = "mixture"
 
     @property
     def shares(self) -> Array:
@@ -46,7 +61,7 @@ class MapMixture(Sampler, kind="map_mixture"):
             density += fraction / jacobian
         return 1 / density
 
-    def log_density(self, problem: Any, points: Sample) -> Array:
+    def log_density(self, problem: Integral, points: Sample) -> Array:
         logs = [*(each.log_density(problem, points) for each in self.maps), np.zeros(len(points))]
         return log_sum(np.array(logs) + np.log(self.shares)[:, None])
 
@@ -56,6 +71,8 @@ class GaussianMixture(Sampler, kind="gaussian_mixture"):
     """Each Gaussian is a cell, and the uniform density is the last one. A point's density is that of them all."""
 
     gaussians: Gaussians
+
+    method = "mixture"
 
     @property
     def shares(self) -> Array:
@@ -83,7 +100,7 @@ class GaussianMixture(Sampler, kind="gaussian_mixture"):
         kernels.exponential(densities)
         return gaussians.into_cube(z, u, 1 / (densities.sum(axis=0) + layout.fractions[-1]))
 
-    def log_density(self, problem: Any, points: Sample) -> Array:
+    def log_density(self, problem: Integral, points: Sample) -> Array:
         z, log_uniform = self.gaussians.coordinates(points.u)
         own = log_sum(self.gaussians.log_densities(z, self.shares[:-1])) - log_uniform
         return np.logaddexp(own, math.log(DEFENSIVE))

@@ -11,15 +11,16 @@ from typing import Any
 
 import numpy as np
 
-from ..engine.plan import Plan
-from ..kernels.twins import LEAST, MOST
-from ..records import Array, Integers, Record
-from .family import Context, Family, Learned, Outcome
-from .maps.axis_map import AxisMap
-from .profiles.profile import LEAST_ROUND, refined
-from .sample import Sample
-from .sampler import Layout, Sampler
-from .weights import highest
+from ...engine.plan import Plan
+from ...kernels.twins import LEAST, MOST
+from ...problems.integral import Integral
+from ...records import Array, Integers, Record
+from ..axis_map import AxisMap
+from ..family import Context, Family, Outcome, Proposal
+from ..sample import Sample
+from ..sampler import Layout, Sampler
+from ..weights import highest
+from .profile import LEAST_ROUND, refined
 
 MOST_DIMENSIONS = 10  # in more, hardly any volume lies near the apex
 TOP = 32  # highest points of a sample, which show where the integrand is heading
@@ -42,6 +43,8 @@ class Cones(Sampler, kind="cones"):
     profile: AxisMap  # of r
     apex: Array  # (d,)
     allocation: Array
+
+    method = "cones"
 
     @property
     def shares(self) -> Array:
@@ -68,7 +71,7 @@ class Cones(Sampler, kind="cones"):
             u[:, at_apex], weight[at_apex] = 0.5 + (self.apex[:, None] - 0.5) / 3 + 0.1, 0
         return weight
 
-    def log_density(self, problem: Any, points: Sample) -> Array:
+    def log_density(self, problem: Integral, points: Sample) -> Array:
         axes, sides, heights = faces(self.apex)
         progress = (points.u[axes] - self.apex[axes, None]) / (sides - self.apex[axes])[:, None]
         cells, r = progress.argmax(axis=0), np.clip(progress.max(axis=0), LEAST, MOST)
@@ -86,13 +89,12 @@ class ConeState(Record):
 class ConeFamily(Family[ConeState]):
     """For an integrand that rises towards one point: a corner, or a singularity anywhere."""
 
+    name = "cones"
+
     def start(self, context: Context) -> ConeState | None:
-        sample = context.best_sample
+        sample = context.best
         if sample is None or not 1 < context.dimensions <= MOST_DIMENSIONS or context.size < LEAST_ROUND:
             return None
-        if context.learned.model and context.learned.model.is_exact:
-            return None
-        sample = context.survey.uniform if context.learned.explained else sample
         order = highest(sample.log_f, TOP)
         top, log_f = sample.u[:, order], sample.log_f[order]
         if len(order) < TOP or log_f[0] == log_f[-1]:
@@ -121,8 +123,8 @@ class ConeFamily(Family[ConeState]):
             profile = refined(profile, profile, preimages, sample.weights).blended(0.3)
         return ConeState(_cones(profile, apex), state.rounds - 1, summit)
 
-    def finish(self, context: Context, state: ConeState) -> Learned:
-        return Learned({"cones": state.cones})
+    def finish(self, context: Context, state: ConeState) -> Proposal:
+        return Proposal("The integrand rises towards one point, which became the apex.", {"cones": state.cones})
 
 
 def _cones(profile: AxisMap, apex: Array) -> Cones:

@@ -6,14 +6,14 @@ import math
 
 import numpy as np
 
-from ...kernels import kernels
-from ...problems.chart import LOG_ROOT_2PI, open_of_scores, scores_of_open
-from ...problems.domain import Domain
-from ...records import Array, Integers
-from ..gaussians import Gaussians
-from ..sample import Sample
-from ..weights import highest
-from .climbing import straight_values
+from ....kernels import kernels
+from ....problems.chart import LOG_ROOT_2PI, open_of_scores, scores_of_open
+from ....problems.domain import Domain
+from ....records import Array, Integers
+from ...gaussians import Gaussians
+from ...sample import Sample
+from ...weights import highest
+from .optimiser import straight_values
 
 RIVALS = 1024  # highest points among which local peaks are sought; the search is quadratic in this
 WIDEST = 0.8  # of a seed, in normal scores

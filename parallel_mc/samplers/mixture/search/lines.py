@@ -8,13 +8,13 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...problems.domain import Domain
-from ...records import Array, Integers
-from ..gaussians import Gaussians
-from ..sample import Sample
-from ..weights import highest
-from .climbing import straight_values
-from .seeds import UNEXPLAINED
+from ....problems.domain import Domain
+from ....records import Array, Integers
+from ...gaussians import Gaussians
+from ...sample import Sample
+from ...weights import highest
+from .optimiser import straight_values
+from .starts import UNEXPLAINED
 
 THICKNESS = 1e-7  # of a line, in open coordinates
 
@@ -26,7 +26,7 @@ def through_highest(domain: Domain, sample: Sample) -> Gaussians:
     return Gaussians.spheres(np.where(along, 0, top), np.where(along, np.maximum(np.abs(top), 1), THICKNESS))
 
 
-def crests(domain: Domain, sample: Sample, excess: Array, most: int) -> Integers:
+def local_maxima(domain: Domain, sample: Sample, excess: Array, most: int) -> Integers:
     """The highest local maxima along those lines, of the points that stand above a model by this logarithm."""
     axes = np.arange(domain.dimensions)
     order = np.argsort(sample.y.reshape(len(axes), len(axes), -1)[axes, axes], axis=1, kind="stable")

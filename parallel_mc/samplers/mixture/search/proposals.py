@@ -3,18 +3,18 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
-from ...kernels import kernels
-from ...kernels.normal import to_normal
-from ...problems.chart import LOG_ROOT_2PI
-from ...records import Array
-from ..gaussians import Gaussians
-from ..sample import Sample
-from ..sampler import ChartSampler, Layout
-from ..weights import log_sum
+from ....kernels import kernels
+from ....kernels.normal import to_normal
+from ....problems.chart import LOG_ROOT_2PI
+from ....problems.integral import Integral
+from ....records import Array
+from ...gaussians import Gaussians
+from ...sample import Sample
+from ...sampler import ChartSampler, Layout
+from ...weights import log_sum
 
 
 @dataclass(frozen=True)
@@ -31,7 +31,7 @@ class LocalProposals(ChartSampler):
     def shares(self) -> Array:
         return np.full(len(self.gaussians), 1 / len(self.gaussians))
 
-    def locate(self, problem: Any, u: Array, layout: Layout) -> Array:
+    def locate(self, problem: Integral, u: Array, layout: Layout) -> Array:
         gaussians, cells = self.gaussians, layout.cells
         to_normal(u)
         levels = np.log(layout.fractions[cells]) - gaussians.log_widths[cells] - len(u) * LOG_ROOT_2PI
@@ -40,6 +40,6 @@ class LocalProposals(ChartSampler):
         with np.errstate(all="ignore"):  # points beyond reach are dropped afterwards
             return log_density - self.chart(problem).log_base(u)
 
-    def log_density(self, problem: Any, points: Sample) -> Array:
+    def log_density(self, problem: Integral, points: Sample) -> Array:
         own = log_sum(self.gaussians.log_densities(points.y, self.shares)) - len(points.y) * LOG_ROOT_2PI
         return own - self.chart(problem).log_base(points.y)

@@ -12,12 +12,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...problems.chart import Chart
-from ...problems.domain import Domain
-from ...records import Array, Record
-from ..gaussians import Gaussians, definite
-from ..sample import Sample
-from ..weights import effective_size, log_sum, tempered
+from ....problems.chart import Chart
+from ....problems.domain import Domain
+from ....records import Array, Record
+from ...gaussians import Gaussians, definite
+from ...sample import Sample
+from ...weights import effective_size, log_sum, tempered
 from .laplace import quadratic_peak
 
 EFFECTIVE = 0.15  # share of a proposal's points that stay effective; less climbs faster but fits worse
@@ -34,17 +34,17 @@ CHEAP_TERMS, MOST_TERMS = 256, 2200  # of a quadratic that every proposal tries,
 
 
 @dataclass(frozen=True)
-class Climber(Record):
+class Optimiser(Record):
     gaussian: Gaussians  # one, in open coordinates
     step: Array | None = None  # the last one
     log_mass: float = -np.inf  # as far as its points show it
     has_stopped: bool = False
-    has_arrived: bool = False  # at a summit, which it describes
+    has_converged: bool = False  # at a summit, which it describes
     is_exact: bool = False  # log |f| is this quadratic, in the straight chart
     blind_rounds: int = 0
     may_jump: bool = True
     steps: int = 0
-    fallback: Climber | None = None  # where it goes back to, if the top that it jumped to is not there
+    fallback: Optimiser | None = None  # where it goes back to, if the top that it jumped to is not there
     levels: tuple[float, ...] = ()  # the logarithm of its typical effective weight, in the last rounds
 
 
@@ -54,48 +54,50 @@ def straight_values(sample: Sample, domain: Domain) -> tuple[Array, Array]:
     return v, sample.log_f + chart.log_base(v)
 
 
-def jumped(v: Array, log_f: Array, domain: Domain, most_terms: int, fallback: Climber) -> Climber:
-    """A climber at the top of the quadratic through these points, if there is one within reach; else the fallback."""
+def at_quadratic_peak(v: Array, log_f: Array, domain: Domain, most_terms: int, fallback: Optimiser) -> Optimiser:
+    """A optimiser at the top of the quadratic through these points, if there is one within reach; else the fallback."""
     peak = quadratic_peak(v, log_f, domain.finite, most_terms)
     if peak is None or not ((domain.reach[0] < peak.gaussian.means) & (peak.gaussian.means < domain.reach[1])).all():
         return fallback
-    return Climber(
+    return Optimiser(
         peak.gaussian, log_mass=peak.log_mass, is_exact=peak.is_exact, fallback=replace(fallback, may_jump=False)
     )
 
 
-def climbed(climbers: Sequence[Climber], sample: Sample, domain: Domain, excess: Array | None) -> list[Climber]:
+def moved(optimisers: Sequence[Optimiser], sample: Sample, domain: Domain, excess: Array | None) -> list[Optimiser]:
     """After a round of their `LocalProposals`, with the logarithm of |f| over a model at its points, if there is one.
 
     Those are left out that keep seeing nothing, or whose best points the model explains.
     """
-    count, moved = len(sample) // len(climbers), []
+    count, after = len(sample) // len(optimisers), []
     v, log_f = straight_values(sample, domain)
-    for number, climber in enumerate(climbers):
+    for number, optimiser in enumerate(optimisers):
         own = slice(number * count, (number + 1) * count)
         logs = sample.log_weights[own] - math.log(len(sample))
         alive = int((logs > -np.inf).sum())
         best = np.argsort(logs)[-max(min(int(EFFECTIVE * count), alive), 1) :]
-        if climber.fallback and log_sum(logs) < climber.log_mass - JUMP_MISS:
-            moved.append(climber.fallback)
+        if optimiser.fallback and log_sum(logs) < optimiser.log_mass - JUMP_MISS:
+            after.append(optimiser.fallback)
         elif not alive:
-            if climber.blind_rounds < BLIND_ROUNDS:
-                moved.append(Climber(climber.gaussian.widened(0.3), blind_rounds=climber.blind_rounds + 1))
-        elif excess is not None and np.sort(excess[own][best])[len(best) * 3 // 4] < EXPLAINED:
+            if optimiser.blind_rounds < BLIND_ROUNDS:
+                after.append(Optimiser(optimiser.gaussian.widened(0.3), blind_rounds=optimiser.blind_rounds + 1))
+        elif excess is not None and abs(np.sort(excess[own][best])[len(best) * 3 // 4]) < EXPLAINED:
             continue
-        elif climber.is_exact:
-            moved.append(replace(climber, has_stopped=True, has_arrived=True, fallback=None))
+        elif optimiser.is_exact:
+            after.append(replace(optimiser, has_stopped=True, has_converged=True, fallback=None))
         else:
-            stepped = _stepped(climber, sample.y[:, own], logs, float(logs[best].mean()))
+            stepped = _stepped(optimiser, sample.y[:, own], logs, float(logs[best].mean()))
             counted = own if alive == count else own.start + np.flatnonzero(sample.log_volume[own] > -np.inf)
             is_level = np.ptp(sample.log_f[own][best]) < 1e-9  # then only the base density would have a top
-            may_jump = climber.may_jump and climber.steps % JUMP_EVERY == 0 and not is_level
-            moved.append(jumped(v[:, counted], log_f[counted], domain, CHEAP_TERMS, stepped) if may_jump else stepped)
-    return moved
+            may_jump = optimiser.may_jump and optimiser.steps % JUMP_EVERY == 0 and not is_level
+            after.append(
+                at_quadratic_peak(v[:, counted], log_f[counted], domain, CHEAP_TERMS, stepped) if may_jump else stepped
+            )
+    return after
 
 
-def _stepped(climber: Climber, y: Array, logs: Array, level: float) -> Climber:
-    gaussian, dimensions = climber.gaussian, len(y)
+def _stepped(optimiser: Optimiser, y: Array, logs: Array, level: float) -> Optimiser:
+    gaussian, dimensions = optimiser.gaussian, len(y)
     weights, power = tempered(logs, EFFECTIVE * len(logs))
     points, weights = effective_size(weights), weights / weights.sum()
     root, whitener, centred = gaussian.roots[0], gaussian.whiteners[0], y - gaussian.means.T
@@ -107,8 +109,8 @@ def _stepped(climber: Climber, y: Array, logs: Array, level: float) -> Climber:
     variances = covariance[:, 0] if gaussian.is_diagonal else np.linalg.eigvalsh(covariance)
     divergence = float(mean @ mean + (variances - 1 - np.log(variances)).sum()) / 2
     step = root[:, 0] * mean if gaussian.is_diagonal else root @ mean
-    if power < 0.3 and climber.step is not None:
-        before = whitener[:, 0] * climber.step if gaussian.is_diagonal else whitener @ climber.step
+    if power < 0.3 and optimiser.step is not None:
+        before = whitener[:, 0] * optimiser.step if gaussian.is_diagonal else whitener @ optimiser.step
         if before @ mean > ALIGNED * np.linalg.norm(before) * np.linalg.norm(mean):
             step, covariance = step * STRIDE, covariance * STRIDE ** (2 / math.sqrt(dimensions))
     # A proposal that is too narrow sees little of the room around it, so its moments understate that.
@@ -119,16 +121,16 @@ def _stepped(climber: Climber, y: Array, logs: Array, level: float) -> Climber:
     after = Gaussians(gaussian.means + step, definite(covariance[None]), gaussian.weights)
     enough = points >= EFFECTIVE * len(logs) / 2
     arrived = enough and not is_narrow and power == 1 and divergence < SETTLED * math.sqrt(dimensions)
-    levels = (*climber.levels, level + math.log(len(logs)))[-PATIENCE - 1 :]
+    levels = (*optimiser.levels, level + math.log(len(logs)))[-PATIENCE - 1 :]
     stalled = enough and len(levels) > PATIENCE and levels[-1] < levels[0] + LEAST_RISE
-    return Climber(
+    return Optimiser(
         after,
         step,
         float(log_sum(logs)),
         arrived or stalled,
         arrived or (stalled and power > 0.5),
-        may_jump=climber.may_jump,
-        steps=climber.steps + 1,
+        may_jump=optimiser.may_jump,
+        steps=optimiser.steps + 1,
         levels=levels,
     )
 

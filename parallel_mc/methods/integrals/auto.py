@@ -1,0 +1,69 @@
+"""`auto` for integrals: the loop of `IntegralMethod` with every family, of whose samplers the best draws the answer."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+from ...engine.method import Probe
+from ...engine.plan import Task
+from ...problems.channel_check import check_channels
+from ...samplers.boxes.subdivision import SubdivisionOfLeader
+from ...samplers.channels.mix import ChannelMix
+from ...samplers.maps.family import Products, QuickMarginals
+from ...samplers.maps.grid import Grid
+from ...samplers.mixture.family import MixtureFamily
+from ...samplers.profiles.cones import ConeFamily
+from ...samplers.profiles.radial import RadialFamily
+from ...samplers.profiles.ridge import RidgeFamily
+from ...samplers.sampler import Cube, Sampler
+from ...samplers.surrogate.family import Interpolating
+from .base import IntegralMethod
+from .multichannel import MultiChannel
+from .schedule import LEAST_STAGE, SEARCH_STAGE
+from .stage import Families
+from .state import IntegralState
+
+# Required families have their turns first, as the mixture does on a peaked integrand. The others follow in this order.
+# A family declines at no cost if the integrand has not its shape, or if no points show the integrand well enough yet.
+FAMILIES: Families = (
+    *MultiChannel().channel_families(),
+    Interpolating(),
+    Products(),
+    RadialFamily(),
+    RidgeFamily(),
+    MixtureFamily(),
+    ConeFamily(),
+    QuickMarginals(),
+    SubdivisionOfLeader(),
+)
+
+
+@dataclass(frozen=True)
+class AutoIntegral(IntegralMethod):
+    name = "auto"
+    reuses = None
+    seeks_peaks = True
+    only_own_sampler = False
+
+    def families(self, task: Task, state: IntegralState) -> Families:
+        return FAMILIES if state.stage_size >= LEAST_STAGE or self.expects_peaks(task, state) else ()
+
+    def first_stage_size(self, task: Task) -> int:
+        """Uniform Sobol points may meet a tolerance at once, so they come first unless the user knows better."""
+        return SEARCH_STAGE if task.problem.domain.peaks.size or task.problem.channels else 0
+
+    def untrained(self, task: Task, stage_size: int) -> Sampler:
+        return MultiChannel(points="sobol").untrained(task, stage_size) if task.problem.channels else Cube()
+
+    def reused(self, task: Task, sampler: Any) -> Sampler:
+        if isinstance(sampler, Grid):  # A grid covers the cube evenly only in a round of its own size.
+            return sampler.quantiles
+        return MultiChannel().reused(task, sampler) if isinstance(sampler, ChannelMix) else sampler
+
+    def probe(self, problem: Any, seed: int, cap: int) -> Probe:
+        check_channels(problem.channels, problem.domain)
+        return super().probe(problem, seed, cap)
+
+    def details(self, task: Task, state: IntegralState) -> dict[str, Any]:
+        return {"chosen": state.sampler.method} | super().details(task, state)

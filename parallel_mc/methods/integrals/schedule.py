@@ -1,0 +1,84 @@
+"""The schedule of training: what each step of a stage may spend, and when the next stage begins.
+
+A stage plans for a number of evaluations, its size. With a fixed budget, one stage takes all of it. Under a tolerance
+or a clock, a run begins small, and each stage is several times as large as the last:
+
+    count | explore fit choose count ... | explore    fit    choose    count ...................... | ...
+
+Everything here is a pure function of counts and of modelled costs. No timing enters, so the bits never depend on one.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+from ...engine.diagnostics import FEW_SAMPLES, effective_samples
+from ...engine.method import Budget
+from ...engine.plan import Task
+from .production import FIRST_ROUND
+
+
+class Step(NamedTuple):
+    limit: float  # The step ends when the stage has spent this share of its size, earlier steps included.
+    seconds: float  # The step's own arithmetic takes about this long on one core.
+
+
+STEPS = {
+    "explore": Step(0.3, 0.0),
+    "channels": Step(0.5, 0.0),
+    "surrogate": Step(0.7, 0.01),  # Where it works, few samples need to count.
+    "product": Step(0.5, 0.005),
+    "radial": Step(0.5, 0.01),
+    "ridge": Step(0.5, 0.01),
+    "mixture": Step(0.48, 0.08),
+    "axis map": Step(0.55, 0.01),
+    "cones": Step(0.55, 0.005),
+    "boxes": Step(0.55, 0.01),
+    "choose": Step(0.8, 0.0),
+}
+OTHER_STEP = Step(0.62, 0.0)  # This holds for a family that the table does not name.
+
+LEAST_STAGE = 2**10  # With fewer evaluations, training cannot repay itself unless the user has said where to look.
+FIRST_STAGE = 2**14  # A run of unknown length begins with this stage, if its method cannot do without training.
+SEARCH_STAGE = 2**17  # A tolerance ends a run on a peaked integrand only after so large a stage has explored it.
+LAST_DOUBTED_STAGE = 2**21  # From this size on, a doubt is left to a warning.
+LAST_STAGE = 2**26  # From this size on, training has its largest rounds, so a further stage would learn no more.
+GROWTH = 6  # A stage begins only if it is this many times as large as all the work that it may set aside.
+LARGEST_GROWTH = 32  # A poor sampler overstates the work ahead, so a stage is at most this many times the last.
+PAYOFF = 3.0  # A family runs only if the work ahead is this many times its own cost, as it may gain nothing.
+
+
+def evaluation_seconds(task: Task, budget: Budget) -> float:
+    """Return the modelled cost of one evaluation: the stated one, or else that of a short NumPy formula."""
+    return budget.cost or 1.5e-7 + 1e-8 * task.problem.domain.dimensions
+
+
+def repays(step: Step, evals: float, evals_ahead: float, seconds_each: float) -> bool:
+    """Return whether a step that takes about `evals` evaluations is worth trying, with so many still ahead."""
+    return evals_ahead > PAYOFF * (evals + step.seconds / seconds_each)
+
+
+def next_stage(budget: Budget, size: int, is_doubted: bool, order: float) -> int:
+    """Return the size of the stage to begin now, or 0 to go on counting with the present sampler.
+
+    size: that of the last stage, or 0 if there was none.
+    is_doubted: whether there are signs that the sampler misses a part of the integral.
+    order: the error falls as the number of samples to the power -1 / order.
+    """
+    estimate, least = budget.estimate, GROWTH * budget.inherited
+    done = 0 if estimate is None else estimate.samples
+    ahead = float(budget.wanted)
+    if size >= LAST_STAGE or (estimate is None and budget.open_ended):
+        return 0
+    if estimate is not None and math.isfinite(budget.shortfall):
+        # An error that rests on few effective samples says little of the work ahead, so assume that they must grow.
+        sparseness = 16 * FEW_SAMPLES / effective_samples(estimate).min()
+        ahead = min(ahead, done * max(min(budget.shortfall, 1e20) ** order, sparseness))
+    if is_doubted and budget.open_ended and size < LAST_DOUBTED_STAGE and (budget.shortfall <= 1 or done >= size):
+        ahead = min(max(ahead, GROWTH * size, SEARCH_STAGE, least), budget.wanted)
+    elif ahead < GROWTH * size or (budget.shortfall <= 1 and done < GROWTH * size):
+        return 0
+    if ahead < max(least, 2 * size, GROWTH * FIRST_ROUND if budget.open_ended else 0):
+        return 0
+    return int(min(ahead, LARGEST_GROWTH * max(size, FIRST_ROUND)) if budget.open_ended else ahead)

@@ -1,0 +1,68 @@
+"""Boxes inside another sampler, which has the gains of both, as in Lepage's VEGAS+ for an axis map.
+
+Any sampler turns uniform points into points of the domain. Here boxes stratify those uniform points, and each box gets
+a count that follows its variance. So the sampler levels the bulk of the integrand, and the boxes take up its cuts.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ...problems.integral import Integral
+from ...records import Array, Integers
+from ..sample import Sample
+from ..sampler import Drawn, Layout, Sampler
+from .partition import Boxes
+
+
+@dataclass(frozen=True)
+class BoxesWithin(Sampler, kind="boxes_within"):
+    host: Sampler
+    partition: Boxes  # These tile the unit cube once for each cell of the host.
+    hosts: Integers  # (boxes,) Each box belongs to this cell of the host, in ascending order.
+
+    method = "adaptive"
+
+    @property
+    def extra_dimensions(self) -> int:  # type: ignore[override]
+        return self.host.extra_dimensions
+
+    @property
+    def is_open(self) -> bool:  # type: ignore[override]
+        return self.host.is_open
+
+    @property
+    def shares(self) -> Array:
+        return self.partition.allocation
+
+    @property
+    def defended(self) -> float:
+        return self.host.defended
+
+    def seconds(self, dimensions: int) -> float:
+        return self.host.seconds(dimensions) + self.partition.seconds(dimensions)
+
+    def details(self) -> dict[str, Any]:
+        return self.host.details() | {"cells": len(self.hosts), "boxes_within": self.host.method}
+
+    def inputs(self, u: Array, layout: Layout) -> tuple[Array, Layout]:
+        """Move the uniform points into their boxes, in place. Return 1 / their density, and the host's layout."""
+        shares, hosts = self.host.shares, self.hosts[layout.cells]
+        volume = self.partition.place(u, layout)
+        if len(shares) > 1:
+            volume *= np.repeat(shares[hosts], np.diff(layout.offsets))
+        cells, firsts = np.unique(hosts, return_index=True)
+        return volume, Layout(layout.start, layout.first, cells, np.append(layout.offsets[firsts], len(volume)), shares)
+
+    def draw(self, problem: Integral, u: Array, layout: Layout, keep: bool) -> Drawn:
+        volume, host_layout = self.inputs(u, layout)
+        drawn = self.host.draw(problem, u, host_layout, keep)
+        rows = drawn.rows | {"log_volume": drawn.rows["log_volume"] + np.log(volume)} if keep else {}
+        return replace(drawn, weights=drawn.weights.times(volume), layout=layout, rows=rows)
+
+    def log_density(self, problem: Integral, points: Sample) -> Array:
+        """Return the host's density, as its map may have no inverse. Every box keeps a share of that, by its floor."""
+        return self.host.log_density(problem, points)

@@ -22,6 +22,7 @@ from .problems.axes.periodic import Periodic
 from .problems.channels import Channel
 from .problems.equation import IntegralEquation
 from .problems.failure import Failure
+from .problems.importance_map import ImportanceMap
 from .problems.integral import Histogram, Integral
 from .problems.mesh import Mesh
 from .problems.nested import Nested
@@ -38,6 +39,7 @@ __all__ = [
     "Failure",
     "Histogram",
     "Importance",
+    "ImportanceMap",
     "InputError",
     "Integral",
     "IntegralEquation",

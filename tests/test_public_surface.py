@@ -28,6 +28,7 @@ SIGNATURES = {
     "RandomWalk": "start, step, score, importance=None, max_steps=200000, max_block=32768, meshes=()",
     "IntegralEquation": "kernel, source, domain, at, max_steps=200000, max_block=32768, step=None",
     "Mesh": "deposit, shape, name=''",
+    "ImportanceMap": "cell, shape",
     "Auto": "",
     "Crude": "points='random'",
     "Stratified": "edges=None, allocation='optimal', points='random'",

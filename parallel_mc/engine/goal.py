@@ -12,12 +12,13 @@ from ..checks import real_number, whole_number
 from ..errors import InputError
 from ..problems.base import Form
 from ..records import Array, Record
-from ..scale import shifted
+from ..scale import LN2, shifted
 from .estimate import Estimate
 
 DEFAULT_EVALS = 2**20
 TOLERANCE_EVALS = 10**9
 UNLIMITED = 2**62
+ROUNDING_MARGIN = 2.0  # Once the error is within this factor of the values' rounding, more samples gain little.
 
 
 @dataclass(frozen=True)
@@ -64,12 +65,22 @@ class Goal(Record, kind="goal"):
         return TOLERANCE_EVALS if self.has_tolerance else DEFAULT_EVALS
 
     def shortfall(self, estimate: Estimate, form: Form) -> float:
-        """The largest ratio of a component's error to its tolerance: at most 1 when the goal is met."""
+        """Return the largest ratio of a component's error to its tolerance, which is at most 1 when the goal is met.
+
+        No number of samples removes the rounding of coarse values, so an error close to that meets any tolerance.
+        """
         if not self.has_tolerance:
             return math.inf
+        return self._ratio(estimate, form, ROUNDING_MARGIN * rounding_error(estimate, form))
+
+    def is_finer_than_rounding(self, estimate: Estimate, form: Form) -> bool:
+        """Whether the goal is met only because the values are too coarse for its tolerance."""
+        return self.shortfall(estimate, form) <= 1 < self._ratio(estimate, form, np.zeros(form.components))
+
+    def _ratio(self, estimate: Estimate, form: Form, least: Array) -> float:
         rtol, atol = self.rtol or 0.0, self.atol or 0.0
         if form.log:
-            error, allowed = estimate.error, max(rtol, atol) * estimate.value
+            error, allowed = estimate.error, np.maximum(max(rtol, atol) * estimate.value, least)
         else:
             exponent = estimate.exponent.reshape(1 + form.is_complex, -1)
             common = exponent.max(axis=0)
@@ -79,8 +90,19 @@ class Goal(Record, kind="goal"):
 
             error = modulus(estimate.error)
             allowed = np.maximum(shifted(np.full(len(common), atol), -common), rtol * modulus(estimate.value))
+            allowed = np.maximum(allowed, modulus(least))
         with np.errstate(all="ignore"):
             return float(np.where(error > 0, error / allowed, 0).max())
+
+
+def rounding_error(estimate: Estimate, form: Form) -> Array:
+    """Return the error that a type coarser than a double leaves in each component, in the estimate's units."""
+    rounding = form.precision * estimate.magnitude
+    if not (form.log and form.precision):
+        return rounding
+    with np.errstate(divide="ignore"):  # A logarithm's absolute error is the value's relative one.
+        logs = np.log(estimate.magnitude) + estimate.exponent * LN2
+    return rounding * np.where(estimate.magnitude > 0, np.maximum(np.abs(logs), 1), 0)
 
 
 def _seconds(name: str, given: Any) -> float:

@@ -94,6 +94,7 @@ def _add(run: Run, given: Contribution, result: Result) -> None:
     run.ranks.add_terms(row, np.array([own.value, own.square]), own.exponent)
     run.ranks.close_round(own.weight, restart=False)
     run.invalid += result.details.get("nan_count", 0)
+    run.raised += result.details.get("exception_count", 0)
     if own.weight:
         run.counted.append(len(run.rounds))
     value, error, *running = (row[:LOGGED_COMPONENTS] for each in (own, run.estimate) for row in run.readable(each))

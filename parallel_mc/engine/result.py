@@ -7,7 +7,6 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from ..outputs.derived import Correlated
-from ..outputs.measured import SHOWN_COMPONENTS, with_error  # noqa: F401
 from ..outputs.meshes import MeshResult
 from ..outputs.plottable import HistogramResult
 from ..outputs.samples import WeightedSamples

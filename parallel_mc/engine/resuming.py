@@ -7,8 +7,10 @@ from dataclasses import replace
 from typing import Any
 
 from ..errors import InputError
+from ..outputs.landmarks import Landmarks
 from ..problems.base import Form, Problem
 from ..records import Array
+from .contribution import Contribution
 from .goal import Goal
 from .identity import OTHER_VALUES, form_difference, landmark_difference, rounding_of, same_values, stated_difference
 from .method import Method
@@ -66,6 +68,20 @@ def adopt_form(run: Run, new: Form) -> None:
         axis_names=new.axis_names or run.form.axis_names,
         inputs=new.inputs,
         precision=new.precision,
+    )
+
+
+def has_same_integrand(earlier: Contribution, run: Run, problem: Problem) -> bool:
+    """Whether the values that an earlier run found hold for a new run too. Its outputs and peaks may differ."""
+    landmarks = earlier.estimate.collected.get(Landmarks.name)
+    if landmarks is None or not landmarks["x"].size:
+        return False
+    of_integrand = {name: values for name, values in run.form.signature.items() if name == "integrand"}
+    bare = replace(earlier.form, collectors=()), replace(run.form, collectors=(), signature=of_integrand)
+    return not (
+        stated_difference(earlier.identity, {name: run.identity[name] for name in run.identity.keys() - {"peaks"}})
+        or form_difference(*bare)
+        or landmark_difference(problem, earlier.form, [earlier.estimate.collected])
     )
 
 

@@ -13,7 +13,7 @@ from ..records import Array, Integers, Record
 from ..scale import LN2, shifted
 from .diagnostics import disagree
 from .estimate import Estimate
-from .goal import Goal
+from .goal import Goal, rounding_error
 from .plan import Plan
 from .ranks import RankStatistics
 from .tally import Tally
@@ -55,6 +55,8 @@ class Run(Record, kind="run"):
     status: str = "stopped"
     warnings: list[str] = field(default_factory=list)  # about the input and the ranks, not the estimate
     merged_seeds: tuple[int, ...] = ()  # of the runs that `merge` made this one of
+    raised: int = 0  # remote points at which the integrand raised, and which were taken as zero
+    log_lost: Array | None = None  # (watched,) the log of the integral over such points and remote NaNs, as guessed
 
     @property
     def evals(self) -> int:
@@ -62,7 +64,7 @@ class Run(Record, kind="run"):
 
     def close_round(self, plan: Plan, tally: Tally, owners: Integers | None, seconds: float) -> Estimate:
         """Takes a finished round into the answer, and returns its own estimate, or the last one if it gives none."""
-        self.invalid += int(tally.sums.get("invalid", 0))
+        self._note_undefined(plan, tally)
         if self.estimate is not None and not plan.estimates:
             self._inherit(tally.collected)
             self.ranks.close_round(0, restart=False)
@@ -81,6 +83,8 @@ class Run(Record, kind="run"):
         if plan.counts and not restart:
             self.rounds_disagree |= disagree(self.estimate, own)
             self.estimate = self.estimate.joined(own, self.form, decides_stop=self.goal.has_tolerance)
+        if self.form.precision:
+            self.estimate = _with_rounding(self.estimate, self.form)
         if plan.counts:
             self.counted.append(len(self.rounds))
         if plan.counts or restart:
@@ -89,6 +93,14 @@ class Run(Record, kind="run"):
         logged = [row[:LOGGED_COMPONENTS] for part in (own, self.estimate) for row in self.readable(part)]
         self.rounds.append(RoundRow(plan.evals, logged[0], logged[1], logged[2], logged[3], seconds))
         return own
+
+    def _note_undefined(self, plan: Plan, tally: Tally) -> None:
+        """A sampler learns to avoid what counts as zero, so the round that found most of it knows best."""
+        self.invalid += int(tally.sums.get("invalid", 0))
+        self.raised += int(tally.sums.get("raised", 0))
+        if "log_lost" in tally.rows and plan.estimates:
+            log_lost = np.logaddexp.reduce(tally.rows["log_lost"], axis=1) - np.log(plan.size)
+            self.log_lost = log_lost if self.log_lost is None else np.maximum(self.log_lost, log_lost)
 
     def _inherit(self, dropped: dict[str, Part]) -> None:
         """Lets each collector keep what it needs from the parts of samples that do not count in the answer."""
@@ -116,3 +128,9 @@ class Run(Record, kind="run"):
         with np.errstate(all="ignore"):
             log = np.log(value) + exponent * LN2
             return log, np.where(value > 0, np.maximum(error / value, 4 * np.spacing(np.abs(log))), 0.0)
+
+
+def _with_rounding(estimate: Estimate, form: Form) -> Estimate:
+    """Coarse values share a bias, from rounded constants and approximate functions, which no average removes."""
+    rounding = rounding_error(estimate, form)
+    return replace(estimate, bias=rounding if estimate.bias is None else np.maximum(estimate.bias, rounding))

@@ -9,8 +9,10 @@ import numpy as np
 from ..kernels import KIND
 from ..outputs.collector import Collector, Part
 from ..problems.base import Form
+from ..problems.integral import Integral
 from ..records import Array
 from ..scale import shifted
+from .blind_spots import blind_spots
 from .contribution import Contribution, reading_of
 from .diagnostics import ZERO_INTEGRAL, doubts
 from .estimate import Estimate
@@ -54,10 +56,13 @@ def result_of(run: Run, learned: dict[str, Any], warnings: list[str]) -> Result:
         details["axis_names"] = list(form.axis_names)
     if run.invalid:
         details["nan_count"] = run.invalid
+    if run.raised:
+        details["exception_count"] = run.raised
     outputs: dict[str, Any] = {}
     for collector, part in _parts(form, estimate):
         for name, output in collector.result(part, reading_of(run, estimate)).items():
             (outputs if name in Result.__dataclass_fields__ else details)[name] = output
+    is_too_coarse = run.status == "done" and run.goal.is_finer_than_rounding(estimate, form)
     return Result(
         **outputs,
         value=value,
@@ -70,7 +75,7 @@ def result_of(run: Run, learned: dict[str, Any], warnings: list[str]) -> Result:
         method=run.method,
         details=details | learned,
         warnings=warnings,
-        status=run.status,
+        status="tolerance_missed" if is_too_coarse else run.status,
         _trained=run.state,
         _contribution=Contribution.of(run),
     )
@@ -95,6 +100,8 @@ def _warnings(run: Run, estimate: Estimate, task: Task, method: Solver) -> list[
         found.append("the run ended during training, so this is a rough value from one round: resume it, or allow more")
     found += doubts(estimate, task.problem.remedy) + method.warnings(task, run.state, estimate)
     found += never_seen(run, task, method, estimate) + collectors_warnings(run.form, estimate)
+    if isinstance(task.problem, Integral):
+        found += blind_spots(run, estimate)
     if run.rounds_disagree:
         found.append(
             "rounds disagree beyond their errors, so something rare is being missed or the function changes between "

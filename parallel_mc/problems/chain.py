@@ -13,6 +13,8 @@ from .base import show_point
 from .domain import Domain
 from .named_axes import stacked
 
+MOST_COORDINATES = 2**22  # A longer chain is thinned evenly to this size, which is far more than a fit can use.
+
 
 def checked_chain(given: Any, domain: Domain) -> Array:
     """Return (n, d) points, or a table of them by name, as a (d, n) array. Those on a limit are moved inside."""
@@ -27,12 +29,15 @@ def checked_chain(given: Any, domain: Domain) -> Array:
         raise InputError(f"the points of start_from must be finite, but row {finite.argmin():,} is not")
     if not domain.sign:
         return x
+    stride = (x.size - 1) // MOST_COORDINATES + 1
+    x = x[:, ::stride]
     moved = domain.moved_inside(x)
     outside = np.flatnonzero(~domain.contains(moved))
     if len(outside):
+        first = f"first row {outside[0] * stride:,} at x = {show_point(x[:, outside[0]])}"
         raise InputError(
-            f"{len(outside):,} of the {x.shape[1]:,} points of start_from lie outside the domain, first row "
-            f"{outside[0]:,} at x = {show_point(x[:, outside[0]])}: check the order and the units of its columns"
+            f"{len(outside):,} of the {x.shape[1]:,} points of start_from lie outside the domain, {first}: "
+            "check the order and the units of its columns"
         )
     return moved
 

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import contextlib
 import ctypes
-from collections.abc import Callable
+import sys
+from collections.abc import Callable, Iterator
 from ctypes import CFUNCTYPE, c_char_p, c_double, c_int, c_int64, c_void_p, py_object
 from dataclasses import dataclass
 from typing import Any
@@ -24,12 +26,33 @@ FUNCTION_POINTER = CFUNCTYPE(None).__mro__[1]  # the base of all ctypes function
 C_NAMES = {c_int: "int", c_double: "double", c_void_p: "void *", ctypes.POINTER(c_double): "double *"}
 
 
+@contextlib.contextmanager
+def _raising() -> Iterator[None]:
+    """A C function cannot raise, so numba and ctypes report an exception as unraisable and return 0. Raise it here."""
+    errors: list[BaseException] = []
+
+    def note(unraisable: Any) -> None:
+        if getattr(unraisable.object, "__name__", "") == "__del__":
+            hook(unraisable)  # The garbage collector has met this one, and the function has no part in it.
+        elif not errors:
+            errors.append(unraisable.exc_value or unraisable.exc_type())
+
+    hook, sys.unraisablehook = sys.unraisablehook, note
+    try:
+        yield
+    finally:
+        sys.unraisablehook = hook
+    if errors:
+        raise errors[0]
+
+
 @dataclass(frozen=True)
 class BatchFunction:
     """Has the signature BATCH, and finds coordinate j of point i at x[j*n + i]."""
 
     function: Any
 
+    @_raising()
     def __call__(self, x: Array) -> Array:
         call = CFUNCTYPE(None, c_int64, c_int64, c_void_p, c_void_p)(_address(self.function))
         x = np.asfortranarray(x, dtype=float)
@@ -46,6 +69,7 @@ class PointFunction:
     signature: str
     args: tuple[float, ...]
 
+    @_raising()
     def __call__(self, x: Array) -> Array:
         takes_array, takes_data = ONE_POINT[self.signature]
         data = [_user_data(self.function)] * takes_data

@@ -27,6 +27,7 @@ from .axes.unbounded import Unbounded
 from .base import point_by_point
 from .named_axes import axis_names, on_arrays, peaks_as_rows
 
+MAX_PEAKS = 100_000
 PLAIN_JACOBIANS = 4  # more factors than this are summed as logarithms, which is slower but cannot overflow
 PEAK_STEPS = 2.0**12  # floats by which a peak on a limit is moved inside, where the domain has unit coordinates
 LIMIT_SLACK = 1e-9  # by which a dependent limit may shift when the earlier coordinates are moved inside
@@ -290,6 +291,7 @@ class Domain:
     def _remote(self, x: Array) -> np.ndarray:
         with np.errstate(all="ignore"):
             u = self.recover(x)[0]
+            u[self.periodic] = 0.5
             for axis in self.special:
                 if isinstance(axis, Distributed):
                     u[axis.rows] = np.minimum(axis.nearer_tails(x)[0], 0.5)
@@ -370,4 +372,6 @@ def _as_peaks(peaks: Any, dimensions: int) -> Array:
         points = points.reshape(-1, dimensions)
     if points.ndim != 2 or points.shape[1] != dimensions or not np.isfinite(points).all():
         raise InputError(f"peaks must be a list of points with {dimensions} finite coordinates each, not {peaks!r:.80}")
+    if len(points) > MAX_PEAKS:
+        raise InputError(f"there may be {MAX_PEAKS:,} peaks, not {len(points):,}: give so many points as start_from")
     return np.ascontiguousarray(points.T)

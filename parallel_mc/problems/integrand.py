@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import inspect
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
@@ -20,10 +20,19 @@ SEARCH_SECONDS = 0.5  # spent on finding the one point of a batch that raises, w
 LONE_POINTS = 64  # of each batch are tried alone if the integrand returns one number: is it really a constant?
 LARGEST_LOG = 1e17  # beyond this a logarithm counts as infinite: likelihoods often return -1e300 for zero
 ONE_POINT_HINT = "it seems written for one point at a time: pass vectorized=False, or use x[:, j] for coordinate j"
+PRINCIPAL_VALUE = "for a principal value at a pole c, integrate f(c + t) + f(c - t) over t > 0, and add what is left"
+NOT_ABOUT_A_POINT = (OSError, MemoryError, SystemExit)  # These are never forgiven, since any point may meet them.
+RAISED = -np.nan  # The sign of this NaN marks a point at which the function raised. All other NaNs come back positive.
+MANTISSA_BITS = {"float32": 23, "complex64": 23, "float16": 10, "bfloat16": 7}
 CALLING_HINTS = {  # by what Python and NumPy say when a function expects its points in another form
     "converted to Python scalars": "x is an array even in one dimension: use x[:, 0], or x[0] with vectorized=False",
     "is 1-dimensional, but 2 were indexed": "x has shape (n, d), or shape (d,) with vectorized=False",
 }
+
+
+def has_raised(values: Array) -> np.ndarray:
+    """Return which of an `Integrand`'s values stand for an exception."""
+    return np.isnan(values) & np.signbit(values)
 
 
 @dataclass(frozen=True)
@@ -58,6 +67,7 @@ class Integrand:
     weightless: Callable[[Array], np.ndarray]  # the points at which any value will do
 
     noun: ClassVar[str] = "the integrand"  # what messages call the function
+    forgives: ClassVar[bool] = True  # whether an exception at a weightless point counts as a NaN there
 
     def form(self, x: Array) -> tuple[Form, Array]:
         """The first call: the form of the values, and the values."""
@@ -70,19 +80,53 @@ class Integrand:
             raise CallbackError(f"with log=True {self.noun} must return real logarithms, not complex numbers")
         constant = None if values.ndim else np.array([values.real, values.imag], float)
         form = Form(
-            values.shape[1:], values.dtype == complex, self.log, (), constant, entries, tuple(units_in(returned))
+            shape=values.shape[1:],
+            is_complex=values.dtype == complex,
+            log=self.log,
+            constant=constant,
+            entries=entries,
+            units=tuple(units_in(returned)),
+            precision=_precision(returned),
         )
         return form, self._checked(values, form, x.shape[1], lambda: x)
 
     def __call__(self, x: Array, form: Form, original: Callable[[], Array]) -> Array:
-        """The (components, n) values. With `allow_nan`, those that are not finite come back as NaN."""
-        if form.constant is None:
-            return self._checked(self._call(x, form, original), form, x.shape[1], original)
-        starts = range(min(x.shape[1], LONE_POINTS + 1))
-        parts = [slice(start, stop) for start, stop in zip(starts, [*starts[1:], None], strict=True)]
-        return np.hstack([self._part(x, form, original, part) for part in parts])
+        """Return the (components, n) values. Those that count as zero because they are undefined come back as NaN."""
+        if form.constant is not None:
+            starts = range(min(x.shape[1], LONE_POINTS + 1))
+            parts = [slice(start, stop) for start, stop in zip(starts, [*starts[1:], None], strict=True)]
+            return np.hstack([self._part(x, form, original, part) for part in parts])
+        try:
+            returned = self._returned(x, original)
+        except IntegrandError as error:
+            if not self.forgives or isinstance(error, CallbackError) or isinstance(error.__cause__, NOT_ABOUT_A_POINT):
+                raise
+            x = original()
+            remote = self.weightless(x)
+            if not remote.any():
+                raise
+        else:
+            return self._checked(_as_array(returned, form.entries, x.shape[1], self.noun), form, x.shape[1], original)
+        values = np.empty((form.components, x.shape[1]))
+        if not remote.all():
+            values[:, ~remote] = self._part(x, form, lambda: x, ~remote)
+        values[:, remote] = self._forgiven(x[:, remote], form)
+        return values
 
-    def _part(self, x: Array, form: Form, original: Callable[[], Array], part: slice) -> Array:
+    def _forgiven(self, x: Array, form: Form) -> Array:
+        """Return the values at weightless points, with RAISED for each that raises. Halving the batch finds those."""
+        try:
+            returned = self._apply(x.copy())
+        except Exception as error:
+            if isinstance(error, NOT_ABOUT_A_POINT):
+                raise self._explain(error, x) from error
+            if x.shape[1] == 1:
+                return np.full((form.components, 1), RAISED)
+            return np.hstack([self._forgiven(half, form) for half in np.array_split(x, 2, axis=1)])
+        values = _as_array(returned, form.entries, x.shape[1], self.noun)
+        return self._checked(values, form, x.shape[1], lambda: x).copy()
+
+    def _part(self, x: Array, form: Form, original: Callable[[], Array], part: slice | np.ndarray) -> Array:
         def again() -> Array:
             return original()[:, part]
 
@@ -131,10 +175,14 @@ class Integrand:
     def _refuse_where_it_matters(self, flat: Array, bad: np.ndarray, x: Array) -> None:
         if (matters := bad.any(axis=0) & ~self.weightless(x)).any():
             at = matters.argmax()
-            raise IntegrandError(
-                f"{self.noun} returned {flat[bad[:, at], at][0]} at x = {show_point(x[:, at])}; "
-                'if such points should count as zero, pass nan="zero"'
-            )
+            value = flat[bad[:, at], at][0]
+            advice = 'if such points should count as zero, pass nan="zero"'
+            if np.isinf(value):
+                advice = (
+                    "if it overflows, return logarithms and pass log=True. If it has a pole there, no integral exists; "
+                    f'{PRINCIPAL_VALUE}. If the singularity is integrable, put it at a limit, or pass nan="zero"'
+                )
+            raise IntegrandError(f"{self.noun} returned {value} at x = {show_point(x[:, at])}; {advice}")
 
     def _takes_one_point(self, x: Array) -> bool:
         try:
@@ -177,10 +225,19 @@ class Averaged(Integrand):
     """The function whose means are wanted."""
 
     noun = "means"
+    forgives = False
 
 
 def _as_array(returned: Any, entries: tuple[Entry, ...], count: int, noun: str) -> np.ndarray:
     return side_by_side(returned, entries, count, noun) if entries else numbers(noun, returned, allow_complex=True)
+
+
+def _precision(returned: Any) -> float:
+    """Return the relative rounding of the coarsest type among the values, or 0 if none is coarser than a double."""
+    if isinstance(returned, Mapping | list | tuple):
+        return max(map(_precision, returned.values() if isinstance(returned, Mapping) else returned), default=0.0)
+    type_name = str(getattr(returned, "dtype", "")).rpartition(".")[2]  # PyTorch and JAX have types of their own.
+    return 2.0 ** -MANTISSA_BITS[type_name] if type_name in MANTISSA_BITS else 0.0
 
 
 def _detached(value: Any) -> Any:

@@ -33,6 +33,7 @@ class Margin(Integrand):
     raises_on_nan: bool = True
 
     noun = "the margin"
+    forgives = False
 
     def form(self, x: Array) -> tuple[Form, Array]:
         margins, values = super().form(x)

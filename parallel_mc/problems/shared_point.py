@@ -15,7 +15,8 @@ from .base import Problem, call, numbers
 from .integral import Integral
 from .nested import Nested
 from .returned import digest
-from .walk import Walk, own_copy
+from .states import own_copy
+from .walk import Walk
 
 Values = list[Array]  # each part in units of its own
 

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
-from collections.abc import Callable
 from functools import cached_property
 from typing import Any
 
@@ -13,6 +11,7 @@ from ...errors import InputError
 from ...kernels.normal import tails, to_normal
 from ...records import Array
 from .axis import FARTHEST, FARTHEST_SCORE, Axis, inside, off_the_faces
+from .quantiles import Tail, quietly
 
 LANDMARKS = np.array([0.01, 0.2, 0.5, 0.8, 0.99])  # the quantiles by which a distribution is known
 TRIED_SCORES = np.array([5, 6, 7, 8, 10, 13, 17, 21, 25, 30, FARTHEST_SCORE])  # at which a law's tails are tried
@@ -34,11 +33,11 @@ class Distributed(Axis):
 
     def __init__(self, row: int, law: Any) -> None:
         self.rows, self.law = slice(row, row + 1), law
-        self._from_below = _method(law, "ppf", "icdf")
-        self._from_above = _method(law, "isf", "iccdf") or (lambda tail: self._from_below(1 - tail))
+        from_below = _method(law, "ppf", "icdf")
+        from_above = _method(law, "isf", "iccdf") or (lambda tail: from_below(1 - tail))
         self._above = _method(law, "sf", "ccdf") or (lambda x: 1 - law.cdf(x))
         try:
-            self.landmarks = np.asarray(self._from_below(LANDMARKS[:, None]), float).reshape(len(LANDMARKS))
+            self.landmarks = np.asarray(from_below(LANDMARKS[:, None]), float).reshape(len(LANDMARKS))
         except (TypeError, ValueError):
             self.landmarks = np.array([np.nan])
         if not np.isfinite(self.landmarks).all():
@@ -47,26 +46,27 @@ class Distributed(Axis):
         self.normal = (float(law.mean()), float(law.std())) if self.family == "norm" else None
         self.discrete = not hasattr(getattr(law, "dist", law), "pdf") or bool(np.isinf(law.pdf(self.landmarks)).all())
         self.support = np.ravel(law.support()) if hasattr(law, "support") else np.array([-np.inf, np.inf])
+        density, median = None if self.discrete else law.pdf, self.landmarks[len(LANDMARKS) // 2]
+        self._from_below = Tail(from_below, law.cdf, density, median, self.support[0])
+        self._from_above = Tail(from_above, self._above, density, median, self.support[1])
 
     @cached_property
     def reach(self) -> tuple[float, float]:
         if self.normal or self.discrete:
             farthest = FARTHEST_SCORE if self.normal else DISCRETE_SCORE
             return -farthest, farthest
-        return -self._reach(self._from_below, self.support[0]), self._reach(self._from_above, self.support[1])
+        return -self._reach(self._from_below), self._reach(self._from_above)
 
     @staticmethod
-    def _reach(quantile: Callable[[Array], Any], end: float) -> float:
+    def _reach(quantile: Tail) -> float:
         """The score up to which a quantile function still works: its values are finite, and keep moving outward."""
         reached, before = 4.0, np.nan
         for score, tail in zip(TRIED_SCORES, tails(TRIED_SCORES), strict=True):
             try:
-                with warnings.catch_warnings(), np.errstate(all="ignore"):
-                    warnings.simplefilter("ignore")
-                    x = float(np.ravel(quantile(np.array([tail])))[0])
+                x = float(np.ravel(quantile(np.array([tail])))[0])
             except (RuntimeError, ValueError, ArithmeticError):
                 break
-            if not abs(x) < FARTHEST or (x == before and np.isinf(end)):
+            if not abs(x) < FARTHEST or (x == before and np.isinf(quantile.end)):
                 break
             reached, before = float(score), x
         return reached
@@ -94,7 +94,7 @@ class Distributed(Axis):
 
     def _quantiles(self, chances: Array) -> Array:
         try:
-            return self._from_below(chances) if chances.size else chances
+            return self._from_below(chances)
         except RuntimeError:
             if not self.discrete:
                 raise
@@ -108,15 +108,16 @@ class Distributed(Axis):
 
     def recover(self, x: Array, u: Array) -> tuple[Array, Any]:
         """The density is both the weight of a point and the inverse of the Jacobian."""
-        u[self.rows] = off_the_faces(self.law.cdf(x[self.rows]))
-        density = np.ones(x.shape[1]) if self.discrete else self.law.pdf(x[self.rows]).prod(axis=0)
-        u[self.rows, density == 0] = -1
-        with np.errstate(divide="ignore", over="ignore"):
+        with quietly():
+            heights = np.ones((1, x.shape[1])) if self.discrete else self.law.pdf(x[self.rows])
+            u[self.rows] = np.where(heights == 0, -1, off_the_faces(self.law.cdf(x[self.rows])))
+            density = heights.prod(axis=0)
             return 1 / density, density
 
     def nearer_tails(self, x: Array) -> tuple[Array, np.ndarray]:
         """The chance beyond each of its coordinates towards the nearer end, and whether that is the upper one."""
-        below, above = self.law.cdf(x[self.rows]), self._above(x[self.rows] - self.discrete)
+        with quietly():
+            below, above = self.law.cdf(x[self.rows]), self._above(x[self.rows] - self.discrete)
         return np.minimum(below, above), above < below
 
     def unresolved(self, x: Array, is_open: bool) -> Any:
@@ -124,7 +125,7 @@ class Distributed(Axis):
         if self.discrete:
             return np.where(np.isfinite(self.support), 0, beyond)
         first, last = inside(self.support, *self.support)
-        with np.errstate(all="ignore"):
+        with quietly():
             return np.fmax(beyond, np.where(np.isfinite(self.support), [self.law.cdf(first), self._above(last)], 0))
 
     def describe(self) -> Any:

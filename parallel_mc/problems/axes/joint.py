@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from abc import abstractmethod
 from typing import Any
 
@@ -13,6 +14,7 @@ from ...records import Array
 from .axis import FARTHEST, Axis
 
 ON_SURFACE = 1e-6  # by which a peak may miss the simplex, the sphere or the plane that a law lives on
+EXACT_CORRELATION = 1e-8  # A root of a covariance serves if it gives each correlation to within this.
 
 
 class Joint(Axis):
@@ -50,11 +52,19 @@ class Joint(Axis):
         own = x[self.rows]
         with np.errstate(all="ignore"):
             z = np.ascontiguousarray(np.nan_to_num(self.scores(own)))
-            reached = np.abs(self._of_scores(z) - own).max(axis=0) <= ON_SURFACE * (1 + np.abs(own).max(axis=0))
-            density = np.atleast_1d(self.law.pdf(own.T)) if self.has_density else np.ones(x.shape[1])
+            reached = np.abs(self._of_scores(z) - own) <= self._slack(own)
+            density = np.exp(self._log_density(own)) if self.has_density else np.ones(x.shape[1])
             to_uniform(z)
-            u[self.rows] = np.where(reached & (density > 0), z, -1)
+            u[self.rows] = np.where(reached.all(axis=0), z, -1)
             return 1 / density, density
+
+    def _slack(self, x: Array) -> Array | float:
+        """Return by how much each of the (k, n) coordinates may miss the surface that the law lives on."""
+        return 2 * ON_SURFACE
+
+    def _log_density(self, x: Array) -> Array:
+        """Return the logarithm of the density at (k, n) points. Only a law that `has_density` needs it."""
+        raise NotImplementedError
 
     def unresolved(self, x: Array, is_open: bool) -> Any:
         return tails(np.array(self.reach)) if is_open else np.full(2, 2.0**-53)
@@ -66,18 +76,45 @@ class Joint(Axis):
 
 
 class Normal(Joint):
-    """Along the principal axes, the longest first: Sobol points are most even in their first coordinates."""
+    """Along the principal axes, the longest first, since Sobol points are most even in their first coordinates.
+
+    Where the coordinates have such unlike units that rounding spoils those axes, the correlation's take their place.
+    """
 
     def __init__(self, row: int, law: Any) -> None:
         super().__init__(row, law)
         centre, covariance = self._moments(law)
-        variances, axes = np.linalg.eigh(np.atleast_2d(covariance))
-        variances, axes = variances[::-1], axes[:, ::-1]
-        spread = variances > 1e-14 * len(variances) * variances[0]
-        axes = axes * np.sign(axes[np.abs(axes).argmax(axis=0), np.arange(len(axes))])  # LAPACK may give either sign
-        widths = np.sqrt(np.where(spread, variances, 0))
-        self.centre, self.has_density = np.reshape(centre, (-1, 1)), bool(spread.all())
-        self.root, self.whitener = axes * widths, (axes * np.divide(1, widths, np.zeros(len(axes)), where=spread)).T
+        self.centre, covariance = np.reshape(centre, (-1, 1)), np.atleast_2d(covariance)
+        self._deviations = np.sqrt(np.diag(covariance))[:, None]
+        units = np.where(self._deviations > 0, self._deviations, 1)
+        self._correlation = covariance / units / units.T
+        root, whitener = _principal_axes(self._correlation)
+        rank = np.count_nonzero(root.any(axis=0))
+        self.has_density = rank == len(root)
+        self._log_volume = np.linalg.slogdet(root)[1] + np.log(units).sum()
+        self.root, self.whitener = _principal_axes(covariance)
+        standardised = self.root / units
+        is_exact = np.abs(standardised @ standardised.T - self._correlation).max() < EXACT_CORRELATION
+        if not (is_exact and np.count_nonzero(self.root.any(axis=0)) == rank):
+            self.root, self.whitener = root * self._deviations, whitener / units.T
+
+    def _slack(self, x: Array) -> Array:
+        return ON_SURFACE * (self._deviations + np.abs(x - self.centre)) + 4 * np.spacing(np.abs(x))
+
+    def _log_density(self, x: Array) -> Array:
+        """scipy's own density takes a coordinate in small units for one that does not vary."""
+        squares = np.square(self.whitener @ (x - self.centre)).sum(axis=0)
+        return self._log_profile(squares, len(x)) - self._log_volume
+
+    def _log_profile(self, squares: Array, count: int) -> Array:
+        """Return the log density of the standard law in `count` dimensions, at these squared radii."""
+        return -(squares + count * math.log(2 * math.pi)) / 2
+
+    def parameters(self) -> Array:
+        """Offsets keep a mean or a correlation that is zero but for rounding from being compared by its digits."""
+        deviations, means = self._deviations[:, 0], self.centre[:, 0]
+        mixed = (2 + self._correlation) @ (2 + np.cos(np.arange(len(means))))
+        return np.concatenate([deviations, deviations + np.maximum(means, 0), deviations - np.minimum(means, 0), mixed])
 
     @staticmethod
     def _moments(law: Any) -> tuple[Array, Array]:
@@ -97,12 +134,27 @@ class Normal(Joint):
         return [type(self.law).__name__, [f"{total:.10g}" for total in totals]]
 
 
+def _principal_axes(matrix: Array) -> tuple[Array, Array]:
+    """Return a root of a covariance, whose columns are its principal axes by falling length, and the root's inverse."""
+    variances, axes = np.linalg.eigh(matrix)
+    variances, axes = variances[::-1], axes[:, ::-1]
+    is_spread = variances > 1e-14 * len(variances) * variances[0]
+    axes = axes * np.sign(axes[np.abs(axes).argmax(axis=0), np.arange(len(axes))])  # LAPACK may give either sign.
+    widths = np.sqrt(np.where(is_spread, variances, 0))
+    return axes * widths, (axes * np.divide(1, widths, np.zeros(len(axes)), where=is_spread)).T
+
+
 class Student(Normal):
     """A normal point, moved along its ray to the same quantile of Student's radius."""
 
     @staticmethod
     def _moments(law: Any) -> tuple[Array, Array]:
         return law.loc, law.shape
+
+    def _log_profile(self, squares: Array, count: int) -> Array:
+        freedom = self.law.df
+        gammas = math.lgamma((freedom + count) / 2) - math.lgamma(freedom / 2)
+        return gammas - count / 2 * math.log(freedom * math.pi) - (freedom + count) / 2 * np.log1p(squares / freedom)
 
     def _of_scores(self, z: Array) -> Array:
         from scipy import special

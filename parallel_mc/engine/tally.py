@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import operator
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cache
 from typing import Any
@@ -149,6 +151,11 @@ def merge(a: Tally, b: Tally, plan: Plan, form: Form) -> Tally:
     return Tally(
         a.exponent, a.first, counts, means, spreads, a.powers + b.powers, largest(a.extremes, b.extremes), products,
         merged_parts(a.collected, b.collected, form),
-        {name: total + b.sums[name] for name, total in a.sums.items()},
-        {name: np.concatenate([rows, b.rows[name]], axis=-1) for name, rows in a.rows.items()},
+        _united(a.sums, b.sums, operator.add),
+        _united(a.rows, b.rows, lambda earlier, later: np.concatenate([earlier, later], axis=-1)),
     )  # fmt: skip
+
+
+def _united(a: dict[str, Any], b: dict[str, Any], join: Callable[[Any, Any], Any]) -> dict[str, Any]:
+    """Join the entries that both have. A block may leave out one to which it adds nothing."""
+    return a | b | {name: join(a[name], b[name]) for name in a if name in b}

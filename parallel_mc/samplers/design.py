@@ -14,6 +14,7 @@ from ..outputs.collector import RAW
 from ..points.sets import Address, Random
 from ..problems.domain import Weights
 from ..problems.failure import Failure
+from ..problems.undefined import log_of_lost_terms, undefined_counts
 from ..records import Array, Integers
 from ..scale import from_logs
 from .sampler import Drawn, Layout, Sampler
@@ -97,6 +98,8 @@ class Design(DivisiblePlan, kind="design"):
         drawn = self.draw(task, round_, block)
         observed = observations(task, drawn.x)
         values = task.problem.integrand(drawn.x, task.form, lambda: self.draw(task, round_, block).x)
+        if not task.problem.integrand.allow_nan and np.isnan(values).any():
+            drawn = self.draw(task, round_, block)  # Weighing needs the points, which the integrand may have changed.
         return self.weigh(task, drawn, values, observed)
 
     def evaluate(self, task: Task, drawn: Any, start: int, stop: int) -> Array:
@@ -114,14 +117,16 @@ class Design(DivisiblePlan, kind="design"):
 
     def weigh(self, task: Task, drawn: Drawn, values: Array, observed: dict[str, Any]) -> Samples:
         """The samples from the integrand's values, which are left as they are. Those of a `Failure` are margins."""
-        weights, is_log, sums, rows = drawn.weights, task.form.log, {}, drawn.rows
+        weights, is_log, sums, rows, lost = drawn.weights, task.form.log, {}, drawn.rows, {}
         if isinstance(task.problem, Failure):
             rows = rows | {"margins": values} if self.keep else rows
             values, observed = task.problem.weighed(values, weights, observed)
         observed, invalid = observed | {RAW: values}, np.isnan(values)
-        if task.problem.integrand.allow_nan:
-            sums["invalid"] = int((invalid.any(axis=0) & (weights.factor != 0)).sum())
         if invalid.any():
+            sums = undefined_counts(task.problem, values, weights)
+            if not task.problem.integrand.allow_nan:
+                logs = log_of_lost_terms(task.problem.domain, drawn.x, values[watched(len(values))], weights, is_log)
+                lost = {"log_lost": logs[:, None]}
             values = np.where(invalid, -np.inf if is_log else 0.0, values)
         weighted, exponent = weighted_values(values, weights, is_log)
         if self.keep:
@@ -129,7 +134,7 @@ class Design(DivisiblePlan, kind="design"):
             rows = {**rows, "logs": logs, "signs": signs.astype(np.int8), "dropped": np.asarray(invalid.any(axis=0))}
             rows = {name: each[..., -drawn.layout.start % self.stride :: self.stride] for name, each in rows.items()}
         layout = drawn.layout
-        samples = Samples(weighted, exponent, layout.first, layout.offsets, observed, sums, rows, drawn.widths)
+        samples = Samples(weighted, exponent, layout.first, layout.offsets, observed, sums, rows | lost, drawn.widths)
         return self.sampler.controlled(samples, drawn)
 
 

@@ -9,7 +9,6 @@ from __future__ import annotations
 import heapq
 import itertools
 import math
-import pickle
 import tempfile
 import time
 from collections.abc import Callable
@@ -25,7 +24,7 @@ import parallel_mc as pmc
 from parallel_mc.engine.plan import DivisiblePlan, Task
 from parallel_mc.engine.work import Call, Piece, Report, Runner
 from parallel_mc.parallel.agreement import Specimen
-from parallel_mc.parallel.link import Link
+from parallel_mc.parallel.link import Link, unpack
 from parallel_mc.parallel.messages import Briefing, End, Goodbye, Inspection, Ping
 from parallel_mc.parallel.mpi_link import LONGEST_NAP, MpiLink, nap_seconds
 from parallel_mc.parallel.scheduler import COMPUTING_MASTER
@@ -152,7 +151,7 @@ class SimulatedLink(Link):
     def _read(self, worker: Worker, packed: bytes) -> Any:
         if packed is not self._packed:
             begun = time.perf_counter()
-            self._packed, self._message = packed, pickle.loads(packed)
+            self._packed, self._message = packed, unpack(packed)
             self._read_seconds = time.perf_counter() - begun
             if isinstance(self._message, Briefing) and self._message.round_ != self._round:
                 self._round, self._blocks = self._message.round_, {}

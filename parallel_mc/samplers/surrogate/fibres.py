@@ -14,6 +14,7 @@ from ...engine.tally import Tally
 from ...errors import IntegrandError
 from ...points.streams import random_points, stream
 from ...problems.domain import Weights
+from ...problems.undefined import undefined_counts
 from ...records import Array, Integers
 from ...scale import shifted
 from ..design import block_size, weighted_values
@@ -53,9 +54,8 @@ class Evaluations(DivisiblePlan):
         return task.problem.integrand(x.copy(), task.form, lambda: x)
 
     def score(self, task: Task, drawn: Placed, raw: Array) -> Samples:
-        sums = {"failed": int((raw == np.inf).any())}
-        if task.problem.integrand.allow_nan:
-            sums["invalid"] = int((np.isnan(raw).any(axis=0) & (drawn[2].factor != 0)).sum())
+        sums = undefined_counts(task.problem, raw, drawn[2]) | {"failed": int((raw == np.inf).any())}
+        sums["raised"] += int((raw[0] == np.inf).sum())
         raw = np.where(raw < np.inf, raw, -np.inf if task.form.log else 0.0)
         values, exponent = weighted_values(raw, drawn[2], task.form.log)
         exponents = np.zeros(values.shape, np.int64) + (0 if exponent is None else exponent[:, None])

@@ -1,12 +1,8 @@
 """Splitting by an importance that the run learns, for a walk with an `ImportanceMap`.
 
-Training rounds record the particles' moves between cells, and do not count in the answer. They go in this order:
-
-1. Explore: split so that every cell that has been reached holds about as many particles, which pushes the front of
-   the reached cells outwards. Repeat until the front stops.
-2. Refine: steer by the importance that the moves so far give, in rounds of doubling size, until it is known well.
-
-The rounds that count are then steered by that importance. Where it would gain too little, they are not steered at all.
+Training rounds record the particles' moves between cells (moves.py), from which follows an importance for each cell
+(transport.py). They do not count in the answer. When the schedule or the budget ends them, the rounds that count are
+steered by that importance.
 """
 
 from __future__ import annotations
@@ -30,25 +26,15 @@ from ...records import Array, Integers, Record
 from .guides import RecordingGuide, count_scores
 from .moves import Moves
 from .pacing import Load
+from .schedule import FEWEST_PATHS, Training, findings, first_training, next_training, steering_pays, suits
 from .transport import Transport
 from .walking import PROBE_PATHS, WalkPlan, WalkState, probe_walk
 from .windowed import Windowed
 from .windows import STEERED_FLOOR, Window
 
-FIRST_PATHS = 2**10  # A larger round moves the front further, but costs more where nothing is rare.
-FEWEST_PATHS = 32  # A smaller round would teach nothing.
-ROUND_SHARE = 1 / 8  # A round takes at most this share of the remaining budget, and all rounds at most half of it.
-ROUND_STEPS = 2**22  # A round takes at most about this many steps, which bounds the memory of its moves.
-FEWEST_MOVES = 2**16  # Beyond so many, the pool keeps one move for two steps: finer boxes would never be resolved.
+ROUND_SHARE = 1 / 8  # A round takes at most this share of the remaining budget, and all rounds half of the whole.
+FEWEST_MOVES = 2**16  # Beyond so many moves, the pool is held to one for two steps, which is still finer than is used.
 FEWEST_BLOCKS = 4  # More blocks would occupy more ranks, but each block pays for the calls of its longest path.
-
-THIN = 8  # A box that fewer particles have left lies on the front.
-ADVANCE = 8  # The front has moved if the least flux in any box has fallen by this factor.
-PATIENCE = (7, 2)  # A front that stands is tried with twice the paths this often: before any score, and after one.
-FURTHER_ROUNDS = 6  # Once all scores have been made, so many rounds may yet look for a larger one further out.
-KNOWN_WELL = 0.15  # Refining ends at this relative error of the scores that the moves give.
-UNSTEERED_LOSS = 3.0  # Steering makes a step dearer, so it has to promise more than this gain.
-REUSED_LOSS = 1.5  # The map of `start_from` is kept unless a new one promises more than this gain.
 
 # Few paths score, and their sums are very skewed. A tolerance waits for so many effective samples, since with fewer the
 # error is unsure and the tail looks heavy. It does not wait beyond so many paths.
@@ -72,20 +58,6 @@ class TrainingPlan(WalkPlan):
         guide = RecordingGuide(_grid(walk), self.window.importance, origin.paths, task.form, self.widths)
         samples = self.samples(walk, task.form, rng, origin, guide)
         return replace(samples, rows=guide.moves().as_rows() | {"longest": np.array([samples.sums["calls"]])})
-
-
-@dataclass(frozen=True)
-class Training(Record):
-    """How far the training has come."""
-
-    steering: Array  # The importance of each cell for the next round.
-    step: str = "explore"  # What the next round is for: "explore", "refine" or "check" the map of `start_from`.
-    paths: int = FIRST_PATHS  # The size of the next round, if the budget allows.
-    moves: Moves | None = None  # These are pooled over all rounds.
-    longest_path: int = 1
-    least_flux: float = 1.0  # This marks where the front was when it last moved.
-    stalls: int = 0  # The rounds since then.
-    further_rounds: int = 0  # The rounds since all scores were first made.
 
 
 @dataclass(frozen=True)
@@ -130,7 +102,7 @@ class Learning(Solver):
 
     def plan(self, task: Task, state: MapState, budget: Budget) -> tuple[MapState, WalkPlan | None]:
         if not state.is_trained:
-            training = state.training or _first_training(state.importance)
+            training = state.training or first_training(state.importance)
             if paths := _affordable(training.paths, state, budget):
                 plan = TrainingPlan(
                     size=paths,
@@ -142,7 +114,7 @@ class Learning(Solver):
                 return replace(state, training=training), plan
         if state.walk.paths:
             return state, COUNTING.plan(task, state.walk, budget)[1]
-        # Training has shown that a round about as large as itself is needed, so the rounds need not start small.
+        # The first round that counts is about as large as all the training, so that the answer does not lag behind it.
         # Any rounds that counted before were steered by an unfinished map, and would spoil the answer.
         first = COUNTING.next_plan(task, state.walk, replace(budget, shortfall=math.inf), _trained_paths(state) // 4)
         return state, first and replace(first, restart=True)
@@ -159,12 +131,12 @@ class Learning(Solver):
         transport = Transport.of(moves, longest_path)
         scores = count_scores(task.form)
 
-        is_reused = before.step == "check" and _suits(state.importance, transport, scores)
-        pays = _steering_pays(transport, scores)
+        is_reused = before.step == "check" and suits(state.importance, transport, scores)
+        pays = steering_pays(transport, scores)
         importance = state.importance if is_reused else transport.table(transport.defended)
         training = replace(before, moves=moves, longest_path=longest_path, paths=plan.size)
-        after = None if is_reused else _next_training(training, transport, scores, pays)
-        outcome = "The map of start_from suits this walk." if is_reused else _outcome(transport, scores, pays)
+        after = None if is_reused else next_training(training, transport, scores, pays)
+        outcome = "The map that was given suits this walk." if is_reused else findings(transport, scores, pays)
         window = _steered_by(importance) if pays else COUNTING.window(task.problem)
         return replace(
             state,
@@ -210,11 +182,6 @@ def _steered_by(importance: Array) -> Window:
     return Window(STEERED_FLOOR, steered=True, importance=importance)
 
 
-def _first_training(importance: Array) -> Training:
-    """Begin with a check of the map, if there is one already."""
-    return Training(importance, "check", 2 * FIRST_PATHS) if importance.any() else Training(importance)
-
-
 def _trained_paths(state: MapState) -> int:
     return PROBE_PATHS + sum(paths for _, paths, _ in state.history)
 
@@ -236,69 +203,6 @@ def _training_block(paths: int, load: Load, max_block: int) -> int:
     blocks = min(FEWEST_BLOCKS, load.affordable_blocks)
     block = min(paths / blocks, load.full_block, load.largest_block(max_block))
     return math.ceil(paths / math.ceil(paths / block))
-
-
-def _steering_pays(transport: Transport, scores: int) -> bool:
-    """Whether steering promises a gain. While a score is missing, it does if particles seldom reach some boxes."""
-    unsteered = np.ones_like(transport.flux)
-    if len(transport.scored) < scores and transport.flattening.max() > ADVANCE:
-        return True
-    return transport.loss(unsteered) > UNSTEERED_LOSS
-
-
-def _suits(table: Array, transport: Transport, scores: int) -> bool:
-    """Whether a given map led to all the scores, and is nearly as efficient as the one that its round suggests."""
-    return len(transport.scored) == scores and transport.loss(transport.in_boxes(table)) <= REUSED_LOSS
-
-
-def _next_training(last: Training, transport: Transport, scores: int, pays: bool) -> Training | None:
-    """Choose the next round, given what all rounds up to the `last` have shown. Return None if none is needed."""
-    least_flux = float(transport.flux.min())
-    has_advanced = least_flux < last.least_flux / ADVANCE
-    stalls = 0 if has_advanced else last.stalls + 1
-    has_all_scores = len(transport.scored) == scores
-    further_rounds = last.further_rounds + has_all_scores
-    if last.step == "refine":
-        explores = False
-    elif has_all_scores:
-        explores = has_advanced and transport.departures.min() < THIN and further_rounds <= FURTHER_ROUNDS
-    else:
-        explores = stalls <= PATIENCE[len(transport.scored) > 0]
-
-    if explores:
-        step, steering = "explore", transport.importance + transport.flattening
-        paths = last.paths if has_advanced else 2 * last.paths
-    elif pays and transport.error > KNOWN_WELL:
-        step, steering, paths = "refine", transport.defended, 2 * last.paths
-    else:
-        return None
-    paths = min(paths, max(int(ROUND_STEPS / transport.steps(steering)), FEWEST_PATHS))
-    if step == last.step == "refine" and paths <= last.paths:
-        return None
-    return replace(
-        last,
-        steering=transport.table(steering),
-        step=step,
-        paths=paths,
-        least_flux=least_flux if has_advanced else last.least_flux,
-        stalls=stalls,
-        further_rounds=further_rounds,
-    )
-
-
-def _outcome(transport: Transport, scores: int, pays: bool) -> str:
-    """Say in one sentence what the training has found so far."""
-    moves, front = transport.moves, int(transport.flux.argmin())
-    cells = np.count_nonzero(moves.spread(transport.boxes, transport.flux))
-    box = int(transport.boxes[front])
-    place = f"cell {tuple(map(int, np.unravel_index(box, moves.shape)))}" if box >= 0 else "the states in no cell"
-    made = len(transport.scored)
-    scored = "they scored" if made == scores else f"they made {made} of {scores} scores" if made else "none scored"
-    verdict = "" if pays else "; steering by these cells would gain too little, and is left out"
-    return (
-        f"Particles reached {cells:,} of {math.prod(moves.shape):,} cells, with the front at {place}, which gets a "
-        f"weight of {transport.flux[front]:.1g} a path, and {scored}{verdict}."
-    )
 
 
 def _extended(

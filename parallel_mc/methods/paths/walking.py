@@ -92,6 +92,8 @@ def probe_walk(problem: Walk, seed: int, cap: int, window: Window, counts: bool)
     def observe(particles: Particles, scores: Array) -> None:
         if next(steps) < TRACED_STEPS:
             trace[:] += digest(particles.states), digest(particles.weights), digest(scores)
+            if problem.importance_map and window.steered:
+                trace[0] += digest(problem.importance_map.cells_of(particles.states))
 
     origin = problem.begin(rng, PROBE_PATHS)
     form = problem.form(origin.states)

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 import parallel_mc as pmc
-from parallel_mc.examples import slab
+from parallel_mc.examples import shield, slab
 
 Generator = np.random.Generator
 
@@ -134,3 +134,35 @@ def meshed_slab(cells: int) -> pmc.RandomWalk:
         return layers, np.full(len(depth), 0.1 / 0.9)
 
     return pmc.RandomWalk(walk.start, walk.step, walk.score, meshes=[pmc.Mesh(absorb, cells, "absorbed")])
+
+
+def tandem_queues(total: int = 25) -> pmc.RandomWalk:
+    """The chance that two queues in tandem hold `total` customers before they empty, from one in the first queue.
+
+    Customers arrive at the rate 1, and each queue serves at the rate 4.5. A state is the two lengths.
+    """
+
+    def step(rng: Generator, lengths: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        first, second = lengths.T
+        first_rate, second_rate = 4.5 * (first > 0), 4.5 * (second > 0)
+        event = rng.random(len(lengths)) * (1 + first_rate + second_rate)
+        arrives, leaves = event < 1, event >= 1 + first_rate
+        moves_on = ~(arrives | leaves)
+        reached = np.column_stack([first + arrives - moves_on, second + moves_on - leaves])
+        return reached, (first + second < total) & (first + second > leaves)
+
+    grid = pmc.ImportanceMap(lambda lengths: lengths[:, 0] * (total + 1) + lengths[:, 1], (total + 1, total + 1))
+    return pmc.RandomWalk(lambda rng, n: np.tile([1, 0], (n, 1)), step, lambda x: x[:, 0] + x[:, 1] == total, grid)
+
+
+def with_importance(walk: pmc.RandomWalk, importance: Any) -> pmc.RandomWalk:
+    return pmc.RandomWalk(walk.start, walk.step, walk.score, importance)
+
+
+def rare_walks() -> dict[str, tuple[pmc.RandomWalk, Any]]:
+    """Walks that learn their importance, each with its exact value."""
+    return {
+        "shield 0.9, 40": (shield.problem(0.9, 40, learn=True), shield.exact(0.9, 40)),
+        "shield 0.5, 30": (shield.problem(0.5, 30, learn=True), shield.exact(0.5, 30)),
+        "tandem queues": (tandem_queues(), 4.0429955e-15),
+    }

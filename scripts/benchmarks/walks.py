@@ -27,8 +27,10 @@ from walk_models import (
     meshed_slab,
     nested_functions,
     outer_variance_only,
+    rare_walks,
     sleeping_slab,
     three_layers,
+    with_importance,
 )
 
 import parallel_mc as pmc
@@ -104,6 +106,70 @@ def splitting() -> None:
     runs = {"steered": ("splitting", 2**20), "analogue": ("branching", 2**23)}
     ratios, _ = efficiencies(shield.problem(), runs)
     print(f"shield: splitting by importance is {ratios['analogue']:.0f} times as efficient as branching")
+
+
+def timed(problem: Any, **goal: Any) -> tuple[pmc.Result, float]:
+    """The result, and its processor time."""
+    begun = time.process_time()
+    return pmc.solve(problem, progress=False, **goal), time.process_time() - begun
+
+
+def seconds_to(rtol: float, problems: list[Any], repeats: int) -> np.ndarray:
+    """For each problem, the median time of runs to this tolerance, each scaled to an error of exactly that."""
+    seconds = np.zeros((repeats, len(problems)))
+    for seed, column in np.ndindex(seconds.shape):
+        result, spent = timed(problems[column], rtol=rtol, seed=seed)
+        seconds[seed, column] = spent * (np.max(result.error / result.value) / rtol) ** 2
+    return np.median(seconds, axis=0)
+
+
+def analogue_rate(survival: float, thickness: float, paths: int = 2**21, batch: int = 2**15) -> float:
+    """Paths a second of the plain NumPy loop that one would write for a shield, with no weights and no splitting."""
+    rng, begun = np.random.default_rng(1), time.process_time()
+    for _ in range(paths // batch):
+        depth = rng.standard_exponential(batch)
+        while len(depth := depth[(depth > 0) & (depth < thickness) & (rng.random(len(depth)) < survival)]):
+            depth += rng.uniform(-1, 1, len(depth)) * rng.standard_exponential(len(depth))
+    return paths / (time.process_time() - begun)
+
+
+def learning() -> None:
+    for name, (walk, known) in rare_walks().items():
+        result, seconds = timed(walk, rtol=0.01, seed=1)
+        report(f"{name}, {seconds:.1f} s", result, known)
+
+    learned, known = rare_walks()["shield 0.9, 40"]
+    by_hand = [with_importance(learned, lambda x, decay=decay: np.exp(decay * x[:, 0])) for decay in (0.525, 0.35)]
+    ours, good = seconds_to(0.01, [learned, by_hand[0]], 3)
+    print(f"shield to 1%: learned {ours:.1f} s; exp(0.525 x) {good:.1f} s; efficiency {good / ours:.2f} of that")
+    result, seconds = timed(by_hand[1], evals=2**23, seed=1)
+    print(
+        f"    exp(0.35 x): {seconds * (result.error / known / 0.01) ** 2:.0f} s, scaled from a run of {seconds:.0f} s"
+    )
+    days = 1 / (known * 0.01**2) / analogue_rate(0.9, 40) / 86_400
+    print(f"    analogue loop: {days:.0f} days, from its speed and the exact variance")
+
+    thin = slab.problem(0.9, 1)
+    for rtol in (1e-2, 1e-3):
+        plain, mapped = seconds_to(rtol, [thin, with_importance(thin, shield.grid(1))], REPEATS)
+        print(f"slab of thickness 1, rtol={rtol}: a map costs {mapped / plain:.2f} times the time")
+
+    walks = [with_importance(learned, shield.grid(40, *shape)) for shape in ((20, 5), (1000, 100), (1000, 1000))]
+    seconds = np.median([[timed(walk, evals=2**18, seed=seed)[1] for walk in walks] for seed in range(3)], axis=0)
+    print(f"2^18 paths with 10^5 and 10^6 cells: {np.round(seconds[1:] / seconds[0], 2)} times the time with 100")
+
+
+def learning_coverage() -> None:
+    for name, (walk, known) in rare_walks().items():
+        results = [pmc.solve(walk, rtol=0.1, seed=seed, progress=False) for seed in range(100)]
+        silent = [result for result in results if not result.warnings]
+        held = sum(low <= known <= high for low, high in (result.interval() for result in silent))
+        worst = max(abs(result.value - known) / result.error for result in silent)
+        print(
+            f"{name}: {len(results) - len(silent)} of {len(results)} runs warn; of the others {held} hold, and the "
+            f"worst is {worst:.1f} errors off; mean over exact {np.mean([r.value for r in results]) / known:.3f}",
+            flush=True,
+        )
 
 
 def divergence() -> None:
@@ -330,7 +396,7 @@ PARTS = {
     part.__name__: part
     for part in (
         memory, exact, multiple, costly_calls, functions, splitting, divergence, coverage, narrow_kernel, overhead,
-        long_paths, mesh_speed, numba_loop, mesh_coverage, ranks, costly,
+        long_paths, mesh_speed, numba_loop, mesh_coverage, learning, learning_coverage, ranks, costly,
     )
 }  # fmt: skip
 

@@ -147,7 +147,7 @@ class Learning(Solver):
             training=after,
         )
 
-    def vouches(self, task: Task, state: MapState, estimate: Estimate) -> bool:
+    def has_converged(self, task: Task, state: MapState, estimate: Estimate) -> bool:
         if not state.walk.window.steered or estimate.samples >= LONGEST_WAIT:
             return True
         return bool(effective_samples(estimate).min() >= TRUSTED_SAMPLES)

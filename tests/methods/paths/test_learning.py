@@ -65,6 +65,11 @@ def test_it_trains_under_a_tolerance_or_the_clock_alone(goal):
     assert result.status == "done" and holds(result, chance(1, 8))
 
 
+def test_a_loose_tolerance_waits_until_enough_paths_have_scored():
+    result = solve(gambler(), evals=None, rtol=0.5)
+    assert holds(result, chance(1)) and result.error < 0.06 * result.value
+
+
 @pytest.mark.parametrize(
     ("score", "exact"),
     [

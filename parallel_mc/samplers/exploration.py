@@ -27,6 +27,7 @@ SPIKE = 3.0  # This is the threshold of `has_spike`. A power law passes it once 
 # A peaked integrand gets this share of the stage in uniform points, up to the largest survey. More would find
 # narrower peaks, and leave less for the answer.
 SURVEY_SHARE, LARGEST_SURVEY = 1 / 8, 2**18
+SURVEY_FACTOR = 45  # Under a tolerance it gets at most this many times the root of the stage's size.
 ENOUGH_HITS = 64  # With so many values other than 0, a region that has a tenth of them is seldom missed.
 # These deviations of the normal scores are tried in turn. The steps are small, because in many dimensions a slight
 # change moves all the points, and two are below 1, because a rare event may also lie inward.
@@ -115,6 +116,8 @@ def _hits(survey: Survey) -> int:
 def _full_size(context: Context) -> int:
     """Return the number of uniform points for a peaked integrand, as a multiple of the usual round."""
     most = min(SURVEY_SHARE * context.stage_size, LARGEST_SURVEY, 4 * ROUND_NUMBERS / numbers_a_point(context.task))
+    if any(context.tolerance):  # Time is then the aim, and stages follow each other, so the survey grows more slowly.
+        most = min(most, SURVEY_FACTOR * context.stage_size**0.5)
     return context.size * round(most / context.size)
 
 

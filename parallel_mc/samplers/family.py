@@ -76,6 +76,7 @@ class Context:
     expects_peaks: bool = False  # True if the user or an earlier stage has shown that the integrand is peaked.
     tolerance: tuple[float, float] = (0.0, 0.0)  # These are rtol and atol, with 0 for none.
     cost: float | None = None  # The user says that one evaluation takes this many seconds.
+    may_repay: bool = True  # False if the leader will meet the goal sooner than this family could help.
 
     @property
     def problem(self) -> Integral:
@@ -153,6 +154,10 @@ class Family(ABC, Generic[State]):
 
     def is_required(self, context: Context) -> bool:
         """Return whether the error bar rests on this family, so that it runs even if it cannot repay its cost."""
+        return False
+
+    def goes_first(self, context: Context) -> bool:
+        """Return whether the other families need this one's points, so that it has its turn before them."""
         return False
 
     @abstractmethod

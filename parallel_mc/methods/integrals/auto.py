@@ -24,7 +24,7 @@ from .schedule import LEAST_STAGE, SEARCH_STAGE
 from .stage import Families
 from .state import IntegralState
 
-# Required families have their turns first, as the mixture does on a peaked integrand. The others follow in this order.
+# The families have their turns in this order, the cheap ones first, unless the others need one's points to learn from.
 # A family declines at no cost if the integrand has not its shape, or if no points show the integrand well enough yet.
 FAMILIES: Families = (
     *MultiChannel().channel_families(),
@@ -32,9 +32,9 @@ FAMILIES: Families = (
     Products(),
     RadialFamily(),
     RidgeFamily(),
-    MixtureFamily(),
     ConeFamily(),
     QuickMarginals(),
+    MixtureFamily(),
     SubdivisionOfLeader(),
 )
 

@@ -31,7 +31,7 @@ STEPS = {
     "product": Step(0.5, 0.005),
     "radial": Step(0.5, 0.01),
     "ridge": Step(0.5, 0.01),
-    "mixture": Step(0.48, 0.08),
+    "mixture": Step(0.48, 0.15),
     "axis map": Step(0.55, 0.01),
     "cones": Step(0.55, 0.005),
     "boxes": Step(0.55, 0.01),
@@ -46,6 +46,7 @@ LAST_DOUBTED_STAGE = 2**21  # From this size on, a doubt is left to a warning.
 LAST_STAGE = 2**26  # From this size on, training has its largest rounds, so a further stage would learn no more.
 GROWTH = 6  # A stage begins only if it is this many times as large as all the work that it may set aside.
 LARGEST_GROWTH = 32  # A poor sampler overstates the work ahead, so a stage is at most this many times the last.
+NEXT_STAGE_SECONDS = 0.05  # A further stage takes about this long, however little it finds to train.
 PAYOFF = 3.0  # A family runs only if the work ahead is this many times its own cost, as it may gain nothing.
 
 
@@ -54,31 +55,34 @@ def evaluation_seconds(task: Task, budget: Budget) -> float:
     return budget.cost or 1.5e-7 + 1e-8 * task.problem.domain.dimensions
 
 
-def repays(step: Step, evals: float, evals_ahead: float, seconds_each: float) -> bool:
-    """Return whether a step that takes about `evals` evaluations is worth trying, with so many still ahead."""
-    return evals_ahead > PAYOFF * (evals + step.seconds / seconds_each)
+def repays(seconds: float, evals: float, evals_ahead: float, task: Task, budget: Budget) -> bool:
+    """Return whether training that takes these seconds and evaluations is worth trying, with so many still ahead."""
+    return evals_ahead > PAYOFF * (evals + seconds / evaluation_seconds(task, budget))
 
 
-def next_stage(budget: Budget, size: int, is_doubted: bool, order: float) -> int:
+def next_stage(task: Task, budget: Budget, size: int, is_doubted: bool, order: float) -> int:
     """Return the size of the stage to begin now, or 0 to go on counting with the present sampler.
 
     size: that of the last stage, or 0 if there was none.
     is_doubted: whether there are signs that the sampler misses a part of the integral.
     order: the error falls as the number of samples to the power -1 / order.
     """
-    estimate, least = budget.estimate, GROWTH * budget.inherited
-    done = 0 if estimate is None else estimate.samples
-    ahead = float(budget.wanted)
-    if size >= LAST_STAGE or (estimate is None and budget.open_ended):
+    estimate, least = budget.estimate, max(GROWTH * budget.inherited, 2 * size)
+    if not budget.open_ended:
+        return budget.left if budget.left >= least and size < LAST_STAGE else 0
+    if estimate is None or size >= LAST_STAGE:
         return 0
-    if estimate is not None and math.isfinite(budget.shortfall):
-        # An error that rests on few effective samples says little of the work ahead, so assume that they must grow.
-        sparseness = 16 * FEW_SAMPLES / effective_samples(estimate).min()
-        ahead = min(ahead, done * max(min(budget.shortfall, 1e20) ** order, sparseness))
-    if is_doubted and budget.open_ended and size < LAST_DOUBTED_STAGE and (budget.shortfall <= 1 or done >= size):
-        ahead = min(max(ahead, GROWTH * size, SEARCH_STAGE, least), budget.wanted)
-    elif ahead < GROWTH * size or (budget.shortfall <= 1 and done < GROWTH * size):
-        return 0
-    if ahead < max(least, 2 * size, GROWTH * FIRST_ROUND if budget.open_ended else 0):
-        return 0
-    return int(min(ahead, LARGEST_GROWTH * max(size, FIRST_ROUND)) if budget.open_ended else ahead)
+    # An error that rests on few effective samples says little of the work ahead, so assume that they must grow.
+    sparseness = 16 * FEW_SAMPLES / effective_samples(estimate).min()
+    needed = estimate.samples * max(min(budget.shortfall, 1e20) ** order, sparseness)
+    if is_doubted and size < LAST_DOUBTED_STAGE and (budget.shortfall <= 1 or estimate.samples >= size):
+        needed = max(needed, GROWTH * size, SEARCH_STAGE, least)
+    else:
+        # Counting for a while first costs less than the last training did, and shows better what lies ahead.
+        is_known = estimate.samples >= size // 4 or needed >= LARGEST_GROWTH**2 * size
+        seconds = NEXT_STAGE_SECONDS if size else 0.0
+        training = max(GROWTH * size, GROWTH * FIRST_ROUND) / PAYOFF
+        if budget.shortfall <= 1 or not (is_known and repays(seconds, training, needed, task, budget)):
+            return 0
+    ahead = min(needed, budget.wanted)
+    return int(min(ahead, LARGEST_GROWTH * max(size, FIRST_ROUND))) if ahead >= max(least, FIRST_STAGE) else 0

@@ -89,7 +89,7 @@ class Stage(Record):
         stage, context = self, self.context(setting, "choose")
         if not self.race.is_final:
             race = self.race.judged(context)
-            may_repay = repays(STEPS["choose"], USUAL_ROUNDS * context.size, race.evals_ahead(context), 1.0)
+            may_repay = repays(0.0, USUAL_ROUNDS * context.size, race.evals_ahead(context), setting.task, setting.budget)
             stage = replace(self, race=race.with_finals(context, self.eligible(setting) if may_repay else []))
         stage, plan = stage._try_candidates(setting)
         if plan is None and (winner := stage.winner(setting)) and winner not in stage.race.audited:
@@ -163,29 +163,29 @@ class Stage(Record):
         return stage, None
 
     def _offer_turn(self, setting: Setting, due: Families) -> Stage:
-        """Offer the turn to the first of these families that is required, or else to the first of them."""
+        """Offer the turn to the first of these families that must go first, or else to the first of them."""
         context = self.context(setting, "choose")
-        family = next((each for each in due if each.is_required(context)), due[0])
+        family = next((each for each in due if each.goes_first(context)), due[0])
         context, state = self.context(setting, family.name), None
-        if context.evals_left > 0 and self._is_worthwhile(setting, family, context):
+        context = replace(context, may_repay=self._may_repay(setting, family, context))
+        is_required = family.is_required(context) or any(family.name == each.name for each in setting.explorers)
+        if context.evals_left > 0 and (context.may_repay or is_required):
             with suppress(LinAlgError):
                 state = family.start(context)
         if state is None:
             return replace(self, declined=(*self.declined, family.name))
         return replace(self, turn=Turn(family.name, state))
 
-    def _is_worthwhile(self, setting: Setting, family: Family[Any], context: Context) -> bool:
+    def _may_repay(self, setting: Setting, family: Family[Any], context: Context) -> bool:
         """The one rule for all families: is enough work left for the leader that a better sampler could repay?"""
-        if family.is_required(context) or any(family.name == each.name for each in setting.explorers):
-            return True
         leader = self.race.entries.get(self.race.leader or "")
         if leader and leader.trial and self.race.leader == EARLIER and leader.trial.magnitude.any():
             is_complete = not (leader.audit and leader.audit.fails(leader.trial, self.size // 2))
             if is_complete and spread_of(leader.trial) <= STILL_FITS * self.former_spread + 0.1 < math.inf:
                 return False
         ahead = self.race.evals_ahead(context) if setting.only is None or self.race.leader == EARLIER else math.inf
-        seconds = evaluation_seconds(setting.task, setting.budget)
-        return repays(STEPS.get(family.name, OTHER_STEP), USUAL_ROUNDS * context.size, ahead, seconds)
+        seconds = STEPS.get(family.name, OTHER_STEP).seconds
+        return repays(seconds, USUAL_ROUNDS * context.size, ahead, setting.task, setting.budget)
 
     def _continue_turn(self, setting: Setting) -> tuple[Stage, Plan | None]:
         turn = self.turn

@@ -40,6 +40,9 @@ class ChannelWeights(Family[ChannelState]):
         """What the user knew is always tried, unless the leader already draws from it."""
         return not isinstance(context.leader, ChannelMix)
 
+    def goes_first(self, context: Context) -> bool:
+        return True
+
     def start(self, context: Context) -> ChannelState | None:
         mix = context.inherited(ChannelMix)
         if mix is None:

@@ -36,6 +36,7 @@ class Learning(Record):
     model: Model | None = None  # This is what the finished steps have learned.
     searches: int = 0
     modes: int = 0  # The searches have found this many.
+    wants_sampler: bool = True  # If False, a mixture is fitted only if the search finds what the survey hardly saw.
     wants_search: bool = True  # False once a search has found nothing of weight.
     is_unsure: bool = False  # True if the last search gave reason to expect more modes.
     unused_peaks: int = 0  # The budget could not follow this many of the user's peaks.
@@ -47,12 +48,16 @@ class MixtureFamily(Family[Learning]):
     def is_required(self, context: Context) -> bool:
         return context.survey is not None and context.survey.peaked
 
+    def goes_first(self, context: Context) -> bool:
+        """Under a tolerance, cheaper families go first if uniform points show them enough of the integrand."""
+        return self.is_required(context) and (_is_blind(context) or not any(context.tolerance))
+
     def start(self, context: Context) -> Learning | None:
         if (survey := context.survey) is None:
             return None
         inherited, seams = _inherited(context)
-        context, state = _turned(context, seams), Learning(None, 0, seams)
-        if inherited is not None:
+        context, state = _turned(context, seams), Learning(None, 0, seams, wants_sampler=context.may_repay or _is_blind(context))
+        if inherited is not None and state.wants_sampler:
             return _settled(context, _fitting(context, state, Refinement(Model.inherited(inherited))))
         if self.is_required(context) or context.domain.unbounded.any():
             return _settled(context, _searching(context, state))
@@ -78,17 +83,16 @@ class MixtureFamily(Family[Learning]):
         context = _turned(context, state.seams)
         state = _concluded(context, state)
         assert context.survey is not None
-        is_blind = context.survey.effective_points < FEW_SAMPLES and not context.problem.channels
         warnings = _unused_peaks(state.unused_peaks, context.domain.peaks.shape[1])
         if (model := state.model) is None:
-            return Proposal("The search found no mode.", warnings=warnings)
+            return Proposal("The search found no mode that needs a mixture.", warnings=warnings)
         found = f"{state.searches} searches found {state.modes} new modes, and " if state.searches else ""
         return Proposal(
             f"{found}a mixture of {len(model.mixture.maps)} maps was fitted.".capitalize(),
             {"mixture": with_seams(model.sampler(context.domain), state.seams)},
             model=with_seams(model.mixture, state.seams) if context.survey.peaked else None,
             warnings=warnings,
-            may_have_missed=is_blind and state.is_unsure,
+            may_have_missed=state.is_unsure and context.survey.effective_points < FEW_SAMPLES and not context.problem.channels,
         )
 
 
@@ -115,7 +119,7 @@ def _concluded(context: Context, state: Learning) -> Learning:
         return state if step is None else replace(state, step=None, model=step.model)
     found = step.findings(context)
     model = state.model
-    if found.modes is not None:
+    if found.modes is not None and (state.wants_sampler or found.are_hidden):
         model = Model.with_modes(context, model, found.modes, found.log_mass, found.are_gaussian)
     return replace(
         state,
@@ -155,6 +159,12 @@ def _turned(context: Context, seams: Array) -> Context:
     if not seams.any():
         return context
     return replace(context, task=replace(context.task, problem=context.problem.with_seams(seams)))
+
+
+def _is_blind(context: Context) -> bool:
+    """Return whether the survey has seen too little to show the integrand, or the user knows of more."""
+    assert context.survey is not None
+    return context.survey.effective_points < FEW_SAMPLES or bool(context.domain.peaks.size)
 
 
 def _sees_integrand(sample: Sample) -> bool:

@@ -15,7 +15,7 @@ from typing import ClassVar
 import numpy as np
 
 from ....engine.diagnostics import FEW_SAMPLES
-from ....problems.chart import Chart, scores_of_open
+from ....problems.chart import LOG_ROOT_2PI, Chart, scores_of_open
 from ....records import Record
 from ...allocation import floor_power
 from ...design import Design
@@ -43,6 +43,7 @@ LINE_POINTS = 64, 256  # Each line has between so many points.
 NEGLIGIBLE = -35.0  # A mode is dropped if the logarithm of its share of the mass is below this.
 SLIGHT = -5.0  # So is an optimiser that did not converge, below this. It is most likely on the flank of another mode.
 WELL_SEEN, SHORT_SEARCH = 32, 4  # With so many effective points a dimension in the survey, so few rounds are enough.
+FEW_HITS = 2.0  # A mode is hidden if the survey expects fewer points than this within its width.
 UNCONVERGED_TERMS = 160  # Each mode costs d^2 parameters to fit, so keep at most this / d^2 that did not converge.
 
 
@@ -51,6 +52,7 @@ class Findings:
     modes: Gaussians | None  # These are weighted by their masses. None stands for no new mode.
     log_mass: float = -np.inf  # This is their mass in all.
     are_gaussian: bool = False  # True if log |f| was seen to be a quadratic at each of them.
+    are_hidden: bool = False  # True if one of them is so small that the survey has hardly any points in it.
     has_weight: bool = False  # True if they add more than a slight part to the known mass.
     expects_more: bool = False  # True if the course of the search suggests that there are further modes.
 
@@ -121,7 +123,10 @@ class Search(Record):
         modes = replace(Gaussians.stacked([each.gaussian for each in found]), weights=exp(log_masses - log_mass))
         has_weight = self.model is None or bool(log_masses.max() > self.model.log_mass + SLIGHT)
         expects_more = has_weight and self.model is not None
-        return Findings(modes, log_mass, all(each.is_exact for each in found), has_weight, expects_more)
+        log_shares = Chart.all_open(context.domain).log_base(modes.means.T) + modes.log_widths
+        log_hits = log_shares + context.dimensions * LOG_ROOT_2PI + math.log(len(_survey(context).uniform))
+        are_hidden = bool(log_hits.min() < math.log(FEW_HITS))
+        return Findings(modes, log_mass, all(each.is_exact for each in found), are_hidden, has_weight, expects_more)
 
     def _joined_by(self, context: Context, starts: list[Optimiser]) -> Search:
         is_seen = _survey(context).effective_points > WELL_SEEN * context.dimensions

@@ -17,6 +17,7 @@ from .plan import Allowance, Plan
 from .tally import MAX_COVARIANCE, Tally, largest, merged_parts, rescaled_parts, watched
 
 BARE = Form()  # with no collectors
+FEW_REPLICATES = 8  # With fewer, the error comes from the spread within each cell, not from that of the totals.
 UNMET_TERMS = 1.5  # the most that a rare event adds to the error: one that is expected more often is seldom missed
 
 
@@ -68,7 +69,7 @@ class Estimate(Record, kind="estimate"):
             collected=rescaled_parts(tally.collected, form, 1 / size, np.zeros(components, np.int64)),
             bias=None if bias is None else shifted(bias, -tally.exponent),
             allowance=plan.allowance,
-        )
+        )._with_freedom()
 
     @property
     def replicates(self) -> int:
@@ -89,7 +90,29 @@ class Estimate(Record, kind="estimate"):
     @cached_property
     def spread(self) -> Spread:
         scatter, watch = self.scatter.sum(axis=0), watched(len(self.exponent))
-        return Spread(self.samples, scatter, self._totals - self.value, self.expectation, watch, self.extremes)
+        return Spread(self.samples, scatter, self._deviations, self.expectation, watch, self.extremes)
+
+    @property
+    def _is_by_cells(self) -> bool:
+        """Each cell has its own scramblings, so many cells show an error well even with few replicates."""
+        return 1 < self.replicates < FEW_REPLICATES and len(self.parts) > 1
+
+    @cached_property
+    def _deviations(self) -> Array:
+        """Return (n, k) deviations from the value, which are scaled as if they were those of n replicates."""
+        if not self._is_by_cells:
+            return self._totals - self.value
+        cells, replicates, components = self.parts.shape
+        scale = (cells * (cells * replicates - 1) / (replicates - 1)) ** 0.5
+        return (self.parts - self.parts.mean(axis=1, keepdims=True)).reshape(-1, components) * scale
+
+    def _with_freedom(self) -> Estimate:
+        """Return the estimate with Satterthwaite's degrees of freedom, if its error is a sum over cells."""
+        if not self._is_by_cells:
+            return self
+        variances = self.cell_variances
+        shares = variances / np.maximum(variances.sum(axis=0), 1e-300)
+        return replace(self, freedom=(self.replicates - 1) / max((shares**2).sum(axis=0).max(), 1 / len(shares)))
 
     @cached_property
     def cautious_variance(self) -> Array:
@@ -117,7 +140,7 @@ class Estimate(Record, kind="estimate"):
     def covariance(self) -> Array | None:
         if len(self.exponent) > MAX_COVARIANCE:
             return None
-        deviations = np.vstack([self._totals - self.value, ROUNDING * self.value])  # exact values round alike
+        deviations = np.vstack([self._deviations, ROUNDING * self.value])  # exact values round alike
         matrix = deviations.T @ deviations if self.products is None else self.products
         spread = np.sqrt(np.diag(matrix))
         stretch = np.divide(self.error, spread, out=np.zeros_like(spread), where=spread > 0)
@@ -187,4 +210,4 @@ class Estimate(Record, kind="estimate"):
             collected=merged_parts(a.collected, b.collected, form),
             bias=None if a.bias is None or b.bias is None else a.bias + b.bias,
             allowance=later.allowance,
-        )
+        )._with_freedom()

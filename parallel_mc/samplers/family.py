@@ -6,6 +6,7 @@ with a `Proposal`. It never sees another family's state, and treats another fami
 
 from __future__ import annotations
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -76,6 +77,7 @@ class Context:
     expects_peaks: bool = False  # True if the user or an earlier stage has shown that the integrand is peaked.
     tolerance: tuple[float, float] = (0.0, 0.0)  # These are rtol and atol, with 0 for none.
     cost: float | None = None  # The user says that one evaluation takes this many seconds.
+    evals_ahead: float = math.inf  # The leader would need about this many for the tolerance, if there is one.
     may_repay: bool = True  # False if the leader will meet the goal sooner than this family could help.
 
     @property

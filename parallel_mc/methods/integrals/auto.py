@@ -34,8 +34,8 @@ FAMILIES: Families = (
     RidgeFamily(),
     ConeFamily(),
     QuickMarginals(),
-    MixtureFamily(),
     SubdivisionOfLeader(),
+    MixtureFamily(),
 )
 
 

@@ -154,7 +154,7 @@ class IntegralMethod(Solver):
         doubt = "" if budget.estimate is None else self.doubt(task, state, budget.estimate)
         if not doubt and budget.estimate and self.seeks_peaks and budget.shortfall > 1:
             doubt = "the weights have a heavy tail" * bool(telling_tail_index(budget.estimate).min() < HEAVY_TAIL)
-        size = next_stage(task, budget, state.stage_size, bool(doubt), 1.5 if self.sobol else 2)
+        size = next_stage(budget, state.stage_size, bool(doubt), 1.5 if self.sobol else 2)
         due = replace(state, stage_size=size, is_training=True)
         if not size or not self.families(task, due):
             return state

@@ -17,6 +17,7 @@ from ...samplers.sampler import Sampler
 LEAST_REPLICATES = 12  # Fewer Sobol replicates make the error too uncertain, and more make each net small.
 OPEN_REPLICATES = 16  # When the error decides where to stop, one that is low by chance must be rarer.
 HISTOGRAM_REPLICATES = 32  # Users read many bins as value +- 2 errors, without Student's t.
+MANY_CELLS, CELL_REPLICATES = 128, 4  # A sampler with so many cells gets only so many replicates.
 FIRST_ROUND = 2**12
 GROWTH = 4  # of the counted samples in one round of random points, at most
 OVERSHOOT = 1.05  # on the samples that a tolerance seems to need, so that one more round is seldom needed
@@ -25,6 +26,11 @@ LARGE_ROUND = 2**20  # a long run's first counted round is about this size, so t
 
 def least_replicates(problem: Integral, open_ended: bool) -> int:
     return HISTOGRAM_REPLICATES if problem.histograms else OPEN_REPLICATES if open_ended else LEAST_REPLICATES
+
+
+def replicates_for(task: Task, sampler: Sampler, usual: int) -> int:
+    """Return the replicates for a sampler. Many cells show the error with few, which leaves each net larger."""
+    return CELL_REPLICATES if len(sampler.shares) >= MANY_CELLS and not task.form.has_outputs else usual
 
 
 def random_design(
@@ -45,7 +51,7 @@ def sobol_design(
     if nets is None:
         fill = not budget.open_ended or budget.left <= stage_size
         planned = max(stage_size // 4, FIRST_ROUND, 64 * len(sampler.shares))
-        replicates = least_replicates(task.problem, budget.open_ended)
+        replicates = replicates_for(task, sampler, least_replicates(task.problem, budget.open_ended))
         points = budget.left if fill else min(planned, budget.left)
         nets = Nets.fitted(sampler.shares, points, replicates, fill, budget.spent)
     after = nets.extended(budget, max(stage_size // 8, FIRST_ROUND))

@@ -23,9 +23,11 @@ from ...samplers.family import TRIAL_REPLICATES, Context, Outcome
 from ...samplers.sample import Sample
 from ...samplers.sampler import Sampler
 from ...scale import shifted
-from .production import OPEN_REPLICATES
+from .production import OPEN_REPLICATES, replicates_for
 
+CELL_POINTS = 8  # A trial has at least this many points a cell, so that their counts can follow the cells' shares.
 CLOSE = 6.0  # A rival whose predicted variance is within this factor of the leader's gets a longer trial.
+SURE_FREEDOM = 32  # A trial whose error has this many degrees of freedom needs no second one.
 FINALISTS = 3  # At most this many candidates get one.
 LEAST_FINAL = 2**15  # In a smaller stage, the longer trials would cost more than a better choice gains.
 FIRST_SAY = 0.3  # A few replicates show a variance only roughly, so the first trial keeps this weight after the second.
@@ -61,9 +63,11 @@ class Race(Record):
         return replace(self, entries=self.entries | {name: Entry(sampler, handicap)}, waiting=waiting, scores=scores)
 
     def next_trial(self, context: Context, with_nets: bool) -> Plan:
-        size = 2 * context.size if self.is_final else max(context.size // 2, 64)
         sampler = self.entries[self.waiting[0]].sampler
-        return context.round(sampler, size, TRIAL_REPLICATES * with_nets, keep=not self.is_final, nets=with_nets)
+        size = max(context.size, CELL_POINTS * len(sampler.shares)) * (2 if self.is_final else 1)
+        replicates = replicates_for(context.task, sampler, TRIAL_REPLICATES) if with_nets else 0
+        keep = not self.is_final and size <= 2 * context.size
+        return context.round(sampler, size, replicates, keep=keep, nets=with_nets)
 
     def after_trial(self, context: Context, outcome: Outcome) -> Race:
         return self.tried(context, self.waiting[0], outcome.estimate, outcome.sample if outcome.has_sample else None)
@@ -104,7 +108,8 @@ class Race(Record):
         scores = {name: score for name, score in self.scores.items() if name in names}
         close = [name for name, score in scores.items() if score < CLOSE * min(scores.values())][:FINALISTS]
         is_worthwhile = len(close) > 1 and context.stage_size >= LEAST_FINAL
-        return replace(self, waiting=tuple(close) if is_worthwhile else (), is_final=True)
+        unsure = tuple(name for name in close if self.trials[name].freedom < SURE_FREEDOM)
+        return replace(self, waiting=unsure if is_worthwhile else (), is_final=True)
 
     @property
     def leader(self) -> str | None:
@@ -183,6 +188,7 @@ def predicted_variance(trial: Estimate, dimensions: int, stage_size: int) -> tup
         gain = np.nan_to_num(np.log(trial.scatter.sum(axis=0) / trial.variance), nan=0, posinf=0, neginf=0)
     order = 1 + np.clip((gain + PRIOR * 1.3 / dimensions) / (log_points + PRIOR), min(1 / dimensions, 0.5), 2)
     order[watched(len(order))[telling_tail_index(trial) < HEAVY_TAIL]] = 1  # No net levels a heavy tail.
-    growth = max(stage_size / OPEN_REPLICATES / (trial.samples / trial.replicates), 1)  # This is of each replicate.
+    replicates = OPEN_REPLICATES if trial.replicates == TRIAL_REPLICATES else trial.replicates
+    growth = max(stage_size / replicates / (trial.samples / trial.replicates), 1)  # This is of each replicate.
     variance = trial.variance * growth**-order * (trial.samples * growth / stage_size)
     return np.maximum(variance, trial.floor), order

@@ -45,8 +45,8 @@ SEARCH_STAGE = 2**17  # A tolerance ends a run on a peaked integrand only after 
 LAST_DOUBTED_STAGE = 2**21  # From this size on, a doubt is left to a warning.
 LAST_STAGE = 2**26  # From this size on, training has its largest rounds, so a further stage would learn no more.
 GROWTH = 6  # A stage begins only if it is this many times as large as all the work that it may set aside.
+OUTGROWN = 24  # With no doubt to settle, a further stage repays itself if so many times the last one lie ahead.
 LARGEST_GROWTH = 32  # A poor sampler overstates the work ahead, so a stage is at most this many times the last.
-NEXT_STAGE_SECONDS = 0.05  # A further stage takes about this long, however little it finds to train.
 PAYOFF = 3.0  # A family runs only if the work ahead is this many times its own cost, as it may gain nothing.
 
 
@@ -60,7 +60,7 @@ def repays(seconds: float, evals: float, evals_ahead: float, task: Task, budget:
     return evals_ahead > PAYOFF * (evals + seconds / evaluation_seconds(task, budget))
 
 
-def next_stage(task: Task, budget: Budget, size: int, is_doubted: bool, order: float) -> int:
+def next_stage(budget: Budget, size: int, is_doubted: bool, order: float) -> int:
     """Return the size of the stage to begin now, or 0 to go on counting with the present sampler.
 
     size: that of the last stage, or 0 if there was none.
@@ -75,14 +75,9 @@ def next_stage(task: Task, budget: Budget, size: int, is_doubted: bool, order: f
     # An error that rests on few effective samples says little of the work ahead, so assume that they must grow.
     sparseness = 16 * FEW_SAMPLES / effective_samples(estimate).min()
     needed = estimate.samples * max(min(budget.shortfall, 1e20) ** order, sparseness)
-    if is_doubted and size < LAST_DOUBTED_STAGE and (budget.shortfall <= 1 or estimate.samples >= size):
-        needed = max(needed, GROWTH * size, SEARCH_STAGE, least)
-    else:
-        # Counting for a while first costs less than the last training did, and shows better what lies ahead.
-        is_known = estimate.samples >= size // 4 or needed >= LARGEST_GROWTH**2 * size
-        seconds = NEXT_STAGE_SECONDS if size else 0.0
-        training = max(GROWTH * size, GROWTH * FIRST_ROUND) / PAYOFF
-        if budget.shortfall <= 1 or not (is_known and repays(seconds, training, needed, task, budget)):
-            return 0
     ahead = min(needed, budget.wanted)
+    if is_doubted and size < LAST_DOUBTED_STAGE and (budget.shortfall <= 1 or estimate.samples >= size):
+        ahead = min(max(needed, GROWTH * size, SEARCH_STAGE, least), budget.wanted)
+    elif budget.shortfall <= 1 or estimate.samples < size // 4 or ahead < OUTGROWN * size:
+        return 0  # Counting for a while costs less than the last training did, and shows better what lies ahead.
     return int(min(ahead, LARGEST_GROWTH * max(size, FIRST_ROUND))) if ahead >= max(least, FIRST_STAGE) else 0

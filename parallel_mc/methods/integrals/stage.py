@@ -167,6 +167,7 @@ class Stage(Record):
         context = self.context(setting, "choose")
         family = next((each for each in due if each.goes_first(context)), due[0])
         context, state = self.context(setting, family.name), None
+        context = replace(context, evals_ahead=self.race.evals_ahead(context))
         context = replace(context, may_repay=self._may_repay(setting, family, context))
         is_required = family.is_required(context) or any(family.name == each.name for each in setting.explorers)
         if context.evals_left > 0 and (context.may_repay or is_required):
@@ -183,7 +184,7 @@ class Stage(Record):
             is_complete = not (leader.audit and leader.audit.fails(leader.trial, self.size // 2))
             if is_complete and spread_of(leader.trial) <= STILL_FITS * self.former_spread + 0.1 < math.inf:
                 return False
-        ahead = self.race.evals_ahead(context) if setting.only is None or self.race.leader == EARLIER else math.inf
+        ahead = context.evals_ahead if setting.only is None or self.race.leader == EARLIER else math.inf
         seconds = STEPS.get(family.name, OTHER_STEP).seconds
         return repays(seconds, USUAL_ROUNDS * context.size, ahead, setting.task, setting.budget)
 

@@ -29,6 +29,7 @@ from .stage import Families
 from .state import IntegralState
 
 MAX_CELL_NUMBERS = 2**22  # of a user's grid: cells times dimensions or components
+EQUAL_CELLS = 4096  # A grid that the user does not give has at most this many cells.
 PILOT_SHARE = 0.01  # of the budget, for the first estimate of the variances
 PILOT_POINTS = 16  # a cell, at least
 LARGEST_PILOT = 2**18
@@ -64,7 +65,7 @@ class Stratified(IntegralMethod):
     def untrained(self, task: Task, stage_size: int) -> Sampler:
         domain = task.problem.domain
         if self.edges is None:
-            counts = divisions(np.ones(domain.dimensions), min(most_cells(task, stage_size), max(stage_size // 256, 1)))
+            counts = divisions(np.ones(domain.dimensions), min(most_cells(task, stage_size), max(stage_size // 256, 1), EQUAL_CELLS))
             edges = [np.linspace(0, 1, count + 1) for count in counts]
         else:
             edges = _unit_edges(self.edges, domain)

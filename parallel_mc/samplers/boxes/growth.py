@@ -13,7 +13,7 @@ from ..sample import Sample
 from ..weights import exp
 from .partition import Bisections
 
-CELL_POINTS = 40  # A box is bisected only if it holds this many points.
+CELL_POINTS = 24  # A box is bisected only if it holds this many points.
 LEVELS = 10  # One sample bisects a box at most this many times over.
 COLUMNS = 4  # Beyond this many components, random combinations of them decide.
 NARROWEST = 2.0**-40  # No box gets narrower, since the unit interval has few floats between nearer edges.

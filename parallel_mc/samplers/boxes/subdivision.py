@@ -9,24 +9,25 @@ import numpy as np
 from ...engine.plan import Plan, Task
 from ...points.streams import stream
 from ...records import Array, Integers, Record
-from ..family import Context, Family, Outcome, Proposal, round_size
+from ..family import ROUND_NUMBERS, Context, Family, Outcome, Proposal, numbers_a_point, round_size
 from ..sample import Sample
 from ..sampler import Cube, Sampler
 from .growth import grown, variance_terms, with_neighbours
 from .partition import Bisections, Boxes
 from .within import BoxesWithin
 
-MOST_CELLS = 4096
 CELL_NUMBERS = 2**17  # Every rank gets a copy of the boxes, so cells times dimensions or components stay below this.
 # These shares of the points go to all cells equally and by volume, since a cell may hold variance that was not seen.
 EQUAL_FLOOR, VOLUME_FLOOR = 0.15, 0.2
 FIRST_CELLS = 64  # A method that has nothing else starts from this many equal boxes.
+CELL_SHARE = 8  # A round has this many points for each box that it may make.
+LOOK_AHEAD = 8  # Under a tolerance, boxes are learned for a run of up to this many times the stage.
 FINE_ENOUGH = 4  # Boxes compete with other samplers only if there can be this many along every axis.
 
 
 def most_cells(task: Task, stage_size: int) -> int:
     width = max(task.problem.domain.dimensions, task.form.components)
-    return max(min(MOST_CELLS, CELL_NUMBERS // width, stage_size // 256), 2)
+    return max(min(CELL_NUMBERS // width, stage_size // 256), 2)
 
 
 @dataclass(frozen=True)
@@ -85,16 +86,20 @@ class SubdivisionOfLeader(Subdivision):
     """Boxes inside the best sampler so far, in few dimensions only."""
 
     def start(self, context: Context) -> Partition | None:
-        leader, cells = context.leader, min(most_cells(context.task, context.stage_size // 2), 1024)
+        leader, planned = context.leader, context.stage_size
+        if any(context.tolerance):  # Boxes are cheap to learn, so they may plan beyond the stage.
+            planned = int(np.clip(context.evals_ahead, planned, LOOK_AHEAD * planned))
+        size = min(int(planned**0.75), ROUND_NUMBERS * 2 // numbers_a_point(context.task), context.evals_left // 4)
+        cells = min(most_cells(context.task, planned), size // CELL_SHARE)
         host = leader.host if isinstance(leader, BoxesWithin) else Cube() if isinstance(leader, Boxes) else leader
-        if context.best is None or not host.divisible or cells < FINE_ENOUGH ** min(context.dimensions, 16):
+        if not host.divisible or context.survey is None or cells < FINE_ENOUGH ** min(context.dimensions, 16):
             return None
         tree = Bisections.even(context.dimensions + host.extra_dimensions, 0, len(host.shares))
         first = leader if isinstance(leader, Boxes | BoxesWithin) else _sampler(host, tree, host.shares)
-        state = Partition(host, tree, first, min(2 * context.size, 24 * cells), 3, cells)
-        return (
-            _refined(context, state, _in_cube(context.best)) if isinstance(leader, Cube) else replace(state, rounds=4)
-        )
+        state = Partition(host, tree, first, size, 4, cells)
+        if isinstance(leader, Cube):
+            return _refined(context, replace(state, rounds=3), _in_cube(context.survey.uniform))
+        return state
 
 
 def _in_cube(sample: Sample) -> Inputs:
@@ -112,7 +117,7 @@ def _refined(context: Context, state: Partition, inputs: Inputs) -> Partition:
     rng = stream(context.task.seed, 0, 0, state.rounds)
     u, terms, nodes = with_neighbours(state.tree, sample.u, cubes, variance_terms(sample, rng), rng)
     # Early rounds have seen little, so they may use up only a part of the cells, and their allocation is flattened.
-    target = max(min(state.cells, state.size // 6) // (1 + state.rounds / 2), 2)
+    target = max(min(state.cells, state.size // CELL_SHARE) // (1 + state.rounds / 2), 2)
     tree, costs = grown(state.tree, u, terms, nodes, int(target), state.host.shares)
     sampler = _sampler(state.host, tree, costs ** (0.6 if state.rounds > 1 else 1))
     return replace(state, tree=tree, sampler=sampler, earlier=inputs)

@@ -22,7 +22,7 @@ from .search.search import Search
 
 MOST_SEARCHES = 5
 # A step may spend this share of the evaluations that the family has left, so that the next steps get some too.
-SEARCH_SHARE, FIT_SHARE = 0.6, 0.75
+SEARCH_SHARE, FIT_SHARE = 0.7, 0.75
 BROAD_DIMENSIONS = 32  # Up to this many dimensions, an integrand that is not peaked also gets a mixture.
 NEARLY_LEVEL = 0.9  # No mixture would beat a leader whose weights have this efficiency.
 STILL_SEES = 0.01  # An inherited mixture is dropped if the efficiency of its first round is below this.

@@ -18,6 +18,7 @@ from .collector import Collector, Part, Reading, Terms
 
 SAME_DIRECTION = 0.9  # Points whose directions have a larger cosine than this, under 26 degrees, are of one region.
 NEGLIGIBLE = 1e-6  # A design point whose density is under this share of the first one's is left out.
+SURE = 2.5  # Two rounds disagree on the chance of a NaN if their limits at so many deviations do not overlap.
 POINTS = ("x", "scores", "is_optimum")  # These entries of a part have a row for each point.
 
 
@@ -64,11 +65,11 @@ class Failures(Collector, kind="failures"):
         return _design_points(earlier, later) | {
             "total": earlier["total"] + later["total"],
             "nan": earlier["nan"] + later["nan"],
-            "earlier_nan": max(earlier["earlier_nan"], later["earlier_nan"], key=_lower_bound),
+            "earlier_nan": _better_witness(earlier["earlier_nan"], later["earlier_nan"]),
         }
 
     def inherit(self, kept: Part, dropped: Part) -> Part:
-        witness = max(kept["earlier_nan"], dropped["earlier_nan"], dropped["nan"], key=_lower_bound)
+        witness = _better_witness(kept["earlier_nan"], _better_witness(dropped["earlier_nan"], dropped["nan"]))
         return kept | _design_points(kept, dropped) | {"earlier_nan": witness}
 
     def rescale(self, part: Part, factor: float, by: Integers) -> Part:
@@ -118,12 +119,25 @@ def _design_points(*parts: Part) -> Part:
     return {name: rows[kept] for name, rows in points.items()}
 
 
-def _lower_bound(sums: Array) -> float:
-    """Return an estimate less two errors, on a logarithmic scale. A round that saw more of the NaNs scores higher."""
-    count, total, square = sums
-    return float(total / count * math.exp(-2 * math.sqrt(square) / total)) if total > 0 else 0.0
+def _better_witness(one: Array, other: Array) -> Array:
+    """Return the sums of the round that met more NaNs in effect, unless the other shows that it missed most of them."""
+    fewer, more = sorted((one, other), key=_hits)
+    return fewer if _limit(fewer, -SURE) > _limit(more, SURE) else more
+
+
+def _hits(sums: Array) -> float:
+    _, total, square = sums
+    return float(total**2 / square) if square else 0.0
+
+
+def _limit(sums: Array, deviations: float) -> float:
+    """Return a confidence limit of the chance of a NaN, as Wilson and Hilferty give it for a Poisson count."""
+    if not (hits := _hits(sums)):
+        return 0.0
+    count, total, _ = sums
+    return float(total / count * (1 - 1 / (9 * hits) + deviations / (3 * math.sqrt(hits))) ** 3)
 
 
 def _nan_probability(part: Part) -> float:
-    count, total, _ = max(part["nan"], part["earlier_nan"], key=_lower_bound)
+    count, total, _ = _better_witness(part["nan"], part["earlier_nan"])
     return min(float(total / count), 1.0) if count else 0.0

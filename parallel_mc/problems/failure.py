@@ -78,12 +78,12 @@ class Failure(Integral):
         return self.fails(super().values_at(x, form))[None].astype(float)
 
     def weighed(
-        self, margins: Array, weights: Weights, observed: dict[str, Any], is_optimum: np.ndarray | bool = False
+        self, margins: Array, weights: Weights, observed: dict[str, Any], are_optima: bool = False
     ) -> tuple[Array, dict[str, Any]]:
         """Return the (1, n) indicator of failure, and `observed` with what the collector `Failures` needs.
 
         The mean of the weights times a function of the points must estimate that function's expectation, or be 0.
-        `is_optimum` marks the points at which a search for a design point ended.
+        `are_optima` says that searches for design points ended at these points.
         """
         fails, x = self.fails(margins), observed[Failures.name]
         hinges_on_nan = np.isnan(margins).any(axis=0) & ~(margins < 0).any(axis=0)
@@ -91,7 +91,7 @@ class Failure(Integral):
         failing, scores = np.flatnonzero(fails), np.full(x.shape, np.nan)
         if len(measured := failing[:: len(failing) // MEASURED_POINTS + 1]):
             scores[:, measured] = self.scores(x[:, measured])
-        found = findings(x, scores, nan_weights, np.broadcast_to(is_optimum, fails.shape))
+        found = findings(x, scores, nan_weights, np.full(len(fails), are_optima))
         return fails[None].astype(float), observed | {Failures.name: found}
 
     def scores(self, x: Array) -> Array:

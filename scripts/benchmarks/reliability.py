@@ -93,7 +93,7 @@ def main() -> None:
         show(name, runs)
         everything += runs
         for run in runs if options.each else ():
-            print(f"    {run.miss:+.2%}, {run.errors_off:.1f} errors, {run.calls:,} calls, {run.chosen}", *run.warnings)
+            print(f"    {run.miss:+.2%}, {run.errors_off:.2g} errors, {run.calls:,} calls, {run.chosen}", *run.warnings)
     show("all", everything)
 
 

@@ -78,8 +78,8 @@ class FailureRegions(Family[Progress]):
             refits = state.refits + 1
             is_enough = refits >= (LEAST_REFITS if state.failing.effective_size >= ENOUGH_POINTS else MOST_REFITS)
             is_futile = np.count_nonzero(outcome.sample.weights) < LEAST_MEMBERS  # Other families may do better.
-            fit = refitted(state.fit, outcome.plan.sampler, state.failing)
-            return replace(state, fit=fit, refits=refits, is_over=is_enough or bool(is_futile))
+            state = replace(state, fit=refitted(state.fit, outcome.plan.sampler, state.failing))
+            return replace(state, refits=refits, is_over=is_enough or bool(is_futile))
         evals = context.evals_left - _round_size(context)  # The searches leave enough for one refit.
         if state.multistart is None:
             multistart = Multistart.of(_pooled(context), _given(context), _rough_probability(context, state), evals)

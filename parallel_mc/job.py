@@ -20,7 +20,7 @@ from .engine.plan import Task
 from .engine.progress import announce, progress_display
 from .engine.ranks import RankStatistics
 from .engine.result import Result
-from .engine.resuming import adopt_form, require_same_call, require_same_values, retarget
+from .engine.resuming import adopt_form, has_same_integrand, require_same_call, require_same_values, retarget
 from .engine.run import Run
 from .engine.tables import tables
 from .errors import InputError
@@ -32,7 +32,7 @@ from .parallel.messages import Abort
 from .parallel.team import Team, warn_if_launched, worker_count
 from .problems.base import Form, Problem
 from .problems.chain import checked_chain
-from .problems.integral import Integral
+from .problems.integral import Integral, with_landmarks
 from .records import Array
 
 DEFAULT_CHECKPOINT_SECONDS = 60.0
@@ -103,7 +103,7 @@ class Job:
             if run is not None:
                 require_same_call(run, self._named, self._identity(), self.seed)
             seed = run.seed if run else int.from_bytes(os.urandom(6), "little") if self.seed is None else self.seed
-            trained = None if run or self.start_from is None else self._trained()
+            start = None if run else self._start()
             with master.inspecting(self.problem):
                 probe = self._probe(seed, resumed=run is not None)
             fingerprint = np.append(probe.fingerprint, self.problem.fingerprint() if self.output else ())
@@ -115,13 +115,13 @@ class Job:
                 if not retarget(run, self.goal):
                     return load_result(self.output)
             self.last_run = run
-            task = Task(self.problem, seed, run.form)
+            task = Task(self.problem, seed, run.form, repeats_start=self._repeats(start, run))
             save = None if self.output is None else lambda result: self._save(run, task, result)
             if (agreement := master.begin(task, probe.eval_seconds)) and agreement.noisy:
                 self._note_noise(agreement, run, resumed=earlier is not None)
             loop = Loop(run, task, self._method, master, self._begun, job_deadline(), save, self.checkpoint_every, show)
             if earlier is None:
-                loop.open(probe, trained)
+                loop.open(probe, start._trained if isinstance(start, Result) else start)
             result = loop.finish()
             result = replace(result, warnings=result.warnings + master.roll_call())
             if save:
@@ -134,7 +134,8 @@ class Job:
 
     def _probe(self, seed: int, resumed: bool) -> Probe:
         """Run round 0. A resumed integral repeats as little of it as can be, by leaving nothing to spare for checks."""
-        problem = self.problem
+        may_be_continued = self.output is not None or self.goal.cost is not None
+        problem = with_landmarks(self.problem) if may_be_continued else self.problem
         is_repeated = resumed and isinstance(problem, Integral)
         return self._method.probe(problem, seed, self._method.least_evals(problem) if is_repeated else self.goal.cap)
 
@@ -187,13 +188,19 @@ class Job:
         parameters = {name: repr(value) for name, value in self.parameters.items()}
         return {"kind": type(self.problem).__name__, **self.problem.identity(), "parameters": parameters}
 
-    def _trained(self) -> Any:
-        """Return what `start_from` holds: the last state of another run, or (d, n) points."""
+    def _repeats(self, start: Result | Array | None, run: Run) -> bool:
+        """Whether `start_from` is a run of this very problem. Only a run with a cost needs to know."""
+        if self.goal.cost is None or not isinstance(start, Result) or start._contribution is None:
+            return False
+        return has_same_integrand(start._contribution, run, self.problem)
+
+    def _start(self) -> Result | Array | None:
+        """Return what `start_from` holds: another run, (d, n) points, or nothing."""
         source = self.start_from
         if isinstance(source, str | os.PathLike):
             source = load_result(as_path("start_from", source))
-        if isinstance(source, Result):
-            return source._trained
+        if source is None or isinstance(source, Result):
+            return source
         if not isinstance(self.problem, Integral):
             kind = type(self.problem).__name__
             raise InputError(f"start_from must be a result or the name of its file for a {kind}, not {source!r:.80}")

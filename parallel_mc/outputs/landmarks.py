@@ -20,9 +20,9 @@ PAIRS = 4  # Each costs two evaluations on resuming, and makes it likelier that 
 COMPONENTS = 8  # Of more components than this, an even selection is kept.
 # The search is limited in three ways, which trade the closeness of the pairs against time.
 BLOCKS = 4  # About so many blocks of a round are searched.
-STARTS = 8  # In each, the search starts from so many points of the mass,
-COORDINATES = 2**16  # and looks among points that have at most so many coordinates in all.
-NEAREST = 1e-9  # Points that are closer than this, relatively, make no pair: rounding could move an edge past them.
+STARTS = 12  # In each, the search starts from so many points of the mass,
+NEIGHBOURS = 2**14  # and looks among so many others.
+NEAREST = 1e-6  # Points closer than this share of the spread make no pair: rounding could move an edge past them.
 TOLERANCE = 1e-3  # A value may change by this share, as that of an adaptive solver does from one batch to another.
 
 
@@ -55,7 +55,7 @@ class Landmarks(Collector, kind="landmarks"):
         totals = sizes.sum(axis=1, keepdims=True)
         mass = np.cumsum((sizes / np.where(totals > 0, totals, 1)).sum(axis=0))
         starts = mass.searchsorted((np.arange(STARTS) + 0.5) / STARTS * mass[-1])
-        among = np.append(starts, np.arange(0, count, x.size // COORDINATES | 1))
+        among = np.append(starts, np.arange(0, count, count // NEIGHBOURS | 1))
         return self._chosen(x[:, among], _some(terms.raw)[:, among], STARTS)
 
     def merge(self, earlier: Part, later: Part) -> Part:
@@ -88,9 +88,9 @@ class Landmarks(Collector, kind="landmarks"):
         with np.errstate(all="ignore"):
             levels = self._levels(values, starts)
             highest = int(np.abs(levels[:, :starts]).max(axis=0).argmax())
-            levels = np.clip(levels, -1, 1)
-            across, _ = _steepest(x, levels, np.arange(starts))
-            back, steepness = _steepest(x, levels, across)
+            levels, places = np.clip(levels, -1, 1), _standardised(x)
+            across, _ = _steepest(places, levels, np.arange(starts))
+            back, steepness = _steepest(places, levels, across)
         chosen: list[int] = []
         for start in np.argsort(-steepness, kind="stable"):
             pair = [int(across[start]), int(back[start])]
@@ -114,13 +114,20 @@ def _some(values: Array) -> Array:
 
 
 def _steepest(x: Array, levels: Array, origins: np.ndarray) -> tuple[np.ndarray, Array]:
-    """For each of the points `origins`, return the point towards which the levels change fastest, and how fast."""
-    few = x[:, :: x.shape[1] // 64 + 1]
-    spreads = np.median(np.abs(few - np.median(few, axis=1, keepdims=True)), axis=1, keepdims=True)
-    scaled = x / np.where(spreads > 0, spreads, np.abs(few).max(axis=1, keepdims=True) + 1e-300)
-    offsets = scaled[:, None, :] - scaled[:, origins, None]
-    distances = np.sqrt(np.einsum("jon,jon->on", offsets, offsets))
-    changes = np.abs(levels[:, None, :] - levels[:, origins, None]).max(axis=0)
-    is_apart = distances > NEAREST * (1 + np.abs(scaled[:, origins]).max(axis=0))[:, None]
-    slopes = np.where(is_apart, changes / distances, 0)
+    """For each of the `origins`, return the point towards which the levels change fastest, and the slope squared."""
+    distances, changes = _squared_distances(x, origins), _squared_distances(levels, origins)
+    slopes = np.where(distances > NEAREST**2, changes / distances, 0)
     return slopes.argmax(axis=1), slopes.max(axis=1)
+
+
+def _standardised(x: Array) -> Array:
+    low, middle, high = np.quantile(x[:, :: x.shape[1] // 256 + 1], [0.1, 0.5, 0.9], axis=1, keepdims=True)
+    return (x - middle) / np.where(high > low, high - low, 1)
+
+
+def _squared_distances(points: Array, origins: np.ndarray) -> Array:
+    squares = np.square(points).sum(axis=0)
+    distances = (-2 * points[:, origins]).T @ points
+    distances += squares
+    distances += squares[origins, None]
+    return distances

@@ -166,3 +166,15 @@ def test_resampling_gives_each_point_its_share():
     for weights, cause in [([1, -1], "negative"), ([0, 0], "nothing to resample")]:
         with pytest.raises(pmc.InputError, match=cause):
             WeightedSamples(np.ones((2, 1)), np.array(weights)).resample()
+
+
+@pytest.mark.parametrize("log", [False, True])
+def test_samples_come_with_the_first_component_there_in_a_file_and_in_a_merge(log, tmp_path):
+    def f(x):
+        return np.column_stack([np.sin(x[:, 0]) + x[:, 1], x[:, 0]])
+
+    options = {"log": log, "samples": 200, "evals": 2**12}
+    first = pmc.integrate(f, [(0, 3), (0, 2)], seed=1, output=tmp_path / "run.h5", **options)
+    merged = pmc.merge([tmp_path / "run.h5", pmc.integrate(f, [(0, 3), (0, 2)], seed=2, **options)])
+    for result in (first, pmc.load(tmp_path / "run.h5"), merged):
+        assert np.allclose(result.samples.values, f(result.samples.x)[:, 0], rtol=1e-14)

@@ -3,6 +3,7 @@
 import ctypes
 import ctypes.util
 import math
+import sys
 from ctypes import CFUNCTYPE, POINTER, c_double, c_float, c_int, c_int64, c_void_p
 
 import numba
@@ -63,3 +64,17 @@ def test_a_function_of_one_point_is_taken_with_or_without_scipy_s_wrapper():
 def test_a_signature_that_would_crash_is_refused_before_any_call(types, args, cause):
     with pytest.raises(pmc.InputError, match=cause):
         pmc.Integral(CFUNCTYPE(*types)(lambda *_: 0), BOX, args=args)
+
+
+def refusing(x):
+    if x > 0.9:
+        raise ValueError("out of range")
+    return x
+
+
+@pytest.mark.parametrize("compile_", [numba.cfunc("float64(float64)"), CFUNCTYPE(c_double, c_double)])
+def test_an_exception_inside_a_c_function_is_not_lost(compile_):
+    hook = sys.unraisablehook
+    with pytest.raises(pmc.IntegrandError, match=r"raised ValueError: out of range, at x = \[0\.9"):
+        integrate("crude", compile_(refusing), evals=200)
+    assert sys.unraisablehook is hook

@@ -2,10 +2,13 @@
 
 import numpy as np
 import pytest
-from judging import assert_right, bits, integrate
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from judging import assert_right, bits, holds, integrate
 from scipy import stats
 
 import parallel_mc as pmc
+from parallel_mc.problems.domain import Domain
 
 MEAN, SHAPE = np.array([1.0, -2, 0.5]), np.array([[2, 0.9, -0.4], [0.9, 1, 0.2], [-0.4, 0.2, 0.5]])
 ALPHA = np.array([0.7, 2, 3.5])
@@ -81,3 +84,48 @@ def test_a_run_resumes_only_with_the_same_law(tmp_path):
     assert bits(integrate("crude", moments, stats.multivariate_normal(MEAN, SHAPE), **keywords)) == bits(first)
     with pytest.raises(pmc.InputError):
         integrate("crude", moments, stats.multivariate_normal(MEAN, 2 * SHAPE), **keywords)
+
+
+CORRELATION = np.array([[1, 0.6, -0.3], [0.6, 1, 0.2], [-0.3, 0.2, 1]])
+SINGULAR = np.array([[1, 1, 0.5], [1, 1, 0.5], [0.5, 0.5, 1]])
+CENTRE = np.array([2.0, 2.0, -1.0])
+
+
+def in_units(kind, units, correlation):
+    """A Dirichlet law and a direction have no units, so these are all the joint axes that can be rescaled."""
+    covariance = correlation * np.outer(units, units)
+    if kind == "copula":
+        return pmc.Copula([stats.norm(*pair) for pair in zip(CENTRE * units, units, strict=True)], correlation)
+    if kind == "t":
+        return stats.multivariate_t(CENTRE * units, covariance * 7 / 9, df=9, allow_singular=True)
+    return stats.multivariate_normal(CENTRE * units, covariance, allow_singular=True)
+
+
+@pytest.mark.parametrize("kind", ["normal", "t", "copula"])
+@settings(max_examples=20)
+@given(st.lists(st.floats(-12, 12), min_size=3, max_size=3), st.booleans())
+def test_the_answer_does_not_depend_on_the_units_of_a_coordinate(kind, exponents, is_singular):
+    units, correlation = 10.0 ** np.array(exponents), SINGULAR if is_singular else CORRELATION
+    law, peak = in_units(kind, units, correlation), (CENTRE + correlation[0]) * units
+
+    def products(x):
+        return (x / units - CENTRE)[:, :, None] * (x / units - CENTRE)[:, None, :]
+
+    result = pmc.integrate(products, law, peaks=[peak], method=pmc.Crude(points="sobol"), evals=2**12, seed=1)
+    assert holds(result, correlation) and result.error.max() < 0.05
+    plain, scaled = Domain(in_units(kind, np.ones(3), correlation)), Domain(law)
+    assert scaled.has_density != is_singular == (not scaled.contains((peak + [0, 0.1, 0] * units)[:, None]))
+    if not is_singular:
+        density = plain.recover((peak / units)[:, None])[1]
+        assert scaled.recover(peak[:, None])[1] * units.prod() == pytest.approx(density, rel=1e-6)
+
+
+def test_a_stiffness_and_a_thickness_in_si_units_both_vary():
+    law = stats.multivariate_normal([2.1e11, 0.01], stats.Covariance.from_diagonal([1e20, 1e-6]))
+    assert holds(pmc.integrate(lambda x: x[:, 0] * x[:, 1] ** 3, law, evals=2**12, seed=1), 216_300)
+
+
+@pytest.mark.parametrize("kind", ["normal", "t"])
+def test_the_density_is_scipys(kind):
+    law, x = in_units(kind, np.array([1, 2, 3]), CORRELATION), np.array([[0.5, 3], [1, -2], [4, 0]])
+    assert Domain(law).recover(x)[1] == pytest.approx(law.pdf(x.T))

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import replace
 
 import numpy as np
@@ -11,7 +10,6 @@ from ...engine.estimate import Estimate
 from ...engine.plan import Task
 from ...kernels.normal import tails
 from ...problems.chart import Chart, scores_of_open
-from ...problems.domain import REMOTE_CHANCE
 from ...records import Array
 from ...samplers.design import Design
 from ...samplers.family import Outcome, numbers_a_point
@@ -35,8 +33,8 @@ def inspected(task: Task, design: Design, done: int) -> Design:
 
 
 def share_beyond_floats(outcome: Outcome) -> float:
-    """The largest share at any end, in any component. Where values stop being finite, floats have run out too."""
-    domain, sample, dropped = outcome.task.problem.domain, outcome.sample, outcome.tally.rows["dropped"]
+    """Return the largest share of the integral that lies beyond the last float, at any end and in any component."""
+    domain, sample = outcome.task.problem.domain, outcome.sample
     z = scores_of_open(domain, sample.y)
     deep = np.flatnonzero((np.abs(z) > 3).sum(axis=1) >= LEAST_POINTS)
     if not len(deep) or not len(sample.relative_logs):
@@ -47,8 +45,7 @@ def share_beyond_floats(outcome: Outcome) -> float:
     for row in deep:
         depths = -np.log(tails(z[row]))
         for end, own in enumerate((z[row] < 0, z[row] > 0)):
-            failed = depths[own & dropped & (depths > -math.log(REMOTE_CHANCE))]
-            limit = min(limits[end, row], failed.min(initial=np.inf))
+            limit = limits[end, row]
             if limit > 1 and np.count_nonzero(own & (depths > 3 * limit / BANDS)) >= LEAST_POINTS:
                 worst = max(worst, _extrapolated(depths[own], sample.volume[own], shares[:, own], limit))
     return worst

@@ -10,6 +10,7 @@ import numpy as np
 from ...engine.method import Probe
 from ...engine.plan import Samples, Task
 from ...errors import InputError
+from ...outputs.landmarks import Landmarks
 from ...problems.base import Form
 from ...problems.integral import Integral
 from ...records import Array
@@ -36,6 +37,8 @@ def probe_integral(problem: Integral, seed: int, spare: int, counts: bool) -> Pr
     inputs = problem.inputs()
     form, values, seconds = _first_calls(problem, drawn.x)
     collectors = problem.collectors_for(form, drawn.x[:, TAIL])
+    if form.precision and not any(isinstance(each, Landmarks) for each in collectors):
+        collectors = (*collectors, Landmarks(form.log))  # They show how near to underflow the values are.
     if form.log and problem.domain.sign < 0:
         raise InputError("with log=True the limits must not be reversed: a negative integral has no logarithm")
     check = BatchCheck(problem, form)

@@ -71,7 +71,9 @@ class Tail:
     def _has_exact_chances(self) -> bool:
         """Compare the distribution function with the density, by Simpson's rule on a short stretch far out."""
         assert self.density is not None
-        ends = self._bisected(np.array([1e-12, 1.01e-12]))
+        inner, outer = self._bisected(np.array([1.02e-12, 1e-12]))
+        # Bisection ends on the steps of a coarse function, where even that is right, so look between its results.
+        ends = inner + (outer - inner) * np.array([0.3, 0.7])
         heights = self.density(np.array([ends[0], ends.mean(), ends[1]]))
         by_density = np.ptp(ends) * (heights @ [1, 4, 1]) / 6
         return bool(abs(np.ptp(self.chance_beyond(ends)) - by_density) < 1e-6 * by_density)

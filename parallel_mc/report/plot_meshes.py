@@ -70,6 +70,7 @@ def _draw(
         return
     extent = (-0.5, shape[1] - 0.5, shape[0] - 0.5, -0.5)
     image = axes.imshow(value, colours, norm, aspect="auto", interpolation="nearest", extent=extent)
+    axes.locator_params(integer=True)
     axes.figure.colorbar(image, ax=axes, label=label)
     axes.set(xlabel=f"cell on axis {long_axes[1]}", ylabel=f"cell on axis {long_axes[0]}")
 

@@ -39,6 +39,7 @@ class Design(DivisiblePlan, kind="design"):
     starts: Integers  # each cell's first Sobol index
     keep: bool = False  # whether the points and values go to the master
     stride: int = 1  # between the points that do
+    stores: bool = False  # If True, the kept rows include the user's own points and values, for `TrueValues`.
 
     @staticmethod
     def of(task: Task, sampler: Sampler, cell_sizes: Integers, **fields: Any) -> Design:
@@ -48,7 +49,7 @@ class Design(DivisiblePlan, kind="design"):
         # Asked with no dimensions, the collectors count only the rows that are not the points themselves.
         observed_rows = sum(collector.observed_rows(0) for collector in task.form.collectors)
         block = block_size(task.problem.domain.dimensions, task.form.components, observed_rows)
-        return Design(size=size, block=block, sampler=sampler, cell_sizes=cell_sizes, **fields)
+        return sampler.planned(Design(size=size, block=block, sampler=sampler, cell_sizes=cell_sizes, **fields))
 
     @cached_property
     def slot_sizes(self) -> Integers:
@@ -98,7 +99,7 @@ class Design(DivisiblePlan, kind="design"):
         drawn = self.draw(task, round_, block)
         observed = observations(task, drawn.x)
         values = task.problem.integrand(drawn.x, task.form, lambda: self.draw(task, round_, block).x)
-        if not task.problem.integrand.allow_nan and np.isnan(values).any():
+        if self.stores or (not task.problem.integrand.allow_nan and np.isnan(values).any()):
             drawn = self.draw(task, round_, block)  # Weighing needs the points, which the integrand may have changed.
         return self.weigh(task, drawn, values, observed)
 
@@ -118,6 +119,9 @@ class Design(DivisiblePlan, kind="design"):
     def weigh(self, task: Task, drawn: Drawn, values: Array, observed: dict[str, Any]) -> Samples:
         """The samples from the integrand's values, which are left as they are. Those of a `Failure` are margins."""
         weights, is_log, sums, rows, lost = drawn.weights, task.form.log, {}, drawn.rows, {}
+        if self.stores:
+            stored = values if isinstance(task.problem, Failure) else values[watched(len(values))]
+            rows = rows | {"x": drawn.x, "values": stored.copy()}
         if isinstance(task.problem, Failure):
             rows = rows | {"margins": values} if self.keep else rows
             values, observed = task.problem.weighed(values, weights, observed)

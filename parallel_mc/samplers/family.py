@@ -26,6 +26,7 @@ from .design import Design
 from .pool import Pool
 from .sample import Sample
 from .sampler import Cube, Sampler
+from .true_values import TrueValues
 
 State = TypeVar("State")
 Kind = TypeVar("Kind", bound=Sampler)
@@ -79,6 +80,8 @@ class Context:
     cost: float | None = None  # The user says that one evaluation takes this many seconds.
     evals_ahead: float = math.inf  # The leader would need about this many for the tolerance, if there is one.
     may_repay: bool = True  # False if the leader will meet the goal sooner than this family could help.
+    true_values: TrueValues | None = None  # With a cost, these are the true values so far, the last round's included.
+    leader_variance: float = math.inf  # The leader's relative variance is predicted to be this, for the whole stage.
 
     @property
     def problem(self) -> Integral:

@@ -94,6 +94,10 @@ class Sampler(Record):
         """As in `Plan`, for a round of this size."""
         return self.defended if self.defended * size < SURELY_MET else 0.0
 
+    def planned(self, design: Any) -> Any:
+        """Return the plan of a round from this sampler, given the `Design` that an ordinary sampler would have."""
+        return design
+
     def draw(self, problem: Integral, u: Array, layout: Layout, keep: bool) -> Drawn:
         """Turns uniform points into points of the domain, in place. Training needs their rows if `keep`."""
         volume, x = self.place(u, layout), u[self.extra_dimensions :]

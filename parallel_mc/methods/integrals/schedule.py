@@ -25,6 +25,7 @@ class Step(NamedTuple):
 
 
 STEPS = {
+    "emulator": Step(0.8, 0.0),  # It keeps its own work within a share of the stated cost.
     "explore": Step(0.3, 0.0),
     "channels": Step(0.5, 0.0),
     "surrogate": Step(0.7, 0.01),  # Where it works, few samples need to count.

@@ -22,6 +22,7 @@ from ...records import Record
 from ...samplers.family import Context, Family, Outcome, Proposal, Survey
 from ...samplers.pool import Pool
 from ...samplers.sampler import Sampler
+from ...samplers.true_values import TrueValues
 from .race import Race
 from .schedule import OTHER_STEP, STEPS, evaluation_seconds, repays
 
@@ -43,6 +44,7 @@ class Setting:
     families: Families  # These run in this order if they suit the integrand and can repay their cost.
     only: str | None  # If this is given, candidates of other names only serve to teach the later families.
     with_nets: bool  # True if the samples that count are Sobol points.
+    true_values: TrueValues | None = None  # As in `Context`.
 
 
 @dataclass(frozen=True)
@@ -137,6 +139,7 @@ class Stage(Record):
         context = Context(
             setting.task, self.size, evals_left, budget.spent, self.pool, self.survey,
             earlier=self.earlier, expects_peaks=self.expects_peaks, tolerance=budget.tolerance, cost=budget.cost,
+            true_values=setting.true_values,
         )  # fmt: skip
         best = self.survey.uniform if self.survey else None
         if self.race.leader is None:
@@ -144,7 +147,7 @@ class Stage(Record):
         leader = self.race.entries[self.race.leader]
         if leader.sample is not None and (self.survey is None or self.survey.peaked):
             best = leader.sample
-        return replace(context, leader=leader.sampler, best=best)
+        return replace(context, leader=leader.sampler, best=best, leader_variance=self.race.scores[self.race.leader])
 
     def _take_turns(self, setting: Setting, families: Families) -> tuple[Stage, Plan | None]:
         """Go on with the turn under way, then with the trials of its candidates, and then with the next family."""

@@ -13,6 +13,7 @@ from ...records import Record
 from ...samplers.audit import Audit
 from ...samplers.pool import Pool
 from ...samplers.sampler import Sampler
+from ...samplers.true_values import TrueValues
 from .ends import beyond_floats
 from .production import Nets
 from .stage import Row, Stage
@@ -35,12 +36,20 @@ class IntegralState(Record, kind="integral_state"):
     spread: float = math.inf  # This is the relative variance of one of them.
     notes: dict[str, Any] = field(default_factory=dict)  # These go into the result's details.
     log: tuple[Row, ...] = ()  # These are the rows of details["training"].
+    cost: float | None = None  # The user says that one evaluation takes this many seconds.
+    true_values: TrueValues | None = None  # With a cost, the run keeps its true values here.
     # The remaining fields are the evidence for warnings.
     references: dict[str, Estimate] = field(default_factory=dict)  # Other samplers gave these estimates.
     at_limits: float = 0.0  # About this share of the integral lies within rounding of a limit.
     audit: Audit | None = None
     doubts: tuple[str, ...] = ()  # The families gave these warnings.
     is_unsure: bool = False  # True if the search for modes ended while it was still finding new ones.
+
+    @property
+    def standing(self) -> str:
+        """The progress display shows this remark, which a family in training or the sampler may offer."""
+        turn = self.stage and self.stage.turn
+        return getattr(turn.state if turn else self.sampler, "standing", "")
 
     def lost_regions(self, estimate: Estimate, remedy: str) -> list[str]:
         """Return the clearest sign from training that the samples which count miss a part of the integral."""

@@ -17,8 +17,8 @@ from .region import Region
 from .sampler import Regions
 
 LOWEST_SHARE = 1 / 6  # A level has this share of a round's points. Fewer would descend faster, and fit worse.
-LEAST_POINTS = 8  # With fewer points below a level, the margin is flat as far as the round can tell.
-# Where the level does not fall, the density is scaled by these factors in turn, to reach a slope or a failure. Two are
+LEAST_POINTS = 8  # With fewer points below a level, the margin is flat there, or the density has lost its way.
+# Where too few points lie below a level, the density is scaled by these factors in turn, to reach a slope or a failure. Two are
 # below 1, because in many dimensions a rare event may also lie inward.
 SCALES = (1.3, 0.75, 1.7, 2.2, 0.55, 2.9, 3.8, 5.0)
 MOST_ROUNDS = 24
@@ -31,7 +31,7 @@ class Descent(Record):
     units: Array | None = None  # (k,) the spread of each margin, which makes them comparable
     level: float = np.inf  # This is the last level, in those units.
     rounds: int = 0
-    stalls: int = 0  # The level has not fallen in this many rounds in a row.
+    stalls: int = 0  # This many rounds in a row had too few points below the level.
     failures: int = 0
     is_over: bool = False
 
@@ -53,11 +53,13 @@ class Descent(Record):
         """Return the descent after a round from its sampler, which gave these (k, n) margins, none of them NaN."""
         units = _spreads(margins) if self.units is None else self.units
         heights = np.where(sample.log_volume > -np.inf, (margins / units[:, None]).min(axis=0), np.inf)
-        level = max(float(np.sort(heights)[int(LOWEST_SHARE * len(heights))]), 0.0)
+        # Each level is at most half as likely as the last, even if the density fitted that one poorly.
+        count = min(int(LOWEST_SHARE * len(heights)), int((heights < self.level).sum()) // 2)
+        level = max(float(np.sort(heights)[count]), 0.0)
         below, failures = heights < level, int((heights < 0).sum())
         descent = replace(self, units=units, rounds=self.rounds + 1, failures=self.failures + failures)
         is_last = descent.rounds == MOST_ROUNDS
-        if below.sum() < LEAST_POINTS or level >= self.level:
+        if below.sum() < LEAST_POINTS:
             if is_last or descent.failures >= LEAST_POINTS or self.stalls == len(SCALES):
                 return replace(descent, is_over=True)
             return replace(descent, level=np.inf, stalls=self.stalls + 1)

@@ -19,7 +19,7 @@ from ..family import Context, Family, Outcome, Proposal
 from ..sample import Sample
 from .descent import Descent
 from .fitting import FINAL_CAUTION, LEAST_MEMBERS, TRAINING_CAUTION, FailingPoints, first_fit, refitted, with_caution
-from .multistart import MATTERS, Multistart, chance_beyond, distance_of
+from .multistart import MATTERS, SEARCH_EVALS, Multistart, chance_beyond, distance_of
 from .sampler import Outskirts, Regions
 
 # A round has at least the usual size where the stage can afford it. A region has few parameters, so more points than
@@ -29,6 +29,7 @@ OUTSKIRTS_ROUNDS = 2  # The look at the outskirts has the points of this many ro
 OUTSKIRTS_DEVIATIONS = 2.3  # The furthest region that matters lies so many deviations out, so 1% of the points meet it.
 LEAST_REFITS, MOST_REFITS = 2, 8
 ENOUGH_POINTS = 300  # Refitting ends once the failing points are worth this many of equal weight.
+SEARCH_SHARE = 0.2  # Where calls are costly, design points may add this share to those spent so far.
 POINTS_A_REGION = 64  # A round for refitting has at least this many.
 
 
@@ -50,7 +51,10 @@ class Progress(Record):
 class FailureRegions(Family[Progress]):
     name = "regions"
 
-    def start(self, context: Context) -> Progress:
+    def start(self, context: Context) -> Progress | None:
+        """A stage without a survey has found its sampler in another way."""
+        if context.survey is None:
+            return None
         return Progress(Descent.from_origin(context.dimensions), FailingPoints.none(context.dimensions))
 
     def request(self, context: Context, state: Progress) -> Plan | None:
@@ -102,6 +106,38 @@ class FailureRegions(Family[Progress]):
             survey=context.survey and replace(context.survey, outskirts=state.outskirts),
             may_have_missed=state.multistart is None or state.multistart.is_incomplete,
         )
+
+
+@dataclass(frozen=True)
+class Searching(Record):
+    multistart: Multistart
+    evals: int  # The searches may still spend this many.
+
+
+class DesignPoints(Family[Searching]):
+    """The third step alone, within a few calls, for a stage in which an emulator has found the regions."""
+
+    name = "design points"
+
+    def start(self, context: Context) -> Searching | None:
+        if context.survey is not None or not context.pool.rounds:
+            return None
+        one_search = 2 * (context.dimensions + SEARCH_EVALS)
+        evals = min(max(int(SEARCH_SHARE * context.key), one_search), context.evals_left)
+        probability = float(np.exp(context.pool.rounds[-1].log_weights).sum())
+        return Searching(Multistart.of(_pooled(context), _given(context), probability, evals), evals)
+
+    def request(self, context: Context, state: Searching) -> Plan | None:
+        return state.multistart.plan(context.task)
+
+    def update(self, context: Context, state: Searching, outcome: Outcome) -> Searching:
+        margins, evals = _failure(context).decided(outcome.tally.rows["margins"]), state.evals - outcome.plan.evals
+        return Searching(state.multistart.after(margins, evals, context.task.seed), evals)
+
+    def finish(self, context: Context, state: Searching) -> Proposal:
+        found = _counted(state.multistart.design_points.shape[1], "design point")
+        rest = ", and had no calls left to look for more" * state.multistart.is_incomplete
+        return Proposal(f"Searches from the failing points found {found}{rest}.")
 
 
 def _failure(context: Context) -> Failure:

@@ -18,8 +18,8 @@ from .sampler import Regions
 
 LOWEST_SHARE = 1 / 6  # A level has this share of a round's points. Fewer would descend faster, and fit worse.
 LEAST_POINTS = 8  # With fewer points below a level, the margin is flat there, or the density has lost its way.
-# Where too few points lie below a level, the density is scaled by these factors in turn, to reach a slope or a failure. Two are
-# below 1, because in many dimensions a rare event may also lie inward.
+# Where too few points lie below a level, the density is scaled by these factors in turn, to reach a slope or a
+# failure. Two are below 1, because in many dimensions a rare event may also lie inward.
 SCALES = (1.3, 0.75, 1.7, 2.2, 0.55, 2.9, 3.8, 5.0)
 MOST_ROUNDS = 24
 CAUTION = 0.3  # This is for `Region.widened`.

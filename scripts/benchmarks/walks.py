@@ -335,14 +335,6 @@ def functions() -> None:
         held = np.array([low <= known <= high for low, high in (result.interval() for result in results)])
         warned = np.array([bool(result.warnings) for result in results])
         print(f"    of 150 runs {held.mean():.1%} hold, {warned.mean():.1%} warn, {(held | warned).mean():.1%} either")
-    problem, _ = nested_functions()["logarithm"]
-    for rtol in (1e-2, 3e-3):
-        loose, tight = (
-            np.mean([pmc.solve(problem, rtol=r, seed=s).evals for s in range(3)]) for r in (rtol, rtol / 10)
-        )
-        print(
-            f"logarithm: rtol={rtol} takes {loose:,.0f} evaluations, and a tenth of it {tight / loose:.0f} times that"
-        )
 
 
 def narrow_kernel() -> None:

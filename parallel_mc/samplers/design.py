@@ -124,7 +124,8 @@ class Design(DivisiblePlan, kind="design"):
             rows = rows | {"x": drawn.x, "values": stored.copy()}
         if isinstance(task.problem, Failure):
             rows = rows | {"margins": values} if self.keep else rows
-            values, observed = task.problem.weighed(values, weights, observed)
+            is_unbiased = self.estimates and not self.sampler.overcounts
+            values, observed = task.problem.weighed(values, weights if is_unbiased else Weights(0.0), observed)
         observed, invalid = observed | {RAW: values}, np.isnan(values)
         if invalid.any():
             sums = undefined_counts(task.problem, values, weights)

@@ -11,14 +11,24 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..engine.diagnostics import effective_samples
+from ..engine.diagnostics import HEAVY_TAIL, effective_samples, telling_tail_index
 from ..engine.estimate import Estimate
 from ..engine.plan import Plan
 from ..kernels.normal import to_normal
 from ..problems.chart import open_of_scores, scores_of_open
 from ..problems.integral import Integral
 from ..records import Array, Record
-from .family import ROUND_NUMBERS, TRIAL_REPLICATES, Context, Family, Outcome, Proposal, Survey, numbers_a_point
+from .family import (
+    ROUND_NUMBERS,
+    SMALLEST_ROUND,
+    TRIAL_REPLICATES,
+    Context,
+    Family,
+    Outcome,
+    Proposal,
+    Survey,
+    numbers_a_point,
+)
 from .sample import Sample
 from .sampler import ChartSampler, Cube, Layout
 
@@ -61,8 +71,11 @@ class Explored(Record):
     widenings: int = 0  # This many rounds have come from wider densities.
 
 
+@dataclass(frozen=True)
 class Exploration(Family[Explored]):
     name = "explore"
+
+    widths: tuple[float, ...] = WIDTHS
 
     def start(self, context: Context) -> Explored:
         return Explored()
@@ -76,17 +89,19 @@ class Exploration(Family[Explored]):
         if unbounded.any() and not state.widenings:  # Nothing says that an infinite axis has the scale 1.
             return context.round(Widened(1 + 2 * unbounded / np.sqrt(unbounded.sum())), context.size)
         step = state.widenings - unbounded.any()
-        if _hits(survey) < min(ENOUGH_HITS, context.size // 8) and step < len(WIDTHS):
-            return context.round(Widened(np.full(context.dimensions, WIDTHS[step])), max(context.size // 2, 64))
+        if _hits(survey) < min(ENOUGH_HITS, context.size // 8) and step < len(self.widths) and not _spares(context):
+            return context.round(Widened(np.full(context.dimensions, self.widths[step])), max(context.size // 2, 64))
         return None
 
     def update(self, context: Context, state: Explored, outcome: Outcome) -> Explored:
         survey, sample, sampler = state.survey, outcome.sample, outcome.plan.sampler
+        is_heavy = bool(telling_tail_index(outcome.estimate).min() < HEAVY_TAIL)
         if survey is None:
             peaked = context.expects_peaks or sample.efficiency < PEAKED or has_spike(sample)
-            return Explored(Survey(sample, peaked), outcome.estimate)
+            return Explored(Survey(sample, peaked, is_heavy), outcome.estimate)
         if not isinstance(sampler, Widened):
-            return Explored(replace(survey, uniform=survey.uniform.joined(sample)), outcome.estimate)
+            survey = replace(survey, uniform=survey.uniform.joined(sample), has_heavy_tail=is_heavy)
+            return Explored(survey, outcome.estimate)
         if sample.weights.any():
             if (earlier := survey.outskirts) is not None:
                 sample = sample.joined(earlier.pick(earlier.log_weights > -np.inf))
@@ -105,6 +120,11 @@ class Exploration(Family[Explored]):
 def is_peaked(estimate: Estimate) -> bool:
     """Return whether few of its samples carry an estimate, or all of them miss one of its components."""
     return bool(effective_samples(estimate).min() < PEAKED * estimate.samples or not estimate.magnitude.all())
+
+
+def _spares(context: Context) -> bool:
+    """Return whether the user has named peaks, and the stage is too small both to follow them and to look further."""
+    return bool(context.domain.peaks.size) and len(WIDTHS) * SMALLEST_ROUND > SURVEY_SHARE * context.stage_size
 
 
 def _hits(survey: Survey) -> int:

@@ -54,6 +54,7 @@ class Survey(Record):
 
     uniform: Sample
     peaked: bool  # True if few of the uniform points carry the integral, so that they may have missed a region.
+    has_heavy_tail: bool = False  # True if their values suggest an infinite variance.
     outskirts: Sample | None = None  # These points come from densities that are wider or narrower than the uniform.
     width: float = 1.0  # This is the deviation, in normal scores, of the last such density that met the integrand.
 

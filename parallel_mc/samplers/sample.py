@@ -33,6 +33,10 @@ class Sample(Record):
         rows = {name: np.ascontiguousarray(getattr(self, name)[..., which]) for name in PER_POINT}
         return Sample(**rows, log_units=self.log_units)
 
+    def of_component(self, number: int) -> Sample:
+        """Return the same points with one of the watched components alone."""
+        return replace(self, logs=self.logs[[number]], signs=self.signs[[number]], log_units=None)
+
     def joined(self, *others: Sample) -> Sample:
         rows = {name: np.concatenate([getattr(each, name) for each in (self, *others)], axis=-1) for name in PER_POINT}
         return Sample(**rows, log_units=self.log_units)

@@ -49,6 +49,7 @@ class Sampler(Record):
     method = "crude"  # This method trains its kind of sampler.
     extra_dimensions = 0  # leading rows of the uniform points that `place` uses up
     estimates = True  # whether its weighted points estimate the integral
+    overcounts = False  # whether they count a place once for each cell that covers it, which only training can bear
     is_open = False  # whether its points reach further than unit coordinates can
     reaches_ends = True  # whether it may crowd its points at the ends of the axes, where floats run out
     divisible = True  # whether boxes may stratify its uniform input, which control variates forbid

@@ -8,8 +8,11 @@ from typing import Any
 from ...engine.method import Probe
 from ...engine.plan import Task
 from ...problems.channel_check import check_channels
+from ...problems.failure import Failure
 from ...samplers.boxes.subdivision import SubdivisionOfLeader
 from ...samplers.channels.mix import ChannelMix
+from ...samplers.exploration import Exploration
+from ...samplers.failure.family import FailureRegions
 from ...samplers.maps.family import Products, QuickMarginals
 from ...samplers.maps.grid import Grid
 from ...samplers.mixture.family import MixtureFamily
@@ -20,7 +23,7 @@ from ...samplers.sampler import Cube, Sampler
 from ...samplers.surrogate.family import Interpolating
 from .base import IntegralMethod
 from .multichannel import MultiChannel
-from .schedule import LEAST_STAGE, SEARCH_STAGE
+from .schedule import FIRST_STAGE, LEAST_FAILURE_STAGE, LEAST_STAGE, SEARCH_STAGE
 from .stage import Families
 from .state import IntegralState
 
@@ -46,11 +49,22 @@ class AutoIntegral(IntegralMethod):
     seeks_peaks = True
     only_own_sampler = False
 
+    def explorers(self, task: Task, state: IntegralState) -> Families:
+        """A margin shows how far out failures lie, so its own family widens the survey, and no further than needed."""
+        if isinstance(task.problem, Failure):
+            return Exploration(widths=()), FailureRegions()
+        return super().explorers(task, state)
+
     def families(self, task: Task, state: IntegralState) -> Families:
-        return FAMILIES if state.stage_size >= LEAST_STAGE or self.expects_peaks(task, state) else ()
+        least = LEAST_FAILURE_STAGE if isinstance(task.problem, Failure) else LEAST_STAGE
+        if state.stage_size >= least:
+            return FAMILIES
+        return (MixtureFamily(),) if self.expects_peaks(task, state) else ()
 
     def first_stage_size(self, task: Task) -> int:
         """Uniform Sobol points may meet a tolerance at once, so they come first unless the user knows better."""
+        if isinstance(task.problem, Failure):  # Its design points need a search, however likely the failure.
+            return FIRST_STAGE
         return SEARCH_STAGE if task.problem.domain.peaks.size or task.problem.channels else 0
 
     def untrained(self, task: Task, stage_size: int) -> Sampler:

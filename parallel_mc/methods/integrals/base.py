@@ -123,7 +123,8 @@ class IntegralMethod(Solver):
         """Return the first state of a run that starts from another run's last state, or from (d, n) points."""
         if isinstance(trained, np.ndarray):
             with one_thread():
-                warm = replace(state, models=(fitted_to_chain(task.problem.domain, trained),), is_warm=True)
+                model, sampler = fitted_to_chain(task.problem.domain, trained)
+            warm = replace(state, sampler=sampler if self.seeks_peaks else state.sampler, models=(model,), is_warm=True)
             if all(family.name != "mixture" for family in self.families(task, warm)):
                 raise InputError(f"{self.name} cannot start from points: use auto, mixture, vegas or adaptive")
             return replace(warm, stage_size=min(SEARCH_STAGE, budget.left)) if budget.open_ended else warm

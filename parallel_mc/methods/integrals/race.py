@@ -148,10 +148,10 @@ def _scores(race: Race, samples: int) -> dict[str, float]:
     for name, trial in trials.items():
         entry = race.entries[name]
         variance = _charged_variance(entry, trial, list(trials.values()), samples)
-        # The variance is relative to what the sampler saw itself, so seeing little does not flatter it.
+        # The variance is relative to what the sampler saw itself, so seeing little or nothing does not flatter it.
         scale = trial.magnitude**2
-        relative = np.divide(variance, scale, out=np.ones(len(scale)), where=scale > 0)[seen]
-        relative = np.minimum(relative, 1e100) + 1e-100
+        relative = np.divide(variance, scale, out=np.full(len(scale), np.inf), where=scale > 0)[seen]
+        relative = np.clip(relative, 1e-100, 1e100)
         mean = np.exp(np.log(relative + SLIGHT * relative.mean()).mean()) if seen.any() else 1.0
         scores[name] = float(mean) * entry.handicap
     return scores

@@ -10,7 +10,6 @@ Everything here is a pure function of counts and of modelled costs. No timing en
 
 from __future__ import annotations
 
-import math
 from typing import NamedTuple
 
 from ...engine.diagnostics import FEW_SAMPLES, effective_samples
@@ -20,27 +19,30 @@ from .production import FIRST_ROUND
 
 
 class Step(NamedTuple):
-    limit: float  # The step ends when the stage has spent this share of its size, earlier steps included.
+    share: float  # The step may spend this share of the stage's size.
     seconds: float  # The step's own arithmetic takes about this long on one core.
 
 
 STEPS = {
     "emulator": Step(0.8, 0.0),  # It keeps its own work within a share of the stated cost.
     "explore": Step(0.3, 0.0),
-    "channels": Step(0.5, 0.0),
+    "regions": Step(0.6, 0.05),  # A failure probability has little to count until its regions are found.
+    "channels": Step(0.4, 0.0),
     "surrogate": Step(0.7, 0.01),  # Where it works, few samples need to count.
-    "product": Step(0.5, 0.005),
-    "radial": Step(0.5, 0.01),
-    "ridge": Step(0.5, 0.01),
-    "mixture": Step(0.48, 0.15),
-    "axis map": Step(0.55, 0.01),
-    "cones": Step(0.55, 0.005),
-    "boxes": Step(0.55, 0.01),
+    "product": Step(0.2, 0.005),
+    "radial": Step(0.2, 0.01),
+    "ridge": Step(0.2, 0.01),
+    "cones": Step(0.2, 0.005),
+    "axis map": Step(0.5, 0.01),
+    "boxes": Step(0.3, 0.01),
+    "mixture": Step(0.36, 0.15),
     "choose": Step(0.8, 0.0),
 }
 OTHER_STEP = Step(0.62, 0.0)  # This holds for a family that the table does not name.
+TRAINING_SHARE = 0.5  # A step ends when training has spent this share of the budget, or the step's own if it is larger.
 
 LEAST_STAGE = 2**10  # With fewer evaluations, training cannot repay itself unless the user has said where to look.
+LEAST_FAILURE_STAGE = 2**9  # A margin says where to look, so its training repays sooner.
 FIRST_STAGE = 2**14  # A run of unknown length begins with this stage, if its method cannot do without training.
 SEARCH_STAGE = 2**17  # A tolerance ends a run on a peaked integrand only after so large a stage has explored it.
 LAST_DOUBTED_STAGE = 2**21  # From this size on, a doubt is left to a warning.
@@ -49,6 +51,13 @@ GROWTH = 6  # A stage begins only if it is this many times as large as all the w
 OUTGROWN = 24  # With no doubt to settle, a further stage repays itself if so many times the last one lie ahead.
 LARGEST_GROWTH = 32  # A poor sampler overstates the work ahead, so a stage is at most this many times the last.
 PAYOFF = 3.0  # A family runs only if the work ahead is this many times its own cost, as it may gain nothing.
+
+
+def evals_left(step: str, size: int, own_spent: int, stage_spent: int, budget: Budget) -> int:
+    """Return what a step may still spend, given the stage's size and what the step and the stage have spent."""
+    share = STEPS.get(step, OTHER_STEP).share
+    in_all = max(share, TRAINING_SHARE) * (stage_spent + budget.left) - stage_spent
+    return int(min(share * size - own_spent, in_all, budget.left // 2))
 
 
 def evaluation_seconds(task: Task, budget: Budget) -> float:

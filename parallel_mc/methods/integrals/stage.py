@@ -24,7 +24,7 @@ from ...samplers.pool import Pool
 from ...samplers.sampler import Sampler
 from ...samplers.true_values import TrueValues
 from .race import Race
-from .schedule import OTHER_STEP, STEPS, evaluation_seconds, repays
+from .schedule import OTHER_STEP, STEPS, evals_left, evaluation_seconds, repays
 
 EARLIER = "earlier"  # This is the name in the race of the sampler that the run had before this stage.
 STILL_FITS = 4.0  # Another run's sampler needs no training while its variance has grown by less than this factor.
@@ -91,7 +91,9 @@ class Stage(Record):
         stage, context = self, self.context(setting, "choose")
         if not self.race.is_final:
             race = self.race.judged(context)
-            may_repay = repays(0.0, USUAL_ROUNDS * context.size, race.evals_ahead(context), setting.task, setting.budget)
+            may_repay = repays(
+                0.0, USUAL_ROUNDS * context.size, race.evals_ahead(context), setting.task, setting.budget
+            )
             stage = replace(self, race=race.with_finals(context, self.eligible(setting) if may_repay else []))
         stage, plan = stage._try_candidates(setting)
         if plan is None and (winner := stage.winner(setting)) and winner not in stage.race.audited:
@@ -109,6 +111,7 @@ class Stage(Record):
         if (turn := self.turn) is None:
             return replace(stage, race=stage.race.after_trial(stage.context(setting, "choose"), outcome))
         turn = replace(turn, evals=turn.evals + outcome.plan.evals)
+        stage = replace(stage, turn=turn)
         try:
             state = _named(setting, turn.name).update(stage.context(setting, turn.name), turn.state, outcome)
         except LinAlgError:
@@ -117,8 +120,9 @@ class Stage(Record):
 
     def eligible(self, setting: Setting) -> list[str]:
         """Return the candidates that may win: the best first, and then those with no trial, the latest first."""
-        names = dict.fromkeys([*self.race.scores, *reversed(self.race.entries)])
-        return [name for name in names if setting.only in (None, name) or name == EARLIER]
+        entries = self.race.entries
+        names = dict.fromkeys([*self.race.scores, *reversed(entries)])
+        return [name for name in names if name == EARLIER or setting.only in (None, name, entries[name].sampler.method)]
 
     def winner(self, setting: Setting) -> str | None:
         return next(iter(self.eligible(setting)), None)
@@ -134,10 +138,10 @@ class Stage(Record):
         return (*self.log, ("choose", self.spent - sum(evals for _, evals, _ in self.log), outcome))
 
     def context(self, setting: Setting, step: str) -> Context:
-        budget, limit = setting.budget, STEPS.get(step, OTHER_STEP).limit
-        evals_left = min(int(limit * self.size) - self.spent, budget.left // 2)
+        budget, own_spent = setting.budget, self.turn.evals if self.turn and self.turn.name == step else 0
+        left = evals_left(step, self.size, own_spent, self.spent, budget)
         context = Context(
-            setting.task, self.size, evals_left, budget.spent, self.pool, self.survey,
+            setting.task, self.size, left, budget.spent, self.pool, self.survey,
             earlier=self.earlier, expects_peaks=self.expects_peaks, tolerance=budget.tolerance, cost=budget.cost,
             true_values=setting.true_values,
         )  # fmt: skip

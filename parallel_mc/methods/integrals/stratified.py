@@ -65,7 +65,9 @@ class Stratified(IntegralMethod):
     def untrained(self, task: Task, stage_size: int) -> Sampler:
         domain = task.problem.domain
         if self.edges is None:
-            counts = divisions(np.ones(domain.dimensions), min(most_cells(task, stage_size), max(stage_size // 256, 1), EQUAL_CELLS))
+            counts = divisions(
+                np.ones(domain.dimensions), min(most_cells(task, stage_size), max(stage_size // 256, 1), EQUAL_CELLS)
+            )
             edges = [np.linspace(0, 1, count + 1) for count in counts]
         else:
             edges = _unit_edges(self.edges, domain)

@@ -17,6 +17,7 @@ from ...records import Array
 from ..gaussians import MAX_FULL, Gaussians, definite
 from ..sampler import Sampler
 from ..weights import exp, log_sum
+from .model import Model
 from .sampler import MapsMixture
 from .seams import emptiest_places, with_seams
 
@@ -26,8 +27,8 @@ ITERATIONS = 20
 NARROWEST = 1e-7  # A coordinate that never varies in the chain gets this deviation, in open coordinates.
 
 
-def fitted_to_chain(domain: Domain, x: Array) -> Sampler:
-    """Return a mixture for the (d, n) points, which are in the user's coordinates."""
+def fitted_to_chain(domain: Domain, x: Array) -> tuple[Sampler, Sampler]:
+    """Return a mixture for the (d, n) points in the user's coordinates: as fitted, and made safe to draw from."""
     x = np.ascontiguousarray(x[:, :: x.shape[1] // MOST_POINTS + 1])
     seams = emptiest_places(domain.periodic, domain.recover(x)[0], np.ones(x.shape[1]))
     domain = domain.with_seams(seams)
@@ -39,7 +40,8 @@ def fitted_to_chain(domain: Domain, x: Array) -> Sampler:
     best = np.argmax(
         [score - len(each) * parameters * math.log(size) / 2 for score, each in zip(scores, fits, strict=True)]
     )
-    return with_seams(MapsMixture.of_gaussians(fits[best], np.ones(dimensions, bool)), seams)
+    model = Model.inherited(MapsMixture.of_gaussians(fits[best], np.ones(dimensions, bool)))
+    return with_seams(model.mixture, seams), with_seams(model.sampler(domain), seams)
 
 
 def _fitted(y: Array, count: int) -> Gaussians:

@@ -13,6 +13,7 @@ from ...engine.diagnostics import FEW_SAMPLES
 from ...engine.plan import Plan
 from ...records import Array, Record
 from ..family import Context, Family, Outcome, Proposal
+from ..gaussians import Gaussians
 from ..sample import Sample
 from .model import Model
 from .refinement import Refinement
@@ -34,6 +35,7 @@ class Learning(Record):
     step_evals: int  # The step may still spend this many evaluations.
     seams: Array  # (d,) The periodic axes are cut at these shares of their periods.
     model: Model | None = None  # This is what the finished steps have learned.
+    named: Gaussians | None = None  # These lie at the user's peaks. With few points, a fit may do worse than they do.
     searches: int = 0
     modes: int = 0  # The searches have found this many.
     wants_sampler: bool = True  # If False, a mixture is fitted only if the search finds what the survey hardly saw.
@@ -56,7 +58,10 @@ class MixtureFamily(Family[Learning]):
         if (survey := context.survey) is None:
             return None
         inherited, seams = _inherited(context)
-        context, state = _turned(context, seams), Learning(None, 0, seams, wants_sampler=context.may_repay or _is_blind(context))
+        context, state = (
+            _turned(context, seams),
+            Learning(None, 0, seams, wants_sampler=context.may_repay or _is_blind(context)),
+        )
         if inherited is not None and state.wants_sampler:
             return _settled(context, _fitting(context, state, Refinement(Model.inherited(inherited))))
         if self.is_required(context) or context.domain.unbounded.any():
@@ -86,13 +91,17 @@ class MixtureFamily(Family[Learning]):
         warnings = _unused_peaks(state.unused_peaks, context.domain.peaks.shape[1])
         if (model := state.model) is None:
             return Proposal("The search found no mode that needs a mixture.", warnings=warnings)
+        named = state.named and Model.with_modes(context, None, state.named, 0.0, exact=False)
+        models = {"peaks": named, "mixture": model}
         found = f"{state.searches} searches found {state.modes} new modes, and " if state.searches else ""
         return Proposal(
             f"{found}a mixture of {len(model.mixture.maps)} maps was fitted.".capitalize(),
-            {"mixture": with_seams(model.sampler(context.domain), state.seams)},
+            {name: with_seams(each.sampler(context.domain), state.seams) for name, each in models.items() if each},
             model=with_seams(model.mixture, state.seams) if context.survey.peaked else None,
             warnings=warnings,
-            may_have_missed=state.is_unsure and context.survey.effective_points < FEW_SAMPLES and not context.problem.channels,
+            may_have_missed=state.is_unsure
+            and context.survey.effective_points < FEW_SAMPLES
+            and not context.problem.channels,
         )
 
 
@@ -125,6 +134,7 @@ def _concluded(context: Context, state: Learning) -> Learning:
         state,
         step=None,
         model=model,
+        named=step.named or state.named,
         searches=state.searches + 1,
         modes=state.modes + (0 if found.modes is None else len(found.modes)),
         wants_search=found.has_weight,
@@ -164,7 +174,8 @@ def _turned(context: Context, seams: Array) -> Context:
 def _is_blind(context: Context) -> bool:
     """Return whether the survey has seen too little to show the integrand, or the user knows of more."""
     assert context.survey is not None
-    return context.survey.effective_points < FEW_SAMPLES or bool(context.domain.peaks.size)
+    survey = context.survey
+    return survey.effective_points < FEW_SAMPLES or survey.has_heavy_tail or bool(context.domain.peaks.size)
 
 
 def _sees_integrand(sample: Sample) -> bool:

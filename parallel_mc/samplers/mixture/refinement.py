@@ -30,7 +30,8 @@ from .target import Target
 ROUNDS = 10  # A refinement has at most this many.
 PROGRESS = 0.8  # A round that leaves more than this share of the misfit has stalled.
 AS_PROMISED = 0.3  # A fit is believed if fresh points are at least this share as efficient as its misfit predicts.
-POINTS_A_PARAMETER = 48  # A round has this many points for each parameter, where the stage allows.
+# A round has at least the first number of points for each parameter, and up to the second where the stage allows.
+LEAST_POINTS, POINTS_A_PARAMETER = 4, 48
 # Every point costs a density for each map, so more maps repay themselves only in a long run. A stage gets one more map
 # for so many evaluations, up to a most, and up to so many terms of d^2 in all.
 EVALS_A_MAP, MOST_MAPS, MAP_TERMS = 2**14, 12, 800
@@ -62,6 +63,7 @@ class Refinement(Record):
             return context.round(self.grids, self.grids.size, replicates=0)
         parameters = sum(2 * context.dimensions + len(each.terms) for each in self.model.mixture.maps)
         size = min(context.size, floor_power(max(POINTS_A_PARAMETER * parameters, context.size / 2, 1024)))
+        size = max(size, floor_power(min(LEAST_POINTS * parameters, context.evals_left / 2)))
         return context.round(self.model.training_sampler(context.domain), size, 2)
 
     def after(self, context: Context, sample: Sample) -> Refinement:

@@ -40,6 +40,10 @@ class Turned(Sampler, kind="turned"):
         return self.inner.shares
 
     @property
+    def overcounts(self) -> bool:  # type: ignore[override]
+        return self.inner.overcounts
+
+    @property
     def estimates(self) -> bool:  # type: ignore[override]
         return self.inner.estimates
 

@@ -18,6 +18,7 @@ from ..sampler import Cube
 from ..weights import tempered
 
 ROUNDS = 3
+TRIED_COMPONENTS = 3
 LEAST_ROUND = 256  # points, below which a profile cannot be learned
 ROUGH = 0.25  # a relative difference between neighbours on the profile, beyond which the sampler is not tried
 NEARLY_LEVEL = 0.97  # the efficiency of an axis map that no profile would beat
@@ -31,6 +32,7 @@ BY_SPREAD, BY_SIZE, BY_PRIOR = 0.6, 0.25, 0.15
 class ProfileState(Record):
     sampler: Any  # has a `profile`
     prior: AxisMap  # the first profile, of which a share always remains
+    component: int  # This watched component is followed.
     rounds: int = ROUNDS  # left
     sample: Sample | None = None  # of the last round
 
@@ -47,20 +49,26 @@ class ProfileFamily(Family[ProfileState]):
         """The sampler, with its leading coordinate moved towards the weight that the profile leaves unexplained."""
 
     def start(self, context: Context) -> ProfileState | None:
+        """One component alone shows the leading coordinate, the first that can. A spiky one would only add noise."""
         sample = context.best
         if sample is None or not 1 < context.dimensions <= self.most_dimensions or context.size < LEAST_ROUND:
             return None
-        is_seen = sample.efficiency * len(sample) > LEAST_POINTS * math.sqrt(context.dimensions)
-        if not is_seen or (sample.efficiency > NEARLY_LEVEL and not isinstance(context.leader, Cube)):
+        views = [sample.of_component(number) for number in range(len(sample.logs))]
+        uneven = [number for number, view in enumerate(views) if view.efficiency < NEARLY_LEVEL]
+        if len(views) == 1 and isinstance(context.leader, Cube):
+            uneven = [0]  # Even a nearly constant integrand gains from a net along its one direction.
+        for number in uneven[:TRIED_COMPONENTS]:
+            if sampler := self._fitted(context, views[number]):
+                return ProfileState(sampler, sampler.profile, number)
+        return None
+
+    def _fitted(self, context: Context, sample: Sample) -> Any:
+        if sample.efficiency * len(sample) <= LEAST_POINTS * math.sqrt(context.dimensions):
             return None
-        sample = sample.pick(
-            slice(0, int(max(SHAPE_POINTS, 4 * LEAST_POINTS * context.dimensions / sample.efficiency)))
-        )
+        needed = max(SHAPE_POINTS, 4 * LEAST_POINTS * context.dimensions / sample.efficiency)
+        sample = sample.pick(slice(0, int(needed)))
         weights = tempered(sample.log_weights, max(len(sample) / 50, 16))[0]
-        if not weights.any():
-            return None
-        sampler = self.first_sampler(context, sample, weights / weights.sum())
-        return sampler and ProfileState(sampler, sampler.profile)
+        return self.first_sampler(context, sample, weights / weights.sum()) if weights.any() else None
 
     def request(self, context: Context, state: ProfileState) -> Plan | None:
         return context.round(state.sampler, context.size, 2, nets=True) if state.rounds else None
@@ -69,16 +77,16 @@ class ProfileFamily(Family[ProfileState]):
         plan = outcome.plan
         preimages = plan.uniforms(context.task, 0, int(plan.cell_sizes[0]) * plan.points.replicates)[0][0]
         order = np.argsort(preimages, kind="stable")
-        sample = outcome.sample.pick(order)
+        sample = outcome.sample.of_component(state.component).pick(order)
         if sample.efficiency * len(sample) < LEAST_POINTS / 3:
             return replace(state, rounds=0, sample=None)
-        values = sample.weights * (sample.signs[0] if len(sample.signs) == 1 else 1)
+        values = sample.weights * sample.signs[0]
         profile = refined(state.sampler.profile, state.prior, preimages[order], values)
         # Moments are taken of what neighbours on the profile leave unexplained, so their noise ends when that does.
         padded = np.pad(sample.weights, 1, mode="reflect")
         excess = (sample.weights - (padded[:-2] + padded[2:]) / 2) * (sample.volume > 0) / sample.weights.sum()
         sampler = replace(self.realigned(context, state.sampler, sample, excess), profile=profile)
-        return ProfileState(sampler, state.prior, state.rounds - 1, sample)
+        return replace(state, sampler=sampler, rounds=state.rounds - 1, sample=sample)
 
     def finish(self, context: Context, state: ProfileState) -> Proposal:
         if state.sample is None:

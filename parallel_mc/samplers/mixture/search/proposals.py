@@ -27,6 +27,8 @@ class LocalProposals(ChartSampler):
 
     gaussians: Gaussians
 
+    overcounts = True
+
     @property
     def shares(self) -> Array:
         return np.full(len(self.gaussians), 1 / len(self.gaussians))

@@ -14,9 +14,10 @@ import numpy as np
 
 from ....problems.chart import open_of_user
 from ....problems.domain import Domain
-from ....records import Record
+from ....records import Array, Record
 from ...gaussians import Gaussians
 from ...sample import Sample
+from ...weights import log_sum
 
 POINTS = 16  # Each width gets this many points.
 RISE = 1.0  # The logarithm of the typical weight must rise this much above a wider Gaussian's. Less could be noise.
@@ -35,15 +36,17 @@ class Scales(Record):
     def evals(self) -> int:
         return len(self.gaussians) * POINTS
 
-    def peaks(self, sample: Sample) -> Gaussians:
-        """Return the Gaussians that fit a peak, given the points of all."""
+    def peaks(self, sample: Sample) -> tuple[Gaussians, Array]:
+        """Return the Gaussians that fit a peak, and the logarithms of their masses, given the points of all."""
         logs = np.sort(sample.log_weights.reshape(self.count, len(self.gaussians) // self.count, -1), axis=2)
         typical = logs[:, :, logs.shape[2] * 3 // 4]  # A peak at a corner of its region has zeros on most sides.
         wider = np.pad(typical[:, :-1], ((0, 0), (1, 0)), constant_values=-np.inf if self.are_named else np.inf)
         twice_wider = np.pad(wider[:, :-1], ((0, 0), (1, 0)), "edge")
         narrower = np.pad(typical[:, 1:], ((0, 0), (0, 1)), constant_values=-np.inf)
         is_maximum = (typical > wider) & (typical >= narrower)
-        return self.gaussians.pick(np.flatnonzero(is_maximum & (typical > np.minimum(wider, twice_wider) + RISE)))
+        which = np.flatnonzero(is_maximum & (typical > np.minimum(wider, twice_wider) + RISE))
+        log_masses = log_sum(logs.reshape(len(self.gaussians), -1).T) - math.log(len(sample))
+        return self.gaussians.pick(which), log_masses[which]
 
 
 def on_modes(modes: Gaussians) -> Scales:

@@ -68,6 +68,7 @@ class Search(Record):
     inspected: int = 0  # This many of the modes have been inspected for a spike.
     scales: Scales | None = None  # If given, the next round draws from these.
     lines: Gaussians | None = None  # If given, the next round draws along these.
+    named: Gaussians | None = None  # These have the places of the user's peaks, and the widths that were found.
     unused_peaks: int = 0  # The budget could not follow this many of the user's peaks.
 
     @staticmethod
@@ -99,12 +100,14 @@ class Search(Record):
         model, domain = self.model, context.domain
         sample = sample.in_units(model.log_units if model else context.pool.log_units)
         if self.scales is not None:
-            peaks = _optimisers(self.scales.peaks(sample))
-            search = replace(self, scales=None)._joined_by(context, peaks)
+            peaks, log_masses = self.scales.peaks(sample)
+            starts = [replace(each, log_mass=mass) for each, mass in zip(_optimisers(peaks), log_masses, strict=True)]
+            named = replace(peaks, weights=exp(log_masses - log_sum(log_masses))) if self.scales.are_named else None
+            search = replace(self, scales=None, named=named or self.named)._joined_by(context, starts)
         elif self.lines is not None and model:
             which = local_maxima(domain, sample, model.excess(context.problem, sample), UNEXPLAINED_STARTS)
-            starts = at_scores(domain, scores_at(domain, sample, which), np.full(len(which), POINT_WIDTH))
-            search = replace(self, lines=None)._joined_by(context, _optimisers(starts))
+            maxima = at_scores(domain, scores_at(domain, sample, which), np.full(len(which), POINT_WIDTH))
+            search = replace(self, lines=None)._joined_by(context, _optimisers(maxima))
         else:
             excess = None if model is None else model.excess(context.problem, sample)
             optimisers = moved(self.optimisers, sample, domain, excess)

@@ -1,4 +1,8 @@
-"""Check points: no fibre passes through them, so they show how far a train is from the integrand."""
+"""Held-out points, at which a tensor train is compared with the integrand.
+
+A train matches the integrand at the points that it interpolates, however poor it is elsewhere, so only other points
+can show its error. They also show where the next sweep of the interpolation should look.
+"""
 
 from __future__ import annotations
 
@@ -10,43 +14,47 @@ import numpy as np
 
 from ...records import Array, Record
 from ..weights import scattered
-from .allowance import UNMET
+from .bias_bound import MISSABLE_HITS
 from .measures import Measure
-from .sweep import MOST_RANK
 
 
 @dataclass(frozen=True)
 class Checks(Record):
-    points: Array  # (d, n) in the train's coordinates
-    variables: Array  # (d, n) of its polynomials
-    values: Array  # (components, n) in units that make each component's root mean square about 1
-    masses: Array  # (n,) the share of the domain that each point stands for
+    points: Array  # (d, n) These are in the train's coordinates.
+    variables: Array  # (d, n) These are the arguments of the train's polynomials at the points.
+    values: Array  # (components, n) The integrand is scaled so that each component's root mean square is about 1.
+    shares: Array  # (n,) Each point stands for this share of the domain.
 
     @staticmethod
-    def at(measures: list[Measure], points: Array, values: Array, masses: Array) -> Checks:
+    def at(measures: list[Measure], points: Array, values: Array, shares: Array) -> Checks:
         variables = np.array([measure.variable(row) for measure, row in zip(measures, points, strict=True)])
-        return Checks(points, variables, values, masses)
+        return Checks(points, variables, values, shares)
 
     def joined(self, other: Checks) -> Checks:
         pairs = zip(self.__getstate__().values(), other.__getstate__().values(), strict=True)
         return Checks(*(np.concatenate(pair, axis=-1) for pair in pairs))
 
     def norm(self, values: Array) -> float:
-        """Of (components, n) values at the points: the largest component's root mean square."""
-        return math.sqrt((values**2 @ self.masses).max())
+        """Return the largest root mean square of any component, given (components, n) values at the points."""
+        return math.sqrt((values**2 @ self.shares).max())
 
     @cached_property
     def spread(self) -> float:
-        """The residual that a constant would leave."""
-        return self.norm(self.values - (self.values @ self.masses / self.masses.sum())[:, None])
+        """The integrand's standard deviation, which is the residual that a constant would leave."""
+        mean = self.values @ self.shares / self.shares.sum()
+        return self.norm(self.values - mean[:, None])
 
-    def flaw(self, differences: Array, samples: int) -> Array:
-        """The point at which so many samples could miss most of a difference, as (3, 1) flaws."""
+    def worst_flaw(self, differences: Array, samples: int) -> Array:
+        """Return the point where so many samples could miss most of the difference, as a flaw for `BiasBound`."""
         heights = np.abs(differences).max(axis=0)
-        at = (heights * np.minimum(self.masses, UNMET / samples)).argmax()
-        return np.array([[heights[at]], [self.masses[at]], [0.0]])
+        worst = (heights * np.minimum(self.shares, MISSABLE_HITS / samples)).argmax()
+        return np.array([[heights[worst]], [self.shares[worst]], [0.0]])
 
-    def drawn_by(self, values: Array) -> Array:
-        """(d, m) of the points, by priority sampling: those of the largest values alone would be much alike."""
-        priorities = np.abs(values).max(axis=0) * np.sqrt(self.masses) / scattered(len(self.masses))
-        return self.points[:, np.argsort(-priorities, kind="stable")[:MOST_RANK]]
+    def ranked_by(self, values: Array) -> Array:
+        """Return the (d, n) points in an order that favours those which add most to the norm of these values.
+
+        This is priority sampling. A strict order would begin with points that all lie on the same peak.
+        """
+        sizes = np.abs(values).max(axis=0) * np.sqrt(self.shares)
+        priorities = sizes / scattered(len(sizes))
+        return self.points[:, np.argsort(-priorities, kind="stable")]

@@ -1,4 +1,9 @@
-"""The rounds of cross interpolation: fibres, which are lines along one axis, and the search that checks a train."""
+"""The rounds of evaluations with which a tensor train is fitted and checked.
+
+A round of `Fibres` evaluates the integrand on lines along one axis, as cross interpolation needs. A `Search` evaluates
+it at random points, to find where a train is wrong. Both are cut into blocks that workers share, like any other round,
+but they send values back to the master instead of estimating the integral.
+"""
 
 from __future__ import annotations
 
@@ -18,16 +23,17 @@ from ...problems.undefined import undefined_counts
 from ...records import Array, Integers
 from ...scale import shifted
 from ..design import block_size, weighted_values
-from .allowance import BULK
-from .coordinates import laws, of_unit, place
+from .bias_bound import ORDINARY_RANK
+from .coordinates import distributions, from_unit, to_user
 from .train import TensorTrain
 
-Placed = tuple[Array, Array, Weights]  # (d, n) points in the train's and in the user's coordinates, and their weights
+# A block has its (d, n) points in the train's coordinates, the same in the user's coordinates, and their Jacobians.
+Placed = tuple[Array, Array, Weights]
 
 
 @dataclass(frozen=True, kw_only=True)
 class Evaluations(DivisiblePlan):
-    """A round that brings values to the master, times their Jacobians. Its mean is no estimate of the integral."""
+    """A round that sends the master values of the integrand, each multiplied by its Jacobian."""
 
     counts: bool = False
 
@@ -35,16 +41,16 @@ class Evaluations(DivisiblePlan):
 
     @abstractmethod
     def coordinates(self, task: Task, round_: int, block: int) -> Array:
-        """The block's (d, n) points."""
+        """Return the block's (d, n) points, in the train's coordinates."""
 
     @abstractmethod
     def reported(self, drawn: Placed, values: Array, exponents: Integers) -> dict[str, Any]:
-        """The rows for the master, from the block's (components, n) values in units of 2 ** exponents."""
+        """Return what the master gets, given the block's (components, n) values in units of 2 ** exponents."""
 
     def draw(self, task: Task, round_: int, block: int) -> Placed:
         points = self.coordinates(task, round_, block)
         x = points.copy()
-        return points, x, place(task.problem.domain, x)
+        return points, x, to_user(task.problem.domain, x)
 
     def points_of(self, drawn: Placed) -> Array:
         return drawn[1]
@@ -54,6 +60,7 @@ class Evaluations(DivisiblePlan):
         return task.problem.integrand(x.copy(), task.form, lambda: x)
 
     def score(self, task: Task, drawn: Placed, raw: Array) -> Samples:
+        """Count the values that are undefined or that `evaluate` marked as failed, and report them as 0."""
         sums = undefined_counts(task.problem, raw, drawn[2]) | {"failed": int((raw == np.inf).any())}
         sums["raised"] += int((raw[0] == np.inf).sum())
         raw = np.where(raw < np.inf, raw, -np.inf if task.form.log else 0.0)
@@ -68,10 +75,10 @@ class Evaluations(DivisiblePlan):
 
 @dataclass(frozen=True, kw_only=True)
 class Fibres(Evaluations):
-    """Every combination of one column from each factor, the last changing fastest."""
+    """The points that combine one column from each factor in every way, with the last factor changing fastest."""
 
-    factors: tuple[Array, ...]  # whose rows, stacked, are the axes in this order:
-    axes: tuple[int, ...]
+    factors: tuple[Array, ...]  # Each has a row for each of its axes, and a column for each of its points.
+    axes: tuple[int, ...]  # The rows of all the factors belong to these axes, in this order.
 
     @staticmethod
     def of(task: Task, axes: tuple[int, ...], *factors: Array) -> Fibres:
@@ -85,11 +92,14 @@ class Fibres(Evaluations):
         return points
 
     def evaluate(self, task: Task, drawn: Placed, start: int, stop: int) -> Array:
-        """Infinite if the integrand fails far out in a law's tails, where nodes lie but no sample would ever fall."""
+        """Return the integrand's values, or infinities if it raises an error and some axis is a distribution.
+
+        Nodes lie further out in a distribution's tails than any sample would, so a failure there ends only the train.
+        """
         try:
             return super().evaluate(task, drawn, start, stop)
         except IntegrandError:
-            if not laws(task.problem.domain):
+            if not distributions(task.problem.domain):
                 raise
             return np.full((task.form.components, stop - start), np.inf)
 
@@ -99,25 +109,26 @@ class Fibres(Evaluations):
 
 @dataclass(frozen=True, kw_only=True)
 class Search(Evaluations):
-    """Random points, of which each block reports those at which a train is furthest off."""
+    """Uniform random points. Each block reports only those at which the train is furthest from the integrand."""
 
     train: TensorTrain
-    exponent: Integers  # the train is in units of 2 ** exponent
+    exponent: Integers  # The train is in units of 2 ** exponent.
 
     def coordinates(self, task: Task, round_: int, block: int) -> Array:
         (start, stop), domain = self.span(block), task.problem.domain
-        return of_unit(domain, random_points(stream(task.seed, round_, block), domain.dimensions, stop - start))
+        return from_unit(domain, random_points(stream(task.seed, round_, block), domain.dimensions, stop - start))
 
     def reported(self, drawn: Placed, values: Array, exponents: Integers) -> dict[str, Any]:
         points, x, _ = drawn
-        own = shifted(values, exponents[:, :1] - self.exponent[:, None])
-        heights = np.abs(own - self.train(self.train.variables(points, x))).max(axis=0)
-        worst = np.sort(np.argpartition(-heights, min(BULK, len(heights) - 1))[:BULK])
+        scaled = shifted(values, exponents[:, :1] - self.exponent[:, None])
+        heights = np.abs(scaled - self.train(self.train.variables(points, x))).max(axis=0)
+        order = np.argpartition(-heights, min(ORDINARY_RANK, len(heights) - 1))
+        worst = np.sort(order[:ORDINARY_RANK])
         rows = {"values": values, "exponents": exponents, "points": points, "heights": heights}
         return {name: each[..., worst] for name, each in rows.items()}
 
 
 def values_in_units(tally: Tally, exponent: Integers) -> Array:
-    """The (components, n) values that a round has reported, in units of 2 ** exponent."""
+    """Return the (components, n) values that a round has reported, in units of 2 ** exponent."""
     rows: dict[str, Any] = tally.rows
     return shifted(rows["values"], rows["exponents"] - exponent[:, None])

@@ -1,6 +1,11 @@
-"""The measure of each kind of axis, with its orthogonal polynomials on any panel, and nodes to interpolate at.
+"""Orthonormal polynomials for each kind of axis, and interpolation at their Gauss nodes.
 
-Panels and nodes are in the train's coordinates, which `coordinates` describes.
+A tensor train is integrated exactly, so its polynomials must be orthonormal under the probability measure of their
+axis, on any panel (subinterval) of it. An interval has Legendre's polynomials. For a distribution, the Stieltjes
+procedure finds their recurrence by quadrature. The nodes are the eigenvalues of its Jacobi matrix, as in the method of
+Golub and Welsch.
+
+Panels and nodes are given in normal scores on the axis of a distribution, and in unit coordinates on any other.
 """
 
 from __future__ import annotations
@@ -16,43 +21,43 @@ import numpy as np
 from ...problems.axes.distributed import Distributed
 from ...problems.domain import Domain
 from ...records import Array
-from .coordinates import REACH, laws, quantiles
+from .coordinates import LARGEST_SCORE, distributions, quantiles
 from .train import polynomials
 
-MOST_NODES = 32  # of a panel: more suit entire functions, fewer make the train cheaper to evaluate
-GOLDEN = (math.sqrt(5) - 1) / 2  # its multiples, modulo 1, spread evenly
-QUADRATURE_NODES = 48  # for each unit of normal score, to integrate products of two polynomials
-LIGHT_TAIL = 4.5  # the growth of a quantile from half the reach to all of it: 4 for an exponential tail
-LEAST_REACH = 8.0  # to which a law's quantiles must work; the mass beyond is 6e-16
-EXACT_MOMENTS = 2e-14  # by which two quadratures of a law's moments may differ
+MOST_NODES = 32  # A panel has at most this many nodes. More suit very smooth functions, but slow every sample.
+GOLDEN = (math.sqrt(5) - 1) / 2  # The multiples of this number spread evenly, modulo 1.
+QUADRATURE_NODES = 48  # So many nodes for each unit of normal score integrate the product of two polynomials.
+LIGHT_TAIL = 4.5  # In a light tail, doubling the score multiplies the quantile by less. An exponential tail has 4.
+LEAST_REACH = 8.0  # A distribution's quantiles must work up to this score. The probability beyond it is 6e-16.
+EXACT_MOMENTS = 2e-14  # Moments count as exact if two quadratures agree to this relative error.
 
 
 class Measure(ABC):
-    """A probability measure on an interval of one of the train's coordinates."""
+    """A probability measure on one axis."""
 
     ends: ClassVar[tuple[float, float]]
     in_user_units: ClassVar[bool] = False
 
     def variable(self, points: Array) -> Array:
-        """What the polynomials are polynomials in."""
+        """Return the argument of the polynomials at these coordinates."""
         return points
 
     @abstractmethod
     def middle(self, low: float, high: float) -> float:
-        """Where to split a panel."""
+        """Return the point at which to halve a panel."""
 
     @abstractmethod
     def orthonormal(self, low: float, high: float) -> tuple[Array, Array]:
-        """The (3, MOST_NODES + 1) recurrence of a panel's polynomials, and their integrals."""
+        """Return the (3, MOST_NODES + 1) recurrence of a panel's polynomials, and their integrals."""
 
     def locate(self, variable: Array, low: float, high: float) -> Array:
-        """The inverse of `variable` on a panel, which need not be exact."""
+        """Invert `variable` on a panel. This only places nodes, so it need not be exact."""
         return variable
 
 
 @dataclass(frozen=True)
 class Uniform(Measure):
-    """Legendre polynomials."""
+    """The uniform measure on the unit interval, with Legendre's polynomials."""
 
     ends = (0.0, 1.0)
 
@@ -68,12 +73,12 @@ class Uniform(Measure):
 
 @dataclass(frozen=True)
 class Scores(Measure):
-    """Polynomials in the normal score, which any law has: Hermite's, if there is one panel."""
+    """Any continuous distribution, with polynomials in its normal score. On a single panel they are Hermite's."""
 
-    ends = (-REACH, REACH)
+    ends = (-LARGEST_SCORE, LARGEST_SCORE)
 
     def middle(self, low: float, high: float) -> float:
-        return 2 * math.tan((math.atan(low / 2) + math.atan(high / 2)) / 2)  # nearer to where the mass is
+        return 2 * math.tan((math.atan(low / 2) + math.atan(high / 2)) / 2)  # This leans towards the mass at 0.
 
     def orthonormal(self, low: float, high: float) -> tuple[Array, Array]:
         return _stieltjes(self, low, high)
@@ -81,7 +86,7 @@ class Scores(Measure):
 
 @dataclass(frozen=True)
 class Law(Scores):
-    """Polynomials in the user's coordinate: Jacobi's for a beta law, Laguerre's for a gamma law, and so on."""
+    """A distribution with polynomials in its own variable, such as Jacobi's for a beta or Laguerre's for a gamma."""
 
     axis: Distributed
 
@@ -95,10 +100,10 @@ class Law(Scores):
         return np.interp(variable, known, scores)
 
 
-def measures(domain: Domain) -> list[Measure] | None:
-    """One for each axis. None if a law is discrete, or if its quantiles do not reach its tails."""
+def measures_of(domain: Domain) -> list[Measure] | None:
+    """Return the measure of each axis, or None if a distribution is discrete or its quantiles fail in its tails."""
     found: list[Measure] = [Uniform()] * domain.dimensions
-    for axis in laws(domain):
+    for axis in distributions(domain):
         single = axis if isinstance(axis, Distributed) else None
         if min(map(abs, axis.reach)) < LEAST_REACH or (single and single.discrete):
             return None
@@ -108,58 +113,66 @@ def measures(domain: Domain) -> list[Measure] | None:
 
 @lru_cache(maxsize=256)
 def _measure_of(axis: Distributed) -> Measure:
-    """A law gets its own polynomials if its tails are light enough for them to converge, and its moments are exact."""
+    """Prefer a distribution's own polynomials. They need light tails to converge, and moments that are exact."""
     if axis.normal:
         return Scores()
     law = Law(axis)
     with np.errstate(all="ignore"):
-        centre, half, whole = law.variable(REACH * np.array([[0.0, 0.0], [-0.5, 0.5], [-1.0, 1.0]]))
+        centre, half, whole = law.variable(LARGEST_SCORE * np.array([[0.0, 0.0], [-0.5, 0.5], [-1.0, 1.0]]))
         if not (np.abs(whole - centre) <= LIGHT_TAIL * np.abs(half - centre)).all():
             return Scores()
         rules = [_quadrature(law, *law.ends, nodes) for nodes in (QUADRATURE_NODES, QUADRATURE_NODES // 2)]
-        first, second = (np.array([weights @ (x - centre[0]) ** power for power in (1, 2)]) for _, weights, x in rules)
-        exact = np.abs(first - second) <= EXACT_MOMENTS * first[1] ** np.array([0.5, 1])
+        fine, coarse = (np.array([weights @ (x - centre[0]) ** power for power in (1, 2)]) for _, weights, x in rules)
+        scales = fine[1] ** np.array([0.5, 1])
+        exact = np.abs(fine - coarse) <= EXACT_MOMENTS * scales
     return law if exact.all() else Scores()
 
 
 @dataclass(frozen=True)
 class Rule:
-    """Interpolation on one panel. Values are weighted: times `roots`, so that their norm is near the function's."""
+    """Interpolation at m nodes on one panel."""
 
     nodes: Array  # (m,)
-    roots: Array  # (m,) square roots of the nodes' weights
-    to_values: Array  # (m, m) from coefficients to weighted values
-    to_coefficients: Array  # (m, m) from plain values
-    at_ends: Array  # (2, m) the polynomials at the panel's ends
-    recurrence: Array
-    means: Array
+    root_weights: Array  # (m,) These are the square root_weights of the nodes' quadrature weights.
+    to_values: Array  # (m, m) This turns coefficients into values at the nodes, each times its root weight.
+    to_coefficients: Array  # (m, m) This turns plain values at the nodes into coefficients.
+    at_ends: Array  # (2, m) These are the polynomials' values at the ends of the panel.
+    recurrence: Array  # (3, m)
+    means: Array  # (m,) These are the polynomials' integrals.
 
     @property
     def mass(self) -> float:
+        """The probability of the panel."""
         return float(self.means[0]) ** 2
 
 
 @lru_cache(maxsize=2048)
 def rule(measure: Measure, low: float, high: float, size: int, axis: int) -> Rule:
-    """Gauss's nodes, moved a little, and differently on each axis.
+    """Return the rule whose nodes are Gauss's, moved a little and by a different amount on each axis.
 
-    Random points never meet the centre of an axis or the diagonal x = y, so integrands are often undefined there.
+    Random points never meet the centre of an axis or the diagonal x = y, so users' integrands are often undefined
+    there. Gauss's own nodes would meet both.
     """
     recurrence, means = measure.orthonormal(low, high)
-    centres, couplings, recurrence = recurrence[1, 1 : size + 1], 1 / recurrence[0, 1:size], recurrence[:, :size]
+    centres, couplings = recurrence[1, 1 : size + 1], 1 / recurrence[0, 1:size]
+    recurrence = recurrence[:, :size]
     gauss = np.linalg.eigvalsh(np.diag(centres) + np.diag(couplings, -1))
     gaps = np.diff(gauss)
     shift = 0.02 + 0.1 * (axis * GOLDEN % 1)
     nodes = measure.locate(gauss + shift * np.append(gaps, -gaps[-1] / 2), low, high)
     values = polynomials(recurrence, measure.variable(np.append(nodes, (low, high)))).T
     values, at_ends = values[:size], values[size:]
-    roots = 1 / np.linalg.norm(values, axis=1)
-    weighted = values * roots[:, None]
-    return Rule(nodes, roots, weighted, np.linalg.inv(weighted) * roots, at_ends, recurrence, means[:size])
+    root_weights = 1 / np.linalg.norm(values, axis=1)
+    weighted = values * root_weights[:, None]
+    to_coefficients = np.linalg.inv(weighted) * root_weights
+    return Rule(nodes, root_weights, weighted, to_coefficients, at_ends, recurrence, means[:size])
 
 
 def _recurrence(root_mass: float, centres: Array, couplings: Array) -> Array:
-    """From the Jacobi matrix: t p_j = b_(j+1) p_(j+1) + a_j p_j + b_j p_(j-1), with centres a and couplings b."""
+    """Return the recurrence in the form that evaluates a train, given the centres a and couplings b of a Jacobi matrix.
+
+    The polynomials satisfy t p_j = b_(j+1) p_(j+1) + a_j p_j + b_j p_(j-1), and p_0 is 1 / root_mass.
+    """
     scale = 1 / np.append(root_mass, couplings)
     return np.array([scale, np.append(0, centres), np.append([0, 0], couplings[:-1]) * scale])
 
@@ -171,7 +184,7 @@ def _gauss_legendre(size: int) -> tuple[Array, Array]:
 
 @lru_cache(maxsize=256)
 def _quadrature(measure: Scores, low: float, high: float, size: int = QUADRATURE_NODES) -> tuple[Array, Array, Array]:
-    """Scores, their weights, and the variable there, for a panel."""
+    """Return the scores and weights of a quadrature for the normal density on a panel, and the variable at each."""
     edges = np.array([low, *range(math.floor(low) + 1, math.ceil(high)), high])
     nodes, weights = _gauss_legendre(size)
     halves = np.diff(edges)[:, None] / 2
@@ -182,6 +195,7 @@ def _quadrature(measure: Scores, low: float, high: float, size: int = QUADRATURE
 
 @lru_cache(maxsize=256)
 def _stieltjes(measure: Scores, low: float, high: float) -> tuple[Array, Array]:
+    """Return a panel's recurrence and integrals, by making each polynomial orthogonal to the two before it."""
     _, weights, t = _quadrature(measure, low, high)
     root_mass = math.sqrt(weights.sum())
     centres, couplings = np.zeros((2, MOST_NODES))

@@ -1,4 +1,11 @@
-"""Pivots: the few points at which a set of functions is best told apart."""
+"""Chooses interpolation points, or pivots, by Gaussian elimination with partial pivoting.
+
+A combination of r known functions is determined by its values at r points. If the matrix of the functions' values at
+those points is nearly singular, then interpolation amplifies every error. Elimination picks the points greedily so
+that the determinant is large, as in the discrete empirical interpolation method.
+
+The pivots are nested: each point on the first i + 1 axes is a pivot on the first i axes with one more coordinate.
+"""
 
 from __future__ import annotations
 
@@ -8,53 +15,44 @@ import numpy as np
 
 from ...records import Array, Integers, Record
 
-DOMINANT = 1.1  # the gain in volume for which a row is still swapped: less costs time and gains little
-
 
 @dataclass(frozen=True)
 class Pivots(Record):
-    """r points on the first i axes of a sweep, for r orthonormal functions of those axes."""
+    """The r interpolation points for r orthonormal functions of the first i axes that a sweep has visited."""
 
-    points: Array  # (i, r) in the train's coordinates
-    values: Array  # (r, r) with a row for each point
-    inverse: Array  # (r, r) from the values of a function in their span to its coefficients
+    points: Array  # (i, r) These are in the train's coordinates.
+    values: Array  # (r, r) Each row holds the functions' values at one point.
+    inverse: Array  # (r, r) This turns a combination's values at the points into its coefficients.
 
     @property
     def rank(self) -> int:
         return len(self.values)
 
-    def extended(self, nodes: Array, roots: Array, weighted: Array) -> Pivots:
-        """The pivots of s functions of one more axis, among these points times its m nodes.
+    def extended(self, nodes: Array, root_weights: Array, functions: Array) -> Pivots:
+        """Return the pivots for s functions of one more axis, chosen among all pairs of a pivot and a node.
 
-        `weighted` is (r, m, s): their coefficients in these functions at each node, times the node's root weight.
+        nodes, root_weights: the m nodes of the new axis, and the square roots of their quadrature weights.
+        functions: (r, m, s) their coefficients in the present r functions at each node, times the node's root weight.
         """
+        # The rows are weighted, or the pivots would drift to the tails, where polynomials are large but mass is not.
         sizes = np.linalg.norm(self.values, axis=1)
-        candidates = ((self.values / sizes[:, None]) @ weighted.reshape(self.rank, -1)).reshape(-1, weighted.shape[2])
-        rows = maxvol(candidates)
-        point, node = np.divmod(rows, len(nodes))
-        chosen, scale = candidates[rows], sizes[point] / roots[node]
-        points = np.vstack([self.points[:, point], nodes[node]])
+        candidates = (self.values / sizes[:, None]) @ functions.reshape(self.rank, -1)
+        candidates = candidates.reshape(-1, functions.shape[2])
+        rows = pivot_rows(candidates)
+        pivot, node = np.divmod(rows, len(nodes))
+        points = np.vstack([self.points[:, pivot], nodes[node]])
+        chosen, scale = candidates[rows], sizes[pivot] / root_weights[node]
         return Pivots(points, chosen * scale[:, None], np.linalg.inv(chosen) / scale)
 
 
-NO_AXES = Pivots(np.zeros((0, 1)), np.ones((1, 1)), np.ones((1, 1)))
+NO_AXES = Pivots(np.zeros((0, 1)), np.ones((1, 1)), np.ones((1, 1)))  # Before any axis, the only function is 1.
 
 
-def maxvol(matrix: Array) -> Integers:
-    """r rows of an (n, r) matrix of full rank, whose determinant no swap of one row raises much (Goreinov 2010)."""
-    rest, rows = matrix.T.copy(), np.zeros(matrix.shape[1], np.int64)
-    for j, column in enumerate(rest):  # Gaussian elimination with partial pivoting gives the start
-        rows[j] = at = np.abs(column).argmax()
-        rest[j + 1 :] -= rest[j + 1 :, at, None] * (column / column[at])
-    if len(rows) == 1:
-        return rows
-    weights = np.linalg.inv(matrix[rows]).T @ matrix.T  # (r, n): each row as a sum of the chosen ones
-    for _ in range(2 * len(rows)):
-        j, at = divmod(int(np.abs(weights).argmax()), len(matrix))
-        if abs(weights[j, at]) <= DOMINANT:
-            break
-        change = weights[:, at].copy()
-        change[j] -= 1
-        weights -= change[:, None] * (weights[j] / weights[j, at])
-        rows[j] = at
+def pivot_rows(matrix: Array) -> Integers:
+    """Return the r rows that Gaussian elimination with partial pivoting picks from an (n, r) matrix of full rank."""
+    columns = matrix.T.copy()
+    rows = np.zeros(len(columns), np.int64)
+    for j, column in enumerate(columns):
+        rows[j] = row = np.abs(column).argmax()
+        columns[j + 1 :] -= columns[j + 1 :, row, None] * (column / column[row])
     return rows

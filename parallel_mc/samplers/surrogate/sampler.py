@@ -1,4 +1,8 @@
-"""The sampler that subtracts a train from the integrand, and adds the train's integral to every term."""
+"""Uniform sampling with a tensor train as a control variate.
+
+Each sample is the integrand, less the train at the same point, plus the train's exact integral. The estimate is
+therefore unbiased however poor the train is, and its variance is that of the difference alone.
+"""
 
 from __future__ import annotations
 
@@ -16,27 +20,26 @@ from ...scale import LN2, exponent_for, shifted
 from ..sample import Sample
 from ..sampler import Cube, Drawn, Layout
 from ..weights import exp, log
-from .allowance import Unseen
-from .coordinates import of_sample, of_unit, place
+from .bias_bound import BiasBound
+from .coordinates import from_sample, from_unit, to_user
 from .train import TensorTrain
 
-POOLED_DIGITS = 1e-12  # the relative accuracy of a value that is known by its logarithm, at a point known by its score
+# Training keeps its points as normal scores and its values as logarithms, so they have only this relative accuracy.
+KEPT_ACCURACY = 1e-12
 
 
 @dataclass(frozen=True)
 class Subtraction(Cube, kind="surrogate"):
-    """Uniform points. The estimate is unbiased however poor the train, since its integral is exact."""
-
     train: TensorTrain
-    exponent: Integers  # (components,) the train is in units of 2 ** exponent
-    unseen: Unseen
+    exponent: Integers  # (components,) The train is in units of 2 ** exponent.
+    unseen: BiasBound  # This bounds the part of the difference that the samples may miss.
 
     method = "surrogate"
     divisible = False
-    reusable = False  # the train's integral holds for one problem's laws alone
+    reusable = False  # The train's integral would be wrong for a problem with other distributions.
 
     @property
-    def allowance(self) -> Unseen:
+    def allowance(self) -> BiasBound:
         return self.unseen
 
     def seconds(self, dimensions: int) -> float:
@@ -47,11 +50,12 @@ class Subtraction(Cube, kind="surrogate"):
 
     def draw(self, problem: Integral, u: Array, layout: Layout, keep: bool) -> Drawn:
         rows = {"u": u.copy(), "log_volume": np.zeros(u.shape[1])} if keep else {}
-        points = of_unit(problem.domain, u).copy()
-        weights = place(problem.domain, u)
+        points = from_unit(problem.domain, u).copy()
+        weights = to_user(problem.domain, u)
         return Drawn(u, weights, layout, rows, controls=self.train.variables(points, u))
 
     def controlled(self, samples: Samples, drawn: Drawn) -> Samples:
+        """Return the samples less the train and plus its integral, in units that are large enough for both."""
         exponent = exponent_for(self.exponent.astype(float))
         if samples.exponent is not None:
             exponent = np.maximum(exponent, samples.exponent)
@@ -60,16 +64,19 @@ class Subtraction(Cube, kind="surrogate"):
         return replace(samples, values=differences + shifted(self.train.integral[:, None], by), exponent=exponent)
 
     def left_to_sample(self, problem: Integral, points: Sample) -> Array:
-        watch, own = watched(len(self.exponent)), of_sample(problem.domain, points)
-        x, log_units = own.copy(), LN2 * self.exponent[watch, None] + points.log_volume
+        """Return the log weights that these training points have once the train is subtracted from their values."""
+        components = watched(len(self.exponent))
+        coordinates = from_sample(problem.domain, points)
+        x = coordinates.copy()
         if any(basis.in_user_units for basis in self.train.bases):
-            place(problem.domain, x)
+            to_user(problem.domain, x)
+        log_units = LN2 * self.exponent[components, None] + points.log_volume
         values = points.signs * exp(points.logs - log_units)
-        differences = np.abs(values - self.train(self.train.variables(own, x))[watch])
-        return log(np.maximum(differences - POOLED_DIGITS * np.abs(values), 0)) + log_units
+        differences = np.abs(values - self.train(self.train.variables(coordinates, x))[components])
+        return log(np.maximum(differences - KEPT_ACCURACY * np.abs(values), 0)) + log_units
 
     def doubts(self, estimate: Estimate) -> list[str]:
-        if not self.unseen.surprised(estimate.spread, estimate.exponent).any():
+        if not self.unseen.met_new_feature(estimate.spread, estimate.exponent).any():
             return []
         return [
             "a few samples met a narrow feature that the integrand's smooth surrogate lacks, so the error is "

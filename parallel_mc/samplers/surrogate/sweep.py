@@ -1,8 +1,13 @@
-"""One sweep of cross interpolation (Oseledets and Tyrtyshnikov 2010), as a pure state machine.
+"""One sweep of tensor-train cross interpolation (Oseledets and Tyrtyshnikov 2010), as an immutable state.
 
-The sweep visits the axes in turn. A visit evaluates the fibres along its axis, through the pivots of the axes behind
-and of those ahead, and refines the mesh until they are resolved. A singular value decomposition then gives the core,
-and pivots for one more axis. The next sweep runs the other way, with a few extra pivots so that ranks can grow.
+A fibre is a line along one axis, on which all other coordinates are fixed. A sweep visits the axes in turn:
+
+1. The integrand is evaluated on fibres along the axis. They combine each pivot on the axes already visited with each
+   of a few points on the axes still ahead, which are called the columns.
+2. The mesh of the axis is refined until its polynomials resolve the fibres.
+3. A singular value decomposition of the fibres gives the axis's core of the train, and pivots that include this axis.
+
+The next sweep runs the other way. Its columns are the pivots of this one, and some extra points so that ranks can grow.
 """
 
 from __future__ import annotations
@@ -15,208 +20,222 @@ import numpy as np
 
 from ...records import Array, Record
 from .measures import Measure, rule
-from .mesh import SPARE, Mesh, Panel, adapted, basis, decays, flaws, mesh_error, node_count, rules
+from .mesh import LAST, Mesh, Panel, adapted, basis_of, flaws_of, mesh_error, node_count, rules_of, tails_of
 from .pivots import NO_AXES, Pivots
 from .train import Basis, TensorTrain
 
-LEAST_EXTRA = 2  # pivots beyond the rank, so that a rank that is too low shows
-MOST_RANK = 48
-LEEWAY = 10.0  # times the tolerance that a mesh may leave, rather than ask for another round
-MOST_REFINEMENTS = 5  # of one visit; the next sweep goes on from there
-NOISE = 1e-3  # an unresolved part below this, which refinement does not lower, is left to the samples
-AT_A_KINK = 10.0  # the factor by which two halvings lower it there is 8, or about
-PAYING = 2.0  # the factor by which two refinements must lower it
+LEAST_EXTRA = 2  # A visit has at least this many more columns than the last rank, so that too low a rank shows.
+MOST_RANK = 48  # Higher ranks would fit more integrands, but each sample costs the square of the rank.
+LEEWAY = 10.0  # A mesh may miss its tolerance by this factor, which saves a round of refinement.
+MOST_REFINEMENTS = 5  # A visit refines its mesh at most this often. The next sweep goes on from there.
+NOISE = 1e-3  # An error below this is taken for noise, and left to the samples, if two refinements do not halve it.
+KINK_GAIN = 10.0  # Two refinements lower the error at a kink by about 8, and that of a smooth function by far more.
 
 
 @dataclass(frozen=True)
 class Columns(Record):
-    """The points on the axes ahead that a visit's fibres pass through."""
+    """The points on the axes ahead through which the fibres of one visit pass."""
 
-    points: Array  # (axes ahead, n): pivots of the last sweep, then extra points
-    inverse: Array  # as in `Pivots`, for the former
+    points: Array  # (axes ahead, n) The pivots of the last sweep come first, and then the extra points.
+    inverse: Array  # This is `Pivots.inverse` of those pivots. It is empty in the first sweep.
     most_rank: int
 
 
 @dataclass(frozen=True)
-class Visited(Record):
-    """What the visit of one axis left."""
+class Visit(Record):
+    """The result of visiting one axis. Its tails and flaws are relative to the norm of the integrand."""
 
     mesh: Mesh
-    decay: list[Array]  # as from `decays`, relative to the norm of the function
-    flaws: Array  # as from `flaws`, likewise
+    tails: list[Array]  # These show how the coefficients decay on each panel, as from `tails_of`.
+    flaws: Array  # These are the places where the mesh may be off, as from `flaws_of`.
     basis: Basis
     core: Array
-    pivots: Pivots  # on the axes up to this one; unused after the last
-    saturated: bool  # whether the rank might be higher, had there been more columns
+    pivots: Pivots  # These cover the axes up to and including this one.
+    is_saturated: bool  # True if more columns might have shown a higher rank.
 
 
 @dataclass(frozen=True)
 class Sweep(Record):
-    """Tuples run over the axes in the order of their visits."""
+    """Evaluate `fibres`, call `after`, and repeat until `is_finished`. Tuples follow the order of the visits."""
 
     axes: tuple[int, ...]
-    meshes: tuple[Mesh, ...]  # that the visits begin with
+    meshes: tuple[Mesh, ...]
     columns: tuple[Columns, ...]
-    tolerance: float  # for the meshes, relative to the norm of the function
-    cutoff: float  # likewise for singular values
-    visited: tuple[Visited, ...] = ()
-    known: dict[Panel, Array] = field(default_factory=dict)  # (pivots, columns, components, m) coefficients of fibres
-    unresolved: tuple[float, ...] = ()  # after each round of this visit
+    tolerance: float  # The meshes aim at this error, relative to the norm of the integrand.
+    cutoff: float  # Singular values below this share of that norm are dropped.
+    visits: tuple[Visit, ...] = ()
+    # The last two fields belong to the visit under way.
+    known: dict[Panel, Array] = field(default_factory=dict)  # Coefficients are (pivots, columns, components, nodes).
+    errors: tuple[float, ...] = ()  # The mesh had these errors after each round.
 
     @staticmethod
     def first(
-        measures: list[Measure], extra: Array, nodes: int, components: int, tolerance: float, cutoff: float
+        measures: list[Measure], points: Array, nodes: int, components: int, tolerance: float, cutoff: float
     ) -> Sweep:
-        """`extra` is (d, n) points for the fibres to pass through, and each has so many nodes."""
+        """Return a sweep whose columns are these (d, n) points, and whose meshes are single panels of so many nodes."""
         axes = tuple(range(len(measures)))
-        columns = [_columns(None, extra[i + 1 :], components) for i in axes]
+        columns = tuple(_columns(None, points[i + 1 :], components) for i in axes)
         meshes = tuple(((*measure.ends, nodes),) for measure in measures)
-        return Sweep(axes, meshes, tuple(columns), tolerance, cutoff)
+        return Sweep(axes, meshes, columns, tolerance, cutoff)
 
-    def following(
-        self, measures: list[Measure], extra: Array, growth: float, tolerance: float, cutoff: float, trim: bool = True
-    ) -> Sweep:
-        """The sweep back after this finished one. Ranks that may be too low can grow by this share."""
-        axes, back, components = self.axes[::-1], self.visited[::-1], self.visited[-1].core.shape[1]
-        meshes = [adapted(measures[at.basis.axis], at.mesh, at.decay, tolerance, trim) for at in back]
-        columns, extra = [], extra[list(axes)]
-        for i, ahead in enumerate(back[1:]):
+    def following(self, measures: list[Measure], extra: Array, growth: float, tolerance: float, cutoff: float) -> Sweep:
+        """Return the sweep that runs back after this finished one.
+
+        extra: (d, n) points from which further columns are taken, the most useful first.
+        growth: the share by which a saturated rank may grow.
+        """
+        axes, visits = self.axes[::-1], self.visits[::-1]
+        components = visits[0].core.shape[1]
+        meshes = [adapted(measures[at.basis.axis], at.mesh, at.tails, tolerance, may_coarsen=True) for at in visits]
+        columns, extra = [], extra[list(axes), :MOST_RANK]
+        for i, ahead in enumerate(visits[1:]):
             rank = ahead.pivots.rank
-            more = max(min(round(growth * rank * ahead.saturated), MOST_RANK - rank), LEAST_EXTRA)
-            columns.append(_columns(ahead.pivots, extra[i + 1 :, :more], components))
-        return Sweep(axes, tuple(meshes), (*columns, _columns(None, extra[:0], components)), tolerance, cutoff)
+            more = min(round(growth * rank), MOST_RANK - rank) if ahead.is_saturated else 0
+            columns.append(_columns(ahead.pivots, extra[i + 1 :, : max(more, LEAST_EXTRA)], components))
+        columns.append(_columns(None, extra[:0], components))
+        return Sweep(axes, tuple(meshes), tuple(columns), tolerance, cutoff)
 
     @property
-    def finished(self) -> bool:
-        return len(self.visited) == len(self.axes)
+    def is_finished(self) -> bool:
+        return len(self.visits) == len(self.axes)
 
     @cached_property
     def train(self) -> TensorTrain:
-        return TensorTrain(tuple(at.basis for at in self.visited), tuple(at.core for at in self.visited))
+        return TensorTrain(tuple(visit.basis for visit in self.visits), tuple(visit.core for visit in self.visits))
 
     @property
     def flaws(self) -> Array:
-        """Of a finished sweep's train, as from `mesh.flaws`."""
-        norm = np.linalg.norm(self.visited[-1].core)
-        return np.hstack([at.flaws for at in self.visited]) * [[norm], [1.0], [1.0]]
+        """The flaws of all meshes of a finished sweep, with their heights in the units of the integrand."""
+        norm = np.linalg.norm(self.visits[-1].core)  # All the other cores are orthonormal.
+        return np.hstack([visit.flaws for visit in self.visits]) * [[norm], [1.0], [1.0]]
 
     @property
-    def saturated(self) -> bool:
-        return any(at.saturated for at in self.visited)
+    def is_saturated(self) -> bool:
+        return any(visit.is_saturated for visit in self.visits)
 
     @property
     def roughness(self) -> float:
-        """What the visits so far have had to leave unresolved."""
-        errors = [mesh_error(at.decay) for at in self.visited]
-        return sum(error for error in errors if error > self._resolved)
+        """The sum of the errors of those finished visits whose meshes fell short of the tolerance."""
+        errors = [mesh_error(visit.tails) for visit in self.visits]
+        return sum(error for error in errors if error > self._resolved_error)
 
     @property
-    def lagging(self) -> float:
-        """What the visit under way leaves unresolved, if refinement gains no more than it would at a kink; else 0."""
-        history = self.unresolved
-        return history[-1] if len(history) > 2 and history[-3] < AT_A_KINK * history[-1] else 0.0
-
-    @property
-    def _resolved(self) -> float:
-        return min(LEEWAY * self.tolerance, NOISE)
-
-    @property
-    def _behind(self) -> Pivots:
-        return self.visited[-1].pivots if self.visited else NO_AXES
-
-    @cached_property
-    def _missing(self) -> list[Panel]:
-        return [panel for panel in self.meshes[len(self.visited)] if panel not in self.known]
+    def kink_error(self) -> float:
+        """The error of the visit under way if refinement lowers it no faster than at a kink, and otherwise 0."""
+        errors = self.errors
+        return errors[-1] if len(errors) > 2 and errors[-3] < KINK_GAIN * errors[-1] else 0.0
 
     @cached_property
     def costs(self) -> list[int]:
-        """The most evaluations that each visit still to come needs, unless it refines its mesh."""
-        at, rank = len(self.visited), self._behind.rank
+        """The most evaluations that each remaining visit needs, unless it refines its mesh."""
+        at, rank = len(self.visits), self._pivots.rank
         costs: list[int] = []
         for mesh, columns in zip(self.meshes[at:], self.columns[at:], strict=True):
-            nodes = node_count(mesh if costs else tuple(self._missing))
+            nodes = node_count(mesh if costs else self._new_panels)
             costs.append(rank * nodes * columns.points.shape[1])
             rank = min(rank * node_count(mesh), columns.most_rank)
         return costs
 
     def fibres(self, measures: list[Measure]) -> tuple[Array, Array, Array]:
-        """The points that are wanted next, as the factors of `Fibres`."""
-        at = len(self.visited)
+        """Return the pivots, the nodes and the columns. The integrand is wanted at every combination of the three."""
+        at = len(self.visits)
         axis = self.axes[at]
-        nodes = np.concatenate([rule(measures[axis], *panel, axis).nodes for panel in self._missing])
-        return self._behind.points, nodes[None], self.columns[at].points
+        nodes = np.concatenate([each.nodes for each in rules_of(measures[axis], self._new_panels, axis)])
+        return self._pivots.points, nodes[None], self.columns[at].points
 
-    def told(self, measures: list[Measure], values: Array, allowance: int) -> Sweep:
-        """After the (components, n) values at `fibres`. The rest of the sweep stays within `allowance` evaluations."""
-        at = len(self.visited)
+    def after(self, measures: list[Measure], values: Array, evals_left: int) -> Sweep:
+        """Return the next state of the sweep, given the (components, n) values on its fibres.
+
+        A mesh is refined only if the rest of the sweep would still fit in `evals_left` evaluations.
+        """
+        at = len(self.visits)
         measure, mesh = measures[self.axes[at]], self.meshes[at]
         known = self.known | self._coefficients(measure, values)
-        coefficients = _balanced(np.concatenate([known[panel] for panel in mesh], axis=3), self.columns[at].inverse)
+        coefficients = np.concatenate([known[panel] for panel in mesh], axis=3)
+        coefficients = _with_orthonormal_columns(coefficients, self.columns[at].inverse)
         squares = np.einsum("abcj,abcj->j", coefficients, coefficients)
         norm = math.sqrt(squares.sum()) or 1.0
-        decay = decays(mesh, squares / norm**2)
-        # Scaled so that noise gives the same figure on any mesh.
-        unresolved = (*self.unresolved, math.sqrt(sum(tail[-SPARE] ** 2 * len(tail) for tail in decay)))
-        if mesh_error(decay) > LEEWAY * self.tolerance and _refinement_pays(unresolved):
-            finer = adapted(measure, mesh, decay, self.tolerance, trim=False)
+        tails = tails_of(mesh, squares / norm**2)
+
+        # Each panel is weighted by its nodes, so that noise gives the same error on any mesh.
+        errors = (*self.errors, math.sqrt(sum(tail[-LAST] ** 2 * len(tail) for tail in tails)))
+        is_noise = len(errors) > 2 and errors[-3] / 2 <= errors[-1] <= NOISE
+        if mesh_error(tails) > LEEWAY * self.tolerance and len(errors) <= MOST_REFINEMENTS and not is_noise:
+            finer = adapted(measure, mesh, tails, self.tolerance, may_coarsen=False)
             meshes = (*self.meshes[:at], finer, *self.meshes[at + 1 :])
-            refined = replace(self, meshes=meshes, known=known, unresolved=unresolved)
-            if finer != mesh and sum(refined.costs) <= allowance:
+            refined = replace(self, meshes=meshes, known=known, errors=errors)
+            if finer != mesh and sum(refined.costs) <= evals_left:
                 return refined
-        visited = self._visit(measure, coefficients, decay, norm)
-        return replace(self, visited=(*self.visited, visited), known={}, unresolved=())
+        visit = self._finished_visit(measure, coefficients, tails, norm)
+        return replace(self, visits=(*self.visits, visit), known={}, errors=())
+
+    @property
+    def _resolved_error(self) -> float:
+        """A mesh counts as resolved if its error is at most this."""
+        return min(LEEWAY * self.tolerance, NOISE)
+
+    @property
+    def _pivots(self) -> Pivots:
+        return self.visits[-1].pivots if self.visits else NO_AXES
+
+    @cached_property
+    def _new_panels(self) -> Mesh:
+        """The panels of the visit under way on which the fibres have not been evaluated yet."""
+        return tuple(panel for panel in self.meshes[len(self.visits)] if panel not in self.known)
 
     def _coefficients(self, measure: Measure, values: Array) -> dict[Panel, Array]:
-        """Of the new fibres, in the orthonormal functions of the axes behind and the polynomials of this one."""
-        at, behind = len(self.visited), self._behind
-        fibres = values.reshape(len(values), behind.rank, -1, self.columns[at].points.shape[1]).transpose(1, 3, 0, 2)
-        fibres = (behind.inverse @ fibres.reshape(behind.rank, -1)).reshape(fibres.shape)
-        found, start = {}, 0
-        for panel in self._missing:
+        """Expand the new fibres in the orthonormal functions of the visited axes and the polynomials of this axis."""
+        at, pivots = len(self.visits), self._pivots
+        column_count = self.columns[at].points.shape[1]
+        fibres = values.reshape(len(values), pivots.rank, -1, column_count).transpose(1, 3, 0, 2)
+        fibres = (pivots.inverse @ fibres.reshape(pivots.rank, -1)).reshape(fibres.shape)
+        coefficients, start = {}, 0
+        for panel in self._new_panels:
             size, matrix = panel[2], rule(measure, *panel, self.axes[at]).to_coefficients
-            own = fibres[..., start : start + size]
-            found[panel], start = (own.reshape(-1, size) @ matrix.T).reshape(own.shape), start + size
-        return found
+            part = fibres[..., start : start + size]
+            coefficients[panel] = (part.reshape(-1, size) @ matrix.T).reshape(part.shape)
+            start += size
+        return coefficients
 
-    def _visit(self, measure: Measure, coefficients: Array, decay: list[Array], norm: float) -> Visited:
-        at, (rows, _, _, modes) = len(self.visited), coefficients.shape
-        axis, mesh, most = self.axes[at], self.meshes[at], self.columns[at].most_rank
-        own, each = basis(measure, mesh, axis), rules(measure, mesh, axis)
-        flawed = flaws(each, coefficients / norm, decay, self._resolved)
-        if at == len(self.axes) - 1:
-            return Visited(mesh, decay, flawed, own, np.ascontiguousarray(coefficients[:, 0]), NO_AXES, False)
-        unfolded = coefficients.transpose(0, 3, 1, 2).reshape(rows * modes, -1)
-        u, singular, _ = np.linalg.svd(unfolded, full_matrices=False)
-        rank = min(max(int((singular > self.cutoff * norm).sum()), 1), most)
-        functions = u[:, :rank].reshape(rows, modes, rank)
-        weighted = [one.to_values @ functions[:, panel] for one, panel in zip(each, own.panels, strict=True)]
-        nodes, roots = np.concatenate([one.nodes for one in each]), np.concatenate([one.roots for one in each])
-        pivots = self._behind.extended(nodes, roots, np.concatenate(weighted, axis=1))
+    def _finished_visit(self, measure: Measure, coefficients: Array, tails: list[Array], norm: float) -> Visit:
+        at = len(self.visits)
+        axis, mesh, most_rank = self.axes[at], self.meshes[at], self.columns[at].most_rank
+        basis, rules = basis_of(measure, mesh, axis), rules_of(measure, mesh, axis)
+        flaws = flaws_of(rules, coefficients / norm, tails, self._resolved_error)
+        if at == len(self.axes) - 1:  # The last core holds the coefficients themselves.
+            core = np.ascontiguousarray(coefficients[:, 0])
+            return Visit(mesh, tails, flaws, basis, core, NO_AXES, is_saturated=False)
+
+        # The leading left singular vectors are orthonormal functions of the axes up to this one.
+        last_rank, node_total = len(coefficients), coefficients.shape[3]
+        unfolded = coefficients.transpose(0, 3, 1, 2).reshape(last_rank * node_total, -1)
+        vectors, singular_values, _ = np.linalg.svd(unfolded, full_matrices=False)
+        rank = min(max(int((singular_values > self.cutoff * norm).sum()), 1), most_rank)
+        functions = vectors[:, :rank].reshape(last_rank, node_total, rank)
         core = np.ascontiguousarray(functions.transpose(0, 2, 1))
-        return Visited(mesh, decay, flawed, own, core, pivots, saturated=rank == min(most, *unfolded.shape))
+
+        at_nodes = [each.to_values @ functions[:, panel] for each, panel in zip(rules, basis.panels, strict=True)]
+        nodes = np.concatenate([each.nodes for each in rules])
+        root_weights = np.concatenate([each.root_weights for each in rules])
+        pivots = self._pivots.extended(nodes, root_weights, np.concatenate(at_nodes, axis=1))
+        return Visit(mesh, tails, flaws, basis, core, pivots, is_saturated=rank == min(most_rank, *unfolded.shape))
 
 
 def _columns(pivots: Pivots | None, extra: Array, components: int) -> Columns:
-    if not len(extra):
+    """Return the columns made of the last sweep's pivots, if any, and of these (axes ahead, n) extra points."""
+    if not len(extra):  # No axis is ahead of the last one.
         return Columns(NO_AXES.points, NO_AXES.inverse, components)
     points = extra if pivots is None else np.hstack([pivots.points[::-1], extra])
     count = points.shape[1]
-    most_rank = min(count + min(components - 1, count), MOST_RANK)
+    most_rank = min(count + components - 1, 2 * count, MOST_RANK)  # Each further component may add to the rank.
     return Columns(points, np.zeros((0, 0)) if pivots is None else pivots.inverse, most_rank)
 
 
-def _balanced(coefficients: Array, inverse: Array) -> Array:
-    """With the columns mixed, so that the norm of any part is near its root mean square over the axes ahead."""
-    rank, shape = len(inverse), coefficients.shape
-    if not rank:
-        return coefficients
-    flat = coefficients.reshape(*shape[:2], -1)
-    main, extra = inverse @ flat[:, :rank], flat[:, rank:]
-    norm, extra_norm = np.linalg.norm(main), np.linalg.norm(extra)
-    return np.concatenate([main, extra * (norm / extra_norm if extra_norm > norm > 0 else 1)], axis=1).reshape(shape)
+def _with_orthonormal_columns(coefficients: Array, inverse: Array) -> Array:
+    """Turn values at the last sweep's pivots into coefficients of its orthonormal functions of the axes ahead.
 
-
-def _refinement_pays(unresolved: tuple[float, ...]) -> bool:
-    if len(unresolved) > MOST_REFINEMENTS:
-        return False
-    return len(unresolved) < 3 or unresolved[-1] > NOISE or PAYING * unresolved[-1] < unresolved[-3]
+    The singular values then measure mean squares over the whole domain, wherever the pivots happen to lie.
+    """
+    rank = len(inverse)
+    flat = coefficients.reshape(*coefficients.shape[:2], -1)
+    return np.concatenate([inverse @ flat[:, :rank], flat[:, rank:]], axis=1).reshape(coefficients.shape)

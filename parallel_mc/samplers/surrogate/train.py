@@ -1,4 +1,10 @@
-"""A function of d variables as a product of d matrices, each a piecewise polynomial in one variable."""
+"""The functional tensor train: a function of d variables, written as a product of d matrices.
+
+    f(x) = G_1(x_1) G_2(x_2) ... G_d(x_d)
+
+Each entry of G_i is a piecewise polynomial in one variable. The array of its coefficients is called a core, and the
+sizes of the matrices are the ranks. The integral of f is the product of the matrices' integrals, and so is exact.
+"""
 
 from __future__ import annotations
 
@@ -14,14 +20,14 @@ from ...records import Array, Integers, Record
 
 @dataclass(frozen=True)
 class Basis(Record, kind="panel_basis"):
-    """The m polynomials of one axis. Each lives on one panel, and they are orthonormal under the axis's measure."""
+    """The m orthonormal polynomials of one axis. The axis is cut into panels, and each is 0 outside its own."""
 
     axis: int
-    in_user_units: bool  # whether their variable is the user's coordinate, and not the train's own
-    breaks: Array  # (panels - 1,) the values of the variable that part the panels
-    offsets: Integers  # (panels + 1,) where each panel's polynomials begin, by rising degree
-    recurrence: Array  # (3, m) as `kernels.twins.advance_train` takes it
-    means: Array  # (m,) their integrals
+    in_user_units: bool  # True if their variable is the user's coordinate, and not a unit coordinate or normal score.
+    breaks: Array  # (panels - 1,) The panels meet at these values of the variable.
+    offsets: Integers  # (panels + 1,) Each panel's polynomials begin at this index, and rise in degree.
+    recurrence: Array  # (3, m) Each column has the three-term recurrence that gives one polynomial.
+    means: Array  # (m,) These are the polynomials' integrals.
 
     @property
     def panels(self) -> list[slice]:
@@ -30,7 +36,7 @@ class Basis(Record, kind="panel_basis"):
 
 @dataclass(frozen=True)
 class TensorTrain(Record, kind="tensor_train"):
-    """Core i is (r_i, r_(i+1), m_i) coefficients in basis i. The first rank is 1, and the last counts components."""
+    """Core i has the shape (r_i, r_(i+1), m_i). The first rank is 1, and the last is the number of components."""
 
     bases: tuple[Basis, ...]
     cores: tuple[Array, ...]
@@ -41,21 +47,21 @@ class TensorTrain(Record, kind="tensor_train"):
 
     @cached_property
     def integral(self) -> Array:
-        """(components,)"""
+        """The exact integral of each component."""
         row = np.ones(1)
         for basis, core in zip(self.bases, self.cores, strict=True):
             row = (row[:, None] * (core * basis.means).sum(axis=2)).sum(axis=0)
         return row
 
     def variables(self, points: Array, x: Array) -> Array:
-        """Those of the polynomials, for (d, n) points in the train's coordinates and in the user's."""
-        natural = [basis.axis for basis in self.bases if basis.in_user_units]
-        variables = points.copy() if natural else points
-        variables[natural] = x[natural]
+        """Return the polynomials' arguments, given the same (d, n) points in the train's coordinates and the user's."""
+        user_axes = [basis.axis for basis in self.bases if basis.in_user_units]
+        variables = points.copy() if user_axes else points
+        variables[user_axes] = x[user_axes]
         return variables
 
     def __call__(self, variables: Array) -> Array:
-        """The (components, n) values, from the (d, n) variables of the axes' polynomials."""
+        """Return the (components, n) values, given the (d, n) arguments of the polynomials."""
         rows = np.ones((1, variables.shape[1]))
         for basis, core in zip(self.bases, self.cores, strict=True):
             variable = np.ascontiguousarray(variables[basis.axis])
@@ -63,10 +69,11 @@ class TensorTrain(Record, kind="tensor_train"):
             kernels.advance_train(variable, basis.breaks, basis.offsets, basis.recurrence, core, left, rows)
         return rows
 
-    def rounded(self, tolerance: float) -> TensorTrain:
-        """With the ranks and degrees that cost at most this much each, in root mean square (Oseledets 2011).
+    def truncated(self, tolerance: float) -> TensorTrain:
+        """Return the train with lower ranks and degrees, by the rounding algorithm of Oseledets (2011).
 
-        All cores but the last must have orthonormal columns, as a sweep leaves them.
+        Each cut changes the function by about `tolerance` at most, in root mean square. All cores but the last must
+        have orthonormal columns, as cross interpolation leaves them.
         """
         bases, cores = list(self.bases), list(self.cores)
         for i in reversed(range(len(cores))):
@@ -80,21 +87,24 @@ class TensorTrain(Record, kind="tensor_train"):
 
 
 def polynomials(recurrence: Array, t: Array) -> Array:
-    """The (m, n) values of one panel's polynomials."""
+    """Return the (m, n) values of one panel's m polynomials at n arguments."""
     size = recurrence.shape[1]
-    values, one_panel = np.empty((size, len(t))), (np.zeros(0), np.array([0, size]), np.ascontiguousarray(recurrence))
+    values = np.empty((size, len(t)))
+    # The polynomials are the components of a train that has one axis, one panel, and the identity as its core.
+    one_panel = np.zeros(0), np.array([0, size]), np.ascontiguousarray(recurrence)
     kernels.advance_train(t, *one_panel, np.eye(size)[None], np.ones((1, len(t))), values)
     return values
 
 
-def tails(squares: Array) -> Array:
-    """From the squares of a panel's coefficients: the norm of those from each degree on."""
+def tail_norms(squares: Array) -> Array:
+    """Return the norm of a panel's coefficients from each degree on, given their squares."""
     return np.sqrt(np.cumsum(squares[::-1])[::-1])
 
 
 def _lower_degrees(basis: Basis, core: Array, tolerance: float) -> tuple[Basis, Array]:
+    """Return the basis and the core without each panel's highest degrees, as far as their norm is negligible."""
     squares = np.einsum("abj,abj->j", core, core)
-    sizes = [max(int((tails(squares[panel]) > tolerance).sum()), 1) for panel in basis.panels]
+    sizes = [max(int((tail_norms(squares[panel]) > tolerance).sum()), 1) for panel in basis.panels]
     kept = np.concatenate([panel.start + np.arange(size) for panel, size in zip(basis.panels, sizes, strict=True)])
     recurrence = np.ascontiguousarray(basis.recurrence[:, kept])
     lower = replace(basis, offsets=np.cumsum([0, *sizes]), recurrence=recurrence, means=basis.means[kept])

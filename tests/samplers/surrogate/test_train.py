@@ -6,19 +6,19 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from scipy import stats
+from scipy import linalg, stats
 
 from parallel_mc.problems.domain import Domain
-from parallel_mc.samplers.surrogate.measures import MOST_NODES, Law, Scores, Uniform, measures, rule
-from parallel_mc.samplers.surrogate.mesh import basis
-from parallel_mc.samplers.surrogate.pivots import DOMINANT, maxvol
+from parallel_mc.samplers.surrogate.measures import MOST_NODES, Law, Scores, Uniform, measures_of, rule
+from parallel_mc.samplers.surrogate.mesh import basis_of
+from parallel_mc.samplers.surrogate.pivots import pivot_rows
 from parallel_mc.samplers.surrogate.sweep import Sweep
 
 seeds = st.integers(0, 2**32)
 
 
 def measure_of(law):
-    return measures(Domain([law]))[0]
+    return measures_of(Domain([law]))[0]
 
 
 @pytest.mark.parametrize(
@@ -38,7 +38,7 @@ def test_a_law_has_its_own_polynomials_only_if_its_tails_are_light_and_its_densi
 
 
 def test_a_discrete_law_has_no_measure():
-    assert measures(Domain([(0, 1), stats.poisson(3)])) is None
+    assert measures_of(Domain([(0, 1), stats.poisson(3)])) is None
 
 
 @pytest.mark.parametrize("law", [stats.beta(2, 0.5), stats.gamma(0.7), stats.norm()], ids=["beta", "gamma", "normal"])
@@ -59,24 +59,25 @@ def test_nodes_avoid_the_centre_and_the_diagonals(size, first, apart):
 
 
 def test_the_polynomials_of_all_panels_have_the_means_of_an_orthonormal_basis():
-    own = basis(Scores(), ((-12.0, -1.0, 9), (-1.0, 0.5, 20), (0.5, 12.0, MOST_NODES)), 0)
+    own = basis_of(Scores(), ((-12.0, -1.0, 9), (-1.0, 0.5, 20), (0.5, 12.0, MOST_NODES)), 0)
     assert own.means @ own.means == pytest.approx(1, abs=1e-14)  # Parseval's identity for the constant 1
 
 
 @given(seed=seeds, rank=st.integers(1, 12), spare=st.integers(0, 200))
-def test_every_row_is_a_modest_sum_of_the_pivots(seed, rank, spare):
+def test_the_pivots_are_those_of_an_lu_decomposition(seed, rank, spare):
     matrix = np.random.default_rng(seed).normal(size=(rank + spare, rank))
-    assert np.abs(matrix @ np.linalg.inv(matrix[maxvol(matrix)])).max() <= DOMINANT + 1e-9
+    permutation, _, _ = linalg.lu(matrix)
+    assert pivot_rows(matrix).tolist() == permutation.argmax(axis=0)[:rank].tolist()
 
 
 def swept(sweep, each, f):
     """The finished sweep, and the evaluations that it took."""
     spent = 0
-    while not sweep.finished:
+    while not sweep.is_finished:
         factors = sweep.fibres(each)
         columns = np.indices([factor.shape[1] for factor in factors]).reshape(3, -1)
         points = np.vstack([factor[:, at] for factor, at in zip(factors, columns, strict=True)])
-        sweep, spent = sweep.told(each, f(points[np.argsort(sweep.axes)]), 0), spent + points.shape[1]
+        sweep, spent = sweep.after(each, f(points[np.argsort(sweep.axes)]), 0), spent + points.shape[1]
     return sweep, spent
 
 
@@ -92,7 +93,7 @@ def test_sweeps_in_both_directions_recover_a_sum_of_products_within_their_costs(
     sweep, fresh = Sweep.first(each, rng.random((d, 4)), 16, components, 1e-14, 1e-14), rng.random((d, 50))
     for _ in range(2):
         most, (sweep, spent) = sum(sweep.costs), swept(sweep, each, f)
-        train = sweep.train.rounded(1e-12)
+        train = sweep.train.truncated(1e-12)
         assert spent <= most and max(train.ranks, default=1) <= rank
         np.testing.assert_allclose(train(fresh), f(fresh), atol=1e-9)
         np.testing.assert_allclose(train.integral, mix @ (np.expm1(slopes) / slopes).prod(axis=1), atol=1e-10)

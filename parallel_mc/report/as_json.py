@@ -19,6 +19,8 @@ if TYPE_CHECKING:
 
 def result_json(result: Result, **further: Any) -> str:
     """Return one object, with the result's names as keys, and any `further` ones."""
+    if stored := result.details.get("evaluations"):  # Like the samples, the true values stay in the file.
+        result = dataclasses.replace(result, details=result.details | {"evaluations": {"size": len(stored["x"])}})
     return json.dumps(_plain(result) | _plain(further), allow_nan=False)
 
 

@@ -19,6 +19,7 @@ from ..records import Array
 from .contents import Contents, component_name, real_rows
 from .drawing import BLUE, GREY, ORANGE, Panel, as_text, drawable, whole_ticks
 from .layout import printable
+from .plot_emulator import emulator_panels
 from .plot_meshes import mesh_panels
 from .plot_samples import samples_panels
 from .plot_sampling import sampling_panels
@@ -51,6 +52,7 @@ def _panels(contents: Contents) -> Iterator[Panel]:
     if not contents.is_merge:
         yield partial(_ranks, contents)
     yield from sampling_panels(contents)
+    yield from emulator_panels(contents.result.details)
     yield from samples_panels(contents.result.samples, contents.labels)
     if len(in_a_row(contents.result.value)) > 1:
         yield partial(_components, contents)

@@ -40,6 +40,7 @@ MEANINGS = {
     "runs": "independent ones, weighted by their evaluations that count",
     "channel_names": "in the order of their weights",
     "nan_probability": "the chance of a margin that is NaN",
+    "exception_count": "far points of training at which the function raised",
     "nan_count": "values that were not finite and counted as zero",
 }
 # These details have a section of their own, or a panel in the picture.
@@ -55,6 +56,8 @@ def details_sections(contents: Contents) -> Iterator[tuple[str, list[str]]]:
     yield f"Method: {contents.result.method}", _details(details)
     if details.get("training"):
         yield "Training", _training(details["training"])
+    if lines := wrapped(list(_emulator(details))):
+        yield "Emulator", lines
 
 
 def _reliability(details: dict[str, Any], labels: list[str]) -> Iterator[str]:
@@ -80,6 +83,16 @@ def _reliability(details: dict[str, Any], labels: list[str]) -> Iterator[str]:
     yield from table(rows)
     if count > SHOWN_DESIGN_POINTS or len(labels) > SHOWN_ROWS:
         yield "These are the nearest points, and the inputs with the largest shares. --json has them all."
+
+
+def _emulator(details: dict[str, Any]) -> Iterator[str]:
+    if len((test := details.get("emulator", {})).get("true", ())):
+        miss = np.median(np.abs(test["predicted"] - test["true"]))
+        points = counted(len(test["true"]), "point")
+        yield f"At the latest {points} that it had not seen, its median miss in the {test['quantity']} was {miss:.2g}."
+    if "evaluations" in details:
+        kept = counted(len(details["evaluations"]["x"]), "true value")
+        yield f"The file keeps {kept}, under /result/details/evaluations."
 
 
 def _details(details: dict[str, Any]) -> list[str]:

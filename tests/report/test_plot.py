@@ -140,3 +140,15 @@ def test_the_names_of_axes_stay_text_in_the_file_the_report_the_json_and_the_pic
     drawing.draw_without_rendering()
     assert r"Samples along \$\nonsense_{\$" in [axes.get_title() for axes in drawing.axes]
     assert not any(re.search(r"\bx[01]\b", text.get_text()) for text in drawing.findobj(Text))
+
+
+@pytest.mark.parametrize(("quantity", "shift"), [("logarithm", 5), ("margin", 0)])
+def test_an_emulator_is_told_and_drawn_against_the_true_values(stored, quantity, shift):
+    contents, true = stored(peak, CUBE, method="crude"), np.array([-1e6, 3, 4, 5])
+    contents.result.details["emulator"] = {"true": true, "predicted": true + 0.25, "quantity": quantity}
+    contents.result.details["evaluations"] = {"x": np.zeros((1200, 3)), "values": np.zeros(1200)}
+    axes = panel(contents, "emulator")
+    axes.figure.draw_without_rendering()
+    assert axes.collections[0].get_offsets().T.tolist() == [list(true - shift), list(true + 0.25 - shift)]
+    assert f"miss in the {quantity} was 0.25" in (text := explanation(contents)) and "1,200 true values" in text
+    assert json.loads(contents_json(contents))["details"]["evaluations"] == {"size": 1200}

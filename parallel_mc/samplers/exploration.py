@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..engine.diagnostics import HEAVY_TAIL, effective_samples, telling_tail_index
+from ..engine.diagnostics import effective_samples
 from ..engine.estimate import Estimate
 from ..engine.plan import Plan
 from ..kernels.normal import to_normal
@@ -95,13 +95,11 @@ class Exploration(Family[Explored]):
 
     def update(self, context: Context, state: Explored, outcome: Outcome) -> Explored:
         survey, sample, sampler = state.survey, outcome.sample, outcome.plan.sampler
-        is_heavy = bool(telling_tail_index(outcome.estimate).min() < HEAVY_TAIL)
         if survey is None:
             peaked = context.expects_peaks or sample.efficiency < PEAKED or has_spike(sample)
-            return Explored(Survey(sample, peaked, is_heavy), outcome.estimate)
+            return Explored(Survey(sample, peaked), outcome.estimate)
         if not isinstance(sampler, Widened):
-            survey = replace(survey, uniform=survey.uniform.joined(sample), has_heavy_tail=is_heavy)
-            return Explored(survey, outcome.estimate)
+            return Explored(replace(survey, uniform=survey.uniform.joined(sample)), outcome.estimate)
         if sample.weights.any():
             if (earlier := survey.outskirts) is not None:
                 sample = sample.joined(earlier.pick(earlier.log_weights > -np.inf))

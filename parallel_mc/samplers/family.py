@@ -54,7 +54,6 @@ class Survey(Record):
 
     uniform: Sample
     peaked: bool  # True if few of the uniform points carry the integral, so that they may have missed a region.
-    has_heavy_tail: bool = False  # True if their values suggest an infinite variance.
     outskirts: Sample | None = None  # These points come from densities that are wider or narrower than the uniform.
     width: float = 1.0  # This is the deviation, in normal scores, of the last such density that met the integrand.
 
@@ -74,6 +73,7 @@ class Context:
     pool: Pool = field(default_factory=Pool)
     survey: Survey | None = None  # This is None unless the stage has explored.
     leader: Sampler = field(default_factory=Cube)  # This sampler has done best so far.
+    is_leader_doubted: bool = False  # True if its weights have a heavy tail, or it misses points of the pool.
     best: Sample | None = None  # These points show the integrand best: the leader's fresh ones, or the survey's.
     earlier: tuple[Sampler, ...] = ()  # These samplers come from earlier stages or from the user, the best last.
     expects_peaks: bool = False  # True if the user or an earlier stage has shown that the integrand is peaked.

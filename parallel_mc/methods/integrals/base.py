@@ -191,7 +191,7 @@ class IntegralMethod(Solver):
             earlier[1:1] = [sampler] * self._can_reuse(sampler)
         seen = budget.estimate if state.done else None
         expects_peaks = self.expects_peaks(task, state) or bool(seen and is_peaked(seen))
-        former_spread = math.inf if state.done else state.spread
+        former_spread = math.inf if state.done or (any(budget.tolerance) and self.seeks_peaks) else state.spread
         return Stage(size, race, state.pool or Pool(), tuple(earlier), expects_peaks, former_spread=former_spread)
 
     def with_winner(self, task: Task, state: IntegralState, stage: Stage, setting: Setting) -> IntegralState:

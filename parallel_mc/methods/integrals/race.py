@@ -54,6 +54,7 @@ class Race(Record):
     waiting: tuple[str, ...] = ()  # These candidates are due for a trial.
     is_final: bool = False  # True once the longer trials have been called.
     scores: dict[str, float] = field(default_factory=dict)  # These are predicted relative variances, the least first.
+    is_leader_doubted: bool = False  # As in `Context`.
     audited: tuple[str, ...] = ()  # These candidates have been held against the pool since it last grew.
 
     def entered(self, name: str, sampler: Sampler, handicap: float = 1.0) -> Race:
@@ -96,7 +97,11 @@ class Race(Record):
             if (leader := race.leader) is None or leader in race.audited:
                 break
             race = race.with_audit(context, leader)
-        return race
+        entry = race.entries.get(race.leader or "")
+        if entry is None or entry.trial is None:
+            return race
+        misses = entry.audit is not None and entry.audit.fails(entry.trial, context.stage_size // 2)
+        return replace(race, is_leader_doubted=misses or bool(telling_tail_index(entry.trial).min() < HEAVY_TAIL))
 
     def with_audit(self, context: Context, name: str) -> Race:
         entry = self.entries[name]
@@ -124,7 +129,7 @@ class Race(Record):
 
     def evals_ahead(self, context: Context) -> float:
         """Return the evaluations that the leader would need for the tolerance, or infinity if that is unknown."""
-        if self.leader is None or not any(context.tolerance):
+        if self.leader is None or self.is_leader_doubted or not any(context.tolerance):
             return math.inf
         entry, samples = self.entries[self.leader], context.stage_size // 2
         trial = entry.trial

@@ -151,7 +151,8 @@ class Stage(Record):
         leader = self.race.entries[self.race.leader]
         if leader.sample is not None and (self.survey is None or self.survey.peaked):
             best = leader.sample
-        return replace(context, leader=leader.sampler, best=best, leader_variance=self.race.scores[self.race.leader])
+        context = replace(context, leader=leader.sampler, best=best, is_leader_doubted=self.race.is_leader_doubted)
+        return replace(context, leader_variance=self.race.scores[self.race.leader])
 
     def _take_turns(self, setting: Setting, families: Families) -> tuple[Stage, Plan | None]:
         """Go on with the turn under way, then with the trials of its candidates, and then with the next family."""
@@ -187,10 +188,9 @@ class Stage(Record):
     def _may_repay(self, setting: Setting, family: Family[Any], context: Context) -> bool:
         """The one rule for all families: is enough work left for the leader that a better sampler could repay?"""
         leader = self.race.entries.get(self.race.leader or "")
-        if leader and leader.trial and self.race.leader == EARLIER and leader.trial.magnitude.any():
-            is_complete = not (leader.audit and leader.audit.fails(leader.trial, self.size // 2))
-            if is_complete and spread_of(leader.trial) <= STILL_FITS * self.former_spread + 0.1 < math.inf:
-                return False
+        trial = leader.trial if leader and self.race.leader == EARLIER and not context.is_leader_doubted else None
+        if trial and trial.magnitude.any() and spread_of(trial) <= STILL_FITS * self.former_spread + 0.1 < math.inf:
+            return False
         ahead = context.evals_ahead if setting.only is None or self.race.leader == EARLIER else math.inf
         seconds = STEPS.get(family.name, OTHER_STEP).seconds
         return repays(seconds, USUAL_ROUNDS * context.size, ahead, setting.task, setting.budget)

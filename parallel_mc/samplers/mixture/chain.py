@@ -10,8 +10,8 @@ import math
 
 import numpy as np
 
-from ...points.streams import stream
-from ...problems.chart import open_of_user
+from ...points.streams import random_points, stream
+from ...problems.chart import open_of_unit, open_of_user
 from ...problems.domain import Domain
 from ...records import Array
 from ..gaussians import MAX_FULL, Gaussians, definite
@@ -32,7 +32,7 @@ def fitted_to_chain(domain: Domain, x: Array) -> tuple[Sampler, Sampler]:
     x = np.ascontiguousarray(x[:, :: x.shape[1] // MOST_POINTS + 1])
     seams = emptiest_places(domain.periodic, domain.recover(x)[0], np.ones(x.shape[1]))
     domain = domain.with_seams(seams)
-    y = np.ascontiguousarray(np.unique(open_of_user(domain, x, domain.recover(x)[0]), axis=1))
+    y = _in_open_coordinates(domain, np.ascontiguousarray(np.unique(x, axis=1)))
     dimensions, size = y.shape
     parameters = 1 + dimensions * ((dimensions + 3) / 2 if dimensions <= MAX_FULL else 2)
     fits = [_fitted(y, count) for count in COUNTS if count == 1 or count * parameters < size]
@@ -42,6 +42,20 @@ def fitted_to_chain(domain: Domain, x: Array) -> tuple[Sampler, Sampler]:
     )
     model = Model.inherited(MapsMixture.of_gaussians(fits[best], np.ones(dimensions, bool)))
     return with_seams(model.mixture, seams), with_seams(model.sampler(domain), seams)
+
+
+def _in_open_coordinates(domain: Domain, x: Array) -> Array:
+    """Return open coordinates for the user's points, with random values for whatever those leave undecided.
+
+    A simplex or a sphere has a coordinate too many, and a discrete law has a whole interval for each value. What a
+    uniform point loses on its way to the user's coordinates and back shows how far such a coordinate ranges.
+    """
+    u = random_points(stream(0), *x.shape)
+    before = open_of_unit(domain, u)
+    domain.place(u)
+    lost = before - open_of_user(domain, u, domain.recover(u)[0])
+    lost[domain.finite | domain.unbounded] = 0
+    return open_of_user(domain, x, domain.recover(x)[0]) + lost
 
 
 def _fitted(y: Array, count: int) -> Gaussians:

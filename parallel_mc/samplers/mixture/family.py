@@ -48,20 +48,20 @@ class MixtureFamily(Family[Learning]):
     name = "mixture"
 
     def is_required(self, context: Context) -> bool:
-        return context.survey is not None and context.survey.peaked
+        return context.survey is not None and (context.survey.peaked or context.is_leader_doubted)
 
     def goes_first(self, context: Context) -> bool:
-        """Under a tolerance, cheaper families go first if uniform points show them enough of the integrand."""
-        return self.is_required(context) and (_is_blind(context) or not any(context.tolerance))
+        """Under a tolerance, cheaper families go first, unless they would see too little or a mixture is at hand."""
+        is_handy = _inherited(context) is not None
+        return self.is_required(context) and (_is_blind(context) or is_handy or not any(context.tolerance))
 
     def start(self, context: Context) -> Learning | None:
         if (survey := context.survey) is None:
             return None
-        inherited, seams = _inherited(context)
-        context, state = (
-            _turned(context, seams),
-            Learning(None, 0, seams, wants_sampler=context.may_repay or _is_blind(context)),
-        )
+        inherited, seams = _inherited(context) or (None, seams_for(context))
+        is_handy = inherited is not None and context.evals_ahead > context.stage_size / 2
+        state = Learning(None, 0, seams, wants_sampler=context.may_repay or is_handy or _is_blind(context))
+        context = _turned(context, seams)
         if inherited is not None and state.wants_sampler:
             return _settled(context, _fitting(context, state, Refinement(Model.inherited(inherited))))
         if self.is_required(context) or context.domain.unbounded.any():
@@ -97,7 +97,7 @@ class MixtureFamily(Family[Learning]):
         return Proposal(
             f"{found}a mixture of {len(model.mixture.maps)} maps was fitted.".capitalize(),
             {name: with_seams(each.sampler(context.domain), state.seams) for name, each in models.items() if each},
-            model=with_seams(model.mixture, state.seams) if context.survey.peaked else None,
+            model=with_seams(model.mixture, state.seams) if state.searches else None,
             warnings=warnings,
             may_have_missed=state.is_unsure
             and context.survey.effective_points < FEW_SAMPLES
@@ -154,15 +154,15 @@ def _fitting(context: Context, state: Learning, refinement: Refinement) -> Learn
     return replace(state, step=refinement, step_evals=max(int(share * context.evals_left), context.size))
 
 
-def _inherited(context: Context) -> tuple[MapsMixture | None, Array]:
-    """Return the mixture to start from, if there is one, and the seams in whose coordinates to work."""
+def _inherited(context: Context) -> tuple[MapsMixture, Array] | None:
+    """Return the mixture to start from and the seams in whose coordinates it works, if there is one."""
     for sampler in reversed(context.earlier):
         if isinstance(sampler, Turned) and context.domain.periodic[sampler.seams != 0].all():
             assert isinstance(sampler.inner, MapsMixture)
             return sampler.inner, sampler.seams
         if isinstance(sampler, MapsMixture) and (sampler.opened | context.domain.finite).all():
             return sampler, context.domain.seams
-    return None, seams_for(context)
+    return None
 
 
 def _turned(context: Context, seams: Array) -> Context:
@@ -172,10 +172,10 @@ def _turned(context: Context, seams: Array) -> Context:
 
 
 def _is_blind(context: Context) -> bool:
-    """Return whether the survey has seen too little to show the integrand, or the user knows of more."""
+    """Return whether the points so far show too little of the integrand, or the user knows of more."""
     assert context.survey is not None
     survey = context.survey
-    return survey.effective_points < FEW_SAMPLES or survey.has_heavy_tail or bool(context.domain.peaks.size)
+    return survey.effective_points < FEW_SAMPLES or context.is_leader_doubted or bool(context.domain.peaks.size)
 
 
 def _sees_integrand(sample: Sample) -> bool:

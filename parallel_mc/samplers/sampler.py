@@ -52,7 +52,7 @@ class Sampler(Record):
     overcounts = False  # whether they count a place once for each cell that covers it, which only training can bear
     is_open = False  # whether its points reach further than unit coordinates can
     reaches_ends = True  # whether it may crowd its points at the ends of the axes, where floats run out
-    divisible = True  # whether boxes may stratify its uniform input, which control variates forbid
+    has_controls = False  # whether it may subtract control variates
     reusable = True  # whether it may serve another problem, by `start_from`
 
     @property

@@ -92,7 +92,7 @@ class SubdivisionOfLeader(Subdivision):
         size = min(int(planned**0.75), ROUND_NUMBERS * 2 // numbers_a_point(context.task), context.evals_left // 4)
         cells = min(most_cells(context.task, planned), size // CELL_SHARE)
         host = leader.host if isinstance(leader, BoxesWithin) else Cube() if isinstance(leader, Boxes) else leader
-        if not host.divisible or context.survey is None or cells < FINE_ENOUGH ** min(context.dimensions, 16):
+        if host.has_controls or context.survey is None or cells < FINE_ENOUGH ** min(context.dimensions, 16):
             return None
         tree = Bisections.even(context.dimensions + host.extra_dimensions, 0, len(host.shares))
         first = leader if isinstance(leader, Boxes | BoxesWithin) else _sampler(host, tree, host.shares)

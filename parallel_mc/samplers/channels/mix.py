@@ -88,7 +88,7 @@ class ChannelMix(Sampler, kind="channels"):
     exponent: Integers | None = None
 
     method = "multichannel"
-    divisible = False
+    has_controls = True
     reaches_ends = False  # the user's channels decide how near they go, and `_rescued` counts what lies there
 
     @staticmethod

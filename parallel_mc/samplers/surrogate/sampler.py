@@ -35,7 +35,7 @@ class Subtraction(Cube, kind="surrogate"):
     unseen: BiasBound  # This bounds the part of the difference that the samples may miss.
 
     method = "surrogate"
-    divisible = False
+    has_controls = True
     reusable = False  # The train's integral would be wrong for a problem with other distributions.
 
     @property

@@ -75,7 +75,8 @@ def with_caution(fit: Regions, probability: float, caution: Caution) -> Regions:
     """Return the sampler for a fit: its regions, then their halos, and last a defence that reaches all around."""
     dimensions = len(fit.regions[0].centre)
     reach = math.sqrt(1 + distance_of(probability) ** 2 / max(dimensions, 4))
-    regions = [region.widened(caution.widening) for region in fit.regions] + [region.halo() for region in fit.regions]
+    regions = [region.widened(caution.widening).leaning_inward() for region in fit.regions]
+    regions += [region.halo() for region in fit.regions]
     weights = (1 - caution.even_share) * fit.weights + caution.even_share / len(fit.weights)
     weights = (1 - DEFENSIVE) * np.outer([1 - HALO_SHARE, HALO_SHARE], weights).ravel()
     return Regions((*regions, Region.around_origin(dimensions, reach)), np.append(weights, DEFENSIVE))

@@ -22,6 +22,7 @@ NARROW = 0.9
 LOGISTIC_SCALE = math.sqrt(3) / math.pi  # A logistic density of this scale has a deviation of 1.
 MOST_AXES = 12  # More would follow a region's shape better, and make each point dearer.
 BEYOND_NOISE = 1.3  # A step or a width is believed if it is this many times what the noise of the fit would give.
+LEAN = 0.4  # This is in widths. More would level the weights at the edge, and waste more points on safe cases.
 HALO_CAUTION = 1.5
 LEAST_WIDTH = 1e-6
 
@@ -48,6 +49,10 @@ class Region(NamedTuple):
         """Each direction that is too wide wastes points, so the many directions of the bulk are widened less."""
         bulk = self.bulk * (1 + caution / math.sqrt(len(self.centre)))
         return self._replace(widths=self.widths * (1 + caution / math.sqrt(len(self.axes))), bulk=bulk)
+
+    def leaning_inward(self) -> Region:
+        """Return the density moved towards the region's edge, where the inputs' own density is highest."""
+        return self._replace(centre=self.centre - LEAN * min(self.widths[0], 0.5) * self.axes[0])
 
     def halo(self) -> Region:
         """Return a much wider density, which bounds the weights where the region's edge curves towards the origin."""

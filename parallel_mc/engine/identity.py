@@ -16,7 +16,8 @@ from ..records import Array
 PLATFORM_ROUNDING = 1e-12  # Another mathematical library may change a value by this share.
 QUANTILE_ROUNDING = 1e-7  # Another release of scipy may change a quantile by this share, since it solves for many.
 SIGNATURE_ROUNDING = 1e-9  # This is wider than on resuming, since a refused merge has no way out.
-OTHER_VALUES = "its functions give other values at the probe points"
+OTHER_FUNCTIONS = "other functions"  # A signature has `Problem.fingerprint` under this name.
+OTHER_VALUES = "its functions or laws give other values at the probe points"
 
 
 def difference(identity: dict[str, Any], form: Form, other_identity: dict[str, Any], other: Form) -> str | None:

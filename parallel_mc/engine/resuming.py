@@ -12,7 +12,15 @@ from ..problems.base import Form, Problem
 from ..records import Array
 from .contribution import Contribution
 from .goal import Goal
-from .identity import OTHER_VALUES, form_difference, landmark_difference, rounding_of, same_values, stated_difference
+from .identity import (
+    OTHER_FUNCTIONS,
+    OTHER_VALUES,
+    form_difference,
+    landmark_difference,
+    rounding_of,
+    same_values,
+    stated_difference,
+)
 from .method import Method
 from .run import Run
 
@@ -76,7 +84,7 @@ def has_same_integrand(earlier: Contribution, run: Run, problem: Problem) -> boo
     landmarks = earlier.estimate.collected.get(Landmarks.name)
     if landmarks is None or not landmarks["x"].size:
         return False
-    of_integrand = {name: values for name, values in run.form.signature.items() if name == "integrand"}
+    of_integrand = {name: values for name, values in run.form.signature.items() if name != OTHER_FUNCTIONS}
     bare = replace(earlier.form, collectors=()), replace(run.form, collectors=(), signature=of_integrand)
     return not (
         stated_difference(earlier.identity, {name: run.identity[name] for name in run.identity.keys() - {"peaks"}})

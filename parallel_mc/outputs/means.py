@@ -29,6 +29,9 @@ class Layout(Protocol):
     @property
     def layout(self) -> tuple[Any, ...]: ...
 
+    @property
+    def precision(self) -> float: ...
+
     def presented(self, flat: Array) -> Any: ...
 
 
@@ -95,7 +98,8 @@ class Means(Collector, kind="means"):
         with np.errstate(all="ignore"):  # An integral of zero has no means, and a warning of its own.
             mean = part["centre"] + sums[:-1] / sums[-1]
             covariance = _pooled(_recentred(part, mean))["products"][:-1, :-1] / sums[-1] / sums[-1]
-            np.fill_diagonal(covariance, np.maximum(np.diag(covariance), (ROUNDING * mean) ** 2))
+            rounding = max(ROUNDING, self.form.precision) * mean
+            np.fill_diagonal(covariance, np.maximum(np.diag(covariance), rounding**2))
         value, error = self.form.presented(mean), self.form.presented(np.sqrt(np.diag(covariance)))
         return {"means": Correlated(value=value, error=error, covariance=covariance, _freedom=reading.freedom)}
 

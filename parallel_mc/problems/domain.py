@@ -4,8 +4,7 @@ from __future__ import annotations
 
 import copy
 import math
-import numbers
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import accumulate
@@ -19,15 +18,15 @@ from ..kernels.normal import to_normal
 from ..points.sobol import MAX_DIMENSIONS
 from ..records import Array
 from .axes.axis import FARTHEST_SCORE, Axis, off_the_faces, pulled_in
-from .axes.dependent import Dependent, Limit
+from .axes.dependent import Dependent
 from .axes.distributed import Distributed, append_distributed, is_distribution
 from .axes.joint import Joint, joint_kind
 from .axes.periodic import Periodic
 from .axes.unbounded import Unbounded
 from .base import point_by_point
+from .domain_forms import as_axes, as_limits, as_peaks
 from .named_axes import axis_names, on_arrays, peaks_as_rows
 
-MAX_PEAKS = 100_000
 PLAIN_JACOBIANS = 4  # more factors than this are summed as logarithms, which is slower but cannot overflow
 PEAK_STEPS = 2.0**12  # floats by which a peak on a limit is moved inside, where the domain has unit coordinates
 LIMIT_SLACK = 1e-9  # by which a dependent limit may shift when the earlier coordinates are moved inside
@@ -78,7 +77,7 @@ class Domain:
         if not 0 < self.dimensions <= MAX_DIMENSIONS:
             raise InputError(f"a domain must have from 1 to {MAX_DIMENSIONS} dimensions, not {self.dimensions}")
         self.names = tuple(name for name, size in zip(names, sizes, strict=False) for _ in range(size))
-        self.peaks = _as_peaks(peaks_as_rows(peaks, self.names), self.dimensions)
+        self.peaks = as_peaks(peaks_as_rows(peaks, self.names), self.dimensions)
         self.periodic, self.seams = np.zeros(self.dimensions, bool), np.zeros(self.dimensions)
         self._is_mean = np.zeros(self.dimensions, bool)  # A periodic axis may stand for a uniform distribution.
         self.lower, self.upper = np.zeros(self.dimensions), np.ones(self.dimensions)  # of the finite axes
@@ -317,7 +316,7 @@ class Domain:
             isinstance(axis, Joint) or (isinstance(axis, Distributed) and not axis.normal) for axis in self.special
         )
 
-    def inputs(self) -> dict[str, Array]:
+    def signature(self) -> dict[str, Array]:
         """Return the parameters of the joint axes. `describe` has only sums, in which a small coordinate is lost."""
         joint = [axis for axis in self.special if isinstance(axis, Joint)]
         return {f"the law at coordinate {axis.rows.start}": axis.parameters() for axis in joint}
@@ -329,49 +328,3 @@ class Domain:
         for row in np.flatnonzero(self.periodic):
             axes[row].append("periodic mean" if self._is_mean[row] else "periodic")
         return {"axes": axes, "sign": self.sign}
-
-
-def as_axes(domain: Any) -> list[Any]:
-    """Return the axes of a domain in any of its forms: a list, a dict by name, or one axis alone."""
-    if isinstance(domain, Periodic) or is_distribution(domain) or joint_kind(domain):
-        return [domain]
-    if isinstance(domain, Mapping):
-        return list(domain.values())
-    if isinstance(domain, str | bytes | set) or not np.iterable(domain):
-        raise InputError(f"domain must be a list of axes such as [(0, 1), (0, 2)], or a dict, not {domain!r:.80}")
-    axes: Any = domain if hasattr(domain, "__len__") else list(domain)
-    if len(axes) > MAX_DIMENSIONS:
-        raise InputError(f"a domain must have from 1 to {MAX_DIMENSIONS} dimensions, not {len(axes)}")
-    bare = len(axes) == 2 and all(isinstance(end, numbers.Real) for end in axes)
-    return [axes] if bare else list(axes)
-
-
-def as_limits(label: int | str, axis: Any) -> tuple[Limit, Limit]:
-    """Return the limits of an axis that is a pair. `label` is its number or name, for messages."""
-    try:
-        if isinstance(axis, str | dict | set) or any(isinstance(end, str | bytes | complex) for end in axis):
-            raise TypeError
-        lower, upper = (end if callable(end) else float(end) for end in axis)
-    except (TypeError, ValueError, OverflowError):
-        raise InputError(
-            f"axis {label} of the domain must be a pair of limits (lower, upper) or a frozen scipy.stats "
-            f"distribution, not {axis!r:.80}"
-        ) from None
-    if any(isinstance(end, float) and math.isnan(end) for end in (lower, upper)):
-        raise InputError(f"axis {label} of the domain has a limit that is NaN: ({lower}, {upper})")
-    return lower, upper
-
-
-def _as_peaks(peaks: Any, dimensions: int) -> Array:
-    """(d, peaks). A flat list is one point, or in one dimension several."""
-    try:
-        points = np.array([] if peaks is None else peaks, dtype=float)
-    except (TypeError, ValueError):
-        points = np.array(np.nan)
-    if points.ndim < 2 and (dimensions == 1 or points.size in (0, dimensions)):
-        points = points.reshape(-1, dimensions)
-    if points.ndim != 2 or points.shape[1] != dimensions or not np.isfinite(points).all():
-        raise InputError(f"peaks must be a list of points with {dimensions} finite coordinates each, not {peaks!r:.80}")
-    if len(points) > MAX_PEAKS:
-        raise InputError(f"there may be {MAX_PEAKS:,} peaks, not {len(points):,}: give so many points as start_from")
-    return np.ascontiguousarray(points.T)

@@ -18,7 +18,6 @@ from ..outputs.means import Means
 from ..outputs.samples import PrioritySampling
 from ..points.streams import random_points, stream
 from ..records import Array, Integers
-from .arguments import numbers_in
 from .base import Form, Problem, call_on_points, point_by_point, require_callable
 from .channels import as_channels
 from .compiled import as_compiled
@@ -135,10 +134,6 @@ class Integral(Problem):
         if self.averaged:
             rows.append(self.averaged.form(x)[1].ravel())
         return np.concatenate(rows)
-
-    def inputs(self) -> dict[str, Array]:
-        """Return the numbers that identify the problem beside `identity`, under names that the user knows."""
-        return numbers_in(self.args) | self.domain.inputs()
 
     def values_at(self, x: Array, form: Form) -> Array:
         """Return the (components, n) values of the integrand at (d, n) points, which are left as they are."""

@@ -100,6 +100,18 @@ def test_an_exception_far_out_is_counted_and_named(seed, vectorized):
     assert result.details["exception_count"] > 0 and warns(result, "raised an exception")
 
 
+def test_an_exception_that_does_not_come_again_is_not_swallowed():
+    failures = [RuntimeError("no licence")]
+
+    def f(x):
+        if (x > 6).any() and failures:
+            raise failures.pop()
+        return np.exp(5 * x[:, 0])
+
+    with pytest.raises(pmc.IntegrandError, match="no licence"):
+        integrate("mixture", f, NORMAL)
+
+
 @pytest.mark.parametrize(("edge", "error"), [(2, ValueError), (6, OSError)])
 def test_an_exception_in_the_bulk_or_of_the_system_ends_the_run(edge, error):
     def f(x):

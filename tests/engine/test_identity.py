@@ -116,7 +116,7 @@ def test_a_small_coordinate_of_a_joint_axis_identifies_it_too():
         law = stats.multivariate_normal([2e11, 0], stats.Covariance.from_diagonal([1e20, variance]))
         return pmc.integrate(flat, law, method="crude", evals=20, seed=seed)
 
-    with pytest.raises(pmc.InputError, match="the law at coordinate 0"):
+    with pytest.raises(pmc.InputError, match="laws give other values"):
         pmc.merge([run(1, 1e-12), run(2, 2e-12)])
 
 

@@ -7,10 +7,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ...engine.identity import OTHER_FUNCTIONS
 from ...engine.method import Probe
 from ...engine.plan import Samples, Task
 from ...errors import InputError
 from ...outputs.landmarks import Landmarks
+from ...problems.arguments import numbers_in
 from ...problems.base import Form
 from ...problems.integral import Integral
 from ...records import Array
@@ -34,7 +36,7 @@ def probe_integral(problem: Integral, seed: int, spare: int, counts: bool) -> Pr
     """The check of batches is left out unless the budget has enough `spare` evaluations beyond the method's least."""
     plan = _plan(LEAST_PROBE, counts)
     drawn = plan.draw(Task(problem, seed, Form()), 0, 0)
-    inputs = problem.inputs()
+    inputs = numbers_in(problem.args)
     form, values, seconds = _first_calls(problem, drawn.x)
     collectors = problem.collectors_for(form, drawn.x[:, TAIL])
     if form.precision and not any(isinstance(each, Landmarks) for each in collectors):
@@ -49,9 +51,9 @@ def probe_integral(problem: Integral, seed: int, spare: int, counts: bool) -> Pr
         form,
         # Landmarks are evaluated again in another batch, which proves nothing if values depend on the batch.
         collectors=tuple(each for each in collectors if each.is_output or not check.warnings),
-        signature={"other functions": problem.fingerprint(), **check.signature},
+        signature={OTHER_FUNCTIONS: problem.fingerprint(), **problem.domain.signature(), **check.signature},
         axis_names=problem.domain.names,
-        inputs=_unchanged(inputs, problem.inputs()),
+        inputs=_unchanged(inputs, numbers_in(problem.args)),
         has_quantiles=problem.domain.has_quantiles,
     )
     task = Task(problem, seed, form)

@@ -42,7 +42,7 @@ def solve(
     samples: int | None = None,
     cost: float | None = None,
 ) -> Result:
-    """Estimates the answer to `problem`, with its error.
+    """Estimate the answer to `problem`, with its error.
 
     method: an object with options, such as `Stratified(allocation="equal")`, or a name for its defaults.
     evals: a hard cap over the run and its resumptions, training included. It is 2**20 with no other stop, 10**9 with
@@ -103,7 +103,7 @@ def integrate(
     cost: float | None = None,
     means: Any = None,
 ) -> Result:
-    """The integral of `f` over `domain`, with its error: `solve(Integral(f, domain, ...), ...)` in one call.
+    """Return the integral of `f` over `domain`, with its error. This is `solve(Integral(f, domain, ...), ...)`.
 
     f: takes an (n, d) array of points and returns n values.
     domain: a list of axes, each a pair of limits or a frozen scipy.stats distribution.
@@ -118,12 +118,12 @@ def integrate(
 
 
 def load(path: Path) -> Result:
-    """The result in a file, finished or a checkpoint."""
+    """Return the result in a file, finished or a checkpoint."""
     return load_result(path)
 
 
 def merge(results: Iterable[Result | Path], output: Path | None = None, overwrite: bool = False) -> Result:
-    """One result from independent runs of one problem, each weighted by the evaluations that count in it.
+    """Return one result from independent runs of one problem, each weighted by the evaluations that count in it.
 
     results: results or files, each with a seed of its own. Methods and sizes may differ.
     output: an HDF5 file for the merged result. One that exists is replaced only with `overwrite`.

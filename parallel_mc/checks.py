@@ -17,7 +17,7 @@ T = TypeVar("T")
 
 
 def real_number(name: str, value: Any, least: float = 0.0, most: float = math.inf) -> float:
-    """`value` as a finite float from `least` to `most`."""
+    """Return `value` as a finite float from `least` to `most`."""
     if isinstance(value, numbers.Real) and not isinstance(value, bool):
         number: Any = value
         with contextlib.suppress(OverflowError):
@@ -28,7 +28,7 @@ def real_number(name: str, value: Any, least: float = 0.0, most: float = math.in
 
 
 def whole_number(name: str, value: Any, least: int = 1, most: int = 2**62) -> int:
-    """`value` as an int from `least` to `most`; a float such as 3e9 will do."""
+    """Return `value` as an int from `least` to `most`. A float such as 3e9 will do."""
     if isinstance(value, numbers.Real) and not isinstance(value, bool):
         number: Any = value
         if least <= number <= most and number == int(number):
@@ -37,7 +37,7 @@ def whole_number(name: str, value: Any, least: int = 1, most: int = 2**62) -> in
 
 
 def switch(name: str, value: Any) -> bool:
-    """`value` as a bool. Text is refused, since "false" would count as true."""
+    """Return `value` as a bool. Text is refused, since "false" would count as true."""
     if not isinstance(value, str) and getattr(value, "ndim", 0) == 0 and value in (True, False):
         return bool(value)
     raise InputError(f"{name} must be True or False, not {value!r}")
@@ -49,14 +49,14 @@ def is_text(value: Any) -> bool:
 
 
 def optional_name(what: str, value: Any) -> str:
-    """The name that a user gave; empty for None."""
+    """Return the name that a user gave, which is empty for None."""
     if value is not None and not is_text(value):
         raise InputError(f"the name of {what} must be text, not {value!r:.80}")
     return str(value or "")
 
 
 def known_keywords(function: Callable[P, T]) -> Callable[P, T]:
-    """Makes a function refuse an unknown keyword by pointing to the right one."""
+    """Make a function refuse an unknown keyword by pointing to the right one."""
     names = [name for name in inspect.signature(function).parameters if name != "self"]
 
     @functools.wraps(function)
@@ -70,7 +70,7 @@ def known_keywords(function: Callable[P, T]) -> Callable[P, T]:
 
 
 def choice(what: str, given: Any, choices: Iterable[str]) -> str:
-    """The one of `choices` that `given` names, whatever its case, hyphens and underscores."""
+    """Return the one of `choices` that `given` names, whatever its case, hyphens and underscores."""
 
     def plain(name: str) -> str:
         return "".join(letter for letter in name.lower() if letter not in "-_ ")

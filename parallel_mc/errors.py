@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 
-LIKENESS = 0.7  # of two spellings, from 0 to 1, that earns a guess; a lower one takes "processes" for "progress"
-OTHER_LIBRARIES = {  # our keywords, and those that do their job in scipy, vegas, Cuba and the nested samplers
+LIKENESS = 0.7  # Two spellings this alike, from 0 to 1, earn a guess. A lower bar takes "processes" for "progress".
+OTHER_LIBRARIES = {  # These keywords of scipy, vegas, Cuba and the nested samplers do the job of ours.
     "rtol": ("epsrel", "reltol", "rel_tol", "tol"),
     "atol": ("epsabs", "abstol", "abs_tol"),
     "evals": ("neval", "nitn", "maxeval", "max_neval", "maxfev", "ncall", "n_points", "limit"),
@@ -39,7 +39,7 @@ class UnknownAxisError(InputError, KeyError):
 
 
 def nearest(given: str, choices: Iterable[str]) -> str | None:
-    """The choice that does the job of the `given` name, or else one that is spelt much like it; None if neither."""
+    """Return the choice that does the job of the `given` name, or else one that is spelt much like it, or None."""
     from difflib import get_close_matches
 
     by_plain_name = {choice.lstrip("-").replace("-", "_").lower(): choice for choice in choices}
@@ -51,7 +51,7 @@ def nearest(given: str, choices: Iterable[str]) -> str | None:
 
 
 def unknown_choice(what: str, given: object, choices: Iterable[str]) -> InputError:
-    """The error for a name that is not among `choices`, pointing to the nearest."""
+    """Return the error for a name that is not among `choices`, pointing to the nearest."""
     names = list(choices)
     if not names:
         return InputError(f"unknown {what} {given!r}: there are none to choose from")

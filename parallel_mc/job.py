@@ -88,7 +88,10 @@ class Job:
             raise InputError(f"only the method auto takes a cost, not {self._named.name}: leave out one of the two")
 
     def run(self, comm: Any) -> Result:
-        """Collective over `comm`. Signals are caught only if there is a file to resume from, or under the command."""
+        """Run on all ranks of `comm`.
+
+        Signals are caught only if there is a file to resume from, or under the command.
+        """
         self._begun = time.monotonic()
         if comm is not None and self.workers is not None:
             refusal = InputError("workers= starts processes in place of MPI's ranks: give either that or comm")
@@ -140,7 +143,7 @@ class Job:
         return self._method.probe(problem, seed, self._method.least_evals(problem) if is_repeated else self.goal.cap)
 
     def _note_noise(self, agreement: Agreement, run: Run, resumed: bool) -> None:
-        """A resumed run could not tell its problem from another, and a seeded generator would repeat its noise."""
+        """Deal with a noisy function: it cannot be recognised on resuming, and ranks may repeat each other's noise."""
         noisy = "a function gives different values for the same input"
         if resumed:
             raise InputError(f"cannot resume: {noisy}; start a run with another seed and output, and merge the two")
@@ -151,7 +154,7 @@ class Job:
 
     @contextlib.contextmanager
     def _output(self) -> Iterator[Run | None]:
-        """Holds the claim on the output file, and gives the run to resume, if any."""
+        """Hold the claim on the output file, and give the run to resume, if any."""
         if self.output is None:
             yield None
             return
@@ -208,7 +211,7 @@ class Job:
 
 
 def join_refused(comm: Any, problem: Problem, refusal: InputError) -> Result:
-    """The part of a rank whose arguments were refused. Left alone the others would wait for it for ever.
+    """Take part in the run although this rank's arguments were refused, or the others would wait for ever.
 
     Only rank 0's options count, so there the refusal ends all ranks, and elsewhere the rank works as usual.
     """

@@ -24,8 +24,8 @@ from .result import Result
 from .run import LOGGED_COMPONENTS, RoundRow, Run
 from .summary import collectors_warnings, result_of
 
-FALSE_ALARM = 1e-4  # the chance that runs with true errors are said to disagree
-QUOTED_WARNINGS = 8  # of the runs' own; a job array could bring thousands
+FALSE_ALARM = 1e-4  # Runs whose errors are true are said to disagree with this chance.
+QUOTED_WARNINGS = 8  # A merge quotes so many of the runs' own warnings, since a job array could bring thousands.
 
 
 @dataclass(frozen=True)
@@ -41,7 +41,7 @@ class Member:
 
 
 def merged(named: Iterable[tuple[str, Result]]) -> tuple[Run, Result]:
-    """The results come one at a time, each with a name for messages, so that only one need be in memory."""
+    """Merge results that have names for messages. They come one at a time, so that only one need be in memory."""
     members: list[Member] = []
     seeds: dict[int, str] = {}
     run = None
@@ -75,7 +75,7 @@ def merged(named: Iterable[tuple[str, Result]]) -> tuple[Run, Result]:
 
 
 def _add(run: Run, given: Contribution, result: Result) -> None:
-    """Enters a run as one round and one rank. Until one counts, the estimate is the latest run's, as with rounds."""
+    """Enter a run as one round and one rank. Until one counts, the estimate is the latest run's, as with rounds."""
     own = given.estimate
     run.form = replace(
         run.form,
@@ -131,7 +131,7 @@ def _finished(run: Run, members: list[Member]) -> Result:
 
 
 def _freedom(estimates: list[Estimate], shares: Array) -> float:
-    """By Welch and Satterthwaite, for the component whose error is least sure."""
+    """Return the degrees of freedom by Welch and Satterthwaite, for the component whose error is least sure."""
     freedoms = np.maximum([estimate.freedom for estimate in estimates], 1)
     variances = np.array([estimate.variance for estimate in estimates]) * shares[:, None] ** 2
     total = variances.sum(axis=0)
@@ -142,7 +142,7 @@ def _freedom(estimates: list[Estimate], shares: Array) -> float:
 
 
 def _disagreement(names: list[str], estimates: list[Estimate], shares: Array, total: Estimate) -> list[str]:
-    """Holds each run against the merged value, of which it is itself a part."""
+    """Warn if a run lies too far from the merged value, allowing for its own part in that value."""
     from scipy.special import stdtrit
 
     chance = FALSE_ALARM / (len(estimates) * len(total.value))
@@ -165,7 +165,7 @@ def _disagreement(names: list[str], estimates: list[Estimate], shares: Array, to
 
 
 def _quoted(members: list[Member]) -> list[str]:
-    """The runs' own warnings, each once."""
+    """Return the runs' own warnings, each once."""
     names: dict[str, list[str]] = {}
     for member in members:
         for warning in member.warnings:

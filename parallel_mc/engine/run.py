@@ -19,7 +19,7 @@ from .ranks import RankStatistics
 from .tally import Tally
 from .work import Round
 
-LOGGED_COMPONENTS = 1000  # with more, /rounds holds only the first ones, flat
+LOGGED_COMPONENTS = 1000  # The table of rounds holds only so many components, to keep the file small.
 
 
 @dataclass(frozen=True)
@@ -63,7 +63,7 @@ class Run(Record, kind="run"):
         return int(self.ranks.evals.sum())
 
     def close_round(self, plan: Plan, tally: Tally, owners: Integers | None, seconds: float) -> Estimate:
-        """Takes a finished round into the answer, and returns its own estimate, or the last one if it gives none."""
+        """Take a finished round into the answer. Return its own estimate, or the last one if it gives none."""
         self._note_undefined(plan, tally)
         if self.estimate is not None and not plan.estimates:
             self._inherit(tally.collected)
@@ -103,7 +103,7 @@ class Run(Record, kind="run"):
             self.log_lost = log_lost if self.log_lost is None else np.maximum(self.log_lost, log_lost)
 
     def _inherit(self, dropped: dict[str, Part]) -> None:
-        """Lets each collector keep what it needs from the parts of samples that do not count in the answer."""
+        """Let each collector keep what it needs from the parts of samples that do not count in the answer."""
         assert self.estimate is not None
         kept = self.estimate.collected
         both = [each for each in self.form.collectors if each.name in kept and each.name in dropped]
@@ -112,16 +112,16 @@ class Run(Record, kind="run"):
             self.estimate = replace(self.estimate, collected=kept | heirs)
 
     def drop_round(self) -> None:
-        """Forgets the round under way. Its evaluations stay spent."""
+        """Forget the round under way. Its evaluations stay spent."""
         self.current = None
         self.ranks.close_round(0, restart=False)
 
     def readable(self, estimate: Estimate) -> tuple[Array, Array]:
-        """The flat value and error as the user reads them."""
+        """Return the flat value and error as the user reads them."""
         return self.in_user_units(estimate.value, estimate.variance, estimate.exponent)
 
     def in_user_units(self, value: Array, variance: Array, exponent: Integers) -> tuple[Array, Array]:
-        """(..., k) values and their errors as plain numbers, or as logarithms if the integrand's are."""
+        """Return (..., k) values and their errors as plain numbers, or as logarithms if the integrand's are."""
         error = np.sqrt(variance)
         if not self.form.log:
             return shifted(value, exponent), shifted(error, exponent)

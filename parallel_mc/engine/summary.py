@@ -22,7 +22,7 @@ from .result import Result
 from .run import Run
 from .stopping import never_seen
 
-BEYOND_TERMS = 50  # times the norm of the terms, from which an error owes nothing to them
+BEYOND_TERMS = 50  # An error this many times the norm of the terms cannot come from their scatter.
 
 
 def needs_atol(run: Run) -> bool:
@@ -47,7 +47,7 @@ def summarise(run: Run, task: Task, method: Solver) -> Result:
 
 
 def result_of(run: Run, learned: dict[str, Any], warnings: list[str]) -> Result:
-    """`learned` goes into the details."""
+    """Return the result of a run. `learned` goes into its details."""
     estimate, form = run.estimate, run.form
     assert estimate is not None
     value, error = (form.presented(row) for row in run.readable(estimate))

@@ -38,7 +38,7 @@ class Terms:
 
     @property
     def slots(self) -> Integers:
-        """(n,) the slot of each sample."""
+        """The slot of each of the n samples."""
         return np.repeat(np.arange(self.first, self.first + len(self.offsets) - 1), np.diff(self.offsets))
 
 
@@ -77,38 +77,38 @@ class Collector(Record, ABC):
         return 0
 
     def observe(self, problem: Any, x: Array) -> Array:
-        """For an integral: (observed_rows, n) numbers of the (d, n) points, which `block` needs beside the values."""
+        """Return what `block` needs to know of an integral's (d, n) points, as (observed_rows, n) numbers."""
         return x[:0]
 
     def advice(self, forecast: Forecast) -> Any:
-        """Numbers or arrays that every block of the coming round should know."""
+        """Return numbers or arrays that every block of the coming round should know."""
         return None
 
     @abstractmethod
     def block(self, terms: Terms) -> Part: ...
 
     def merge(self, earlier: Part, later: Part) -> Part:
-        """The part of two runs of blocks, or two rounds, in the same units. Neither may be changed."""
+        """Return the part of two runs of blocks, or two rounds, in the same units. Neither may be changed."""
         return {name: total + later[name] for name, total in earlier.items()}
 
     def inherit(self, kept: Part, dropped: Part) -> Part:
-        """The part that stays, with anything worth keeping from that of samples which do not count in the answer."""
+        """Return the part that stays, with anything worth keeping from that of samples which do not count."""
         return kept
 
     @abstractmethod
     def rescale(self, part: Part, factor: float, by: Integers) -> Part:
-        """The part, had each term of component c been factor * 2 ** by[c] times as large."""
+        """Return the part, had each term of component c been factor * 2 ** by[c] times as large."""
 
     @abstractmethod
     def result(self, part: Part, reading: Reading) -> dict[str, Any]:
-        """Fields of the `Result`. Any other name goes into its details."""
+        """Return fields of the `Result` by name. Any other name goes into its details."""
 
     def pooled(self, part: Part, reading: Reading) -> Part:
-        """The part in a form that merges with those of other runs, whatever points they drew."""
+        """Return the part in a form that merges with those of other runs, whatever points they drew."""
         return part
 
     def combined(self, other: Any) -> Collector:
-        """The collector for a merge with a run that had the other."""
+        """Return the collector for a merge with a run that had the other."""
         return self
 
     def suffices(self, part: Part) -> bool:
@@ -116,7 +116,7 @@ class Collector(Record, ABC):
         return True
 
     def warnings(self, part: Part, error: Array) -> list[str]:
-        """`error` is that of the (k,) components of the answer."""
+        """Return doubts about this output, given the error of the answer's (k,) components."""
         return []
 
     def same_as(self, other: Collector) -> bool:

@@ -21,7 +21,7 @@ NEAR_ZERO = 4.0  # An integral within this many errors of zero is too uncertain 
 
 
 class Layout(Protocol):
-    """The form of the values of g. It is a `Form` of the layer below."""
+    """The form of the values of g. It is a `Form` of the layer that holds the problems."""
 
     @property
     def components(self) -> int: ...

@@ -23,7 +23,7 @@ class Measured:
     _freedom: float = field(repr=False)
 
     def interval(self, level: float = 0.95) -> tuple[Any, Any]:
-        """(low, high): the confidence interval from Student's t with the error's degrees of freedom."""
+        """Return the confidence interval (low, high), from Student's t with the error's degrees of freedom."""
         from scipy.special import stdtrit
 
         if real_number("level", level, 0, 1) in (0, 1):
@@ -70,13 +70,13 @@ def _moved(value: Any, error: Any, errors: float) -> Any:
 
 
 def in_a_row(value: Any, leading: int = 0) -> np.ndarray:
-    """All numbers of a value along one axis, which follows so many `leading` axes, such as that of bins."""
+    """Return all numbers of a value along one axis, after so many `leading` axes, such as that of bins."""
     entries = value.values() if isinstance(value, dict) else [value]
     return np.concatenate([np.reshape(entry, (*np.shape(entry)[:leading], -1)) for entry in entries], axis=-1)
 
 
 def label_of(value: Any, place: int) -> str:
-    """Such as "[1, 0]" or "mean [2]", for a place in that row; empty for a plain number."""
+    """Return a label such as "mean [2]" for a place in that row. A plain number has an empty one."""
     for name, entry in value.items() if isinstance(value, dict) else [("", value)]:
         if place < np.size(entry):
             index = [int(at) for at in np.unravel_index(place, np.shape(entry))]
@@ -86,7 +86,7 @@ def label_of(value: Any, place: int) -> str:
 
 
 def with_error(value: Any, error: Any) -> str:
-    """One number and its error, to the digit where the error's second digit stands."""
+    """Write one number and its error, down to the place of the error's second digit."""
     if value.imag or error.imag:
         return f"({with_error(value.real, error.real)}) + ({with_error(value.imag, error.imag)})i"
     value, error = value.real, error.real
@@ -97,5 +97,5 @@ def with_error(value: Any, error: Any) -> str:
 
 
 def _rounded(number: float, digits: int) -> str:
-    """With its trailing zeros, which show how far it is known."""
+    """Write a number with its trailing zeros, which show how far it is known."""
     return f"{number:#.{digits}g}".rstrip(".")

@@ -60,12 +60,12 @@ class HistogramResult(Measured):
         return in_a_row(self.error, 1)[:, 0].real ** 2
 
     def counts(self) -> Array:
-        """The numbers of unweighted events that would have the same relative errors."""
+        """Return the numbers of unweighted events that would have the same relative errors."""
         variances = self.variances()
         return np.divide(self.values() ** 2, variances, out=np.zeros(len(variances)), where=variances > 0)
 
     def _to_uhi_(self) -> dict[str, Any]:
-        """What `hist.Hist(histogram)` reads. An axis gets a label, since hist's names must be identifiers."""
+        """Return what `hist.Hist(histogram)` reads. An axis gets a label, since hist's names must be identifiers."""
         flags = {"underflow": False, "overflow": False, "circular": False}
         return {
             "uhi_schema": 1,

@@ -24,12 +24,13 @@ from ..scale import LN2
 from .collector import Collector, Forecast, Part, Reading, Terms
 from .columns import columns_by_name
 
-MAX_NUMBERS = 125_000_000  # in the rows of a part; a result holds them twice, and an MPI message may end at 2 GiB
-WANTED_SHARE = 0.9  # of the samples asked for, that the effective size must reach
-MARGIN = 6.0  # deviations by which a forecast errs on the safe side; a wider one lets more points travel
-MOST_PIECES = 64  # of a part's rows; joining them at every merge would copy each row once a level of the tree
-VALUE, PRIORITY, POINT = range(3)  # columns
-LARGEST_LOG = 709.0  # of a float
+# The points and weights of a part hold at most so many numbers, since an MPI message may end at 2 GiB.
+MAX_NUMBERS = 125_000_000
+WANTED_SHARE = 0.9  # The effective size must reach this share of the samples that were asked for.
+MARGIN = 6.0  # A forecast errs on the safe side by so many deviations. A wider margin lets more points travel.
+MOST_PIECES = 64  # A part's rows stay in up to so many pieces, since joining them at every merge would copy them often.
+VALUE, PRIORITY, POINT = range(3)  # These are the first columns of a row.
+LARGEST_LOG = 709.0  # The exponential of a larger number overflows.
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -102,7 +103,7 @@ class PrioritySampling(Collector, kind="samples"):
 
     @staticmethod
     def most(dimensions: int) -> int:
-        """The largest size that may be asked for."""
+        """Return the largest size that may be asked for."""
         return MAX_NUMBERS // (POINT + dimensions)
 
     def observed_rows(self, dimensions: int) -> int:
@@ -112,7 +113,7 @@ class PrioritySampling(Collector, kind="samples"):
         return x.copy()
 
     def advice(self, forecast: Forecast) -> float:
-        """A threshold for the round that should leave enough samples, so that few others are gathered at all.
+        """Return a threshold for the round that should leave enough samples, and let few others be gathered at all.
 
         Of terms with the sum of sizes M and the sum of squares S, at least M^2 / (S + t M) are expected above t
         (Cauchy and Schwarz).
@@ -149,7 +150,7 @@ class PrioritySampling(Collector, kind="samples"):
         return self._trimmed({"rows": rows, "unit": unit, "threshold": threshold, "has_values": has_values})
 
     def rescale(self, part: Part, factor: float, by: Integers) -> Part:
-        """`by` only ever changes the engine's units."""
+        """The part has a unit of its own, and `by` only ever changes the engine's, so only the factor matters."""
         return part | {name: part[name] + math.log(factor) for name in ("unit", "threshold")}
 
     def result(self, part: Part, reading: Reading) -> dict[str, Any]:
@@ -181,7 +182,7 @@ class PrioritySampling(Collector, kind="samples"):
         return [f"the samples have an effective size of {reached:,.0f}, not the {self.size:,} asked for: raise evals"]
 
     def _trimmed(self, part: Part) -> Part:
-        """With the threshold raised until no more than `size` priorities exceed it."""
+        """Return the part with its threshold raised until no more than `size` priorities exceed it."""
         pieces = part["rows"]
         if (surplus := sum(map(len, pieces)) - self.size) > 0:
             priorities = _column(part, PRIORITY)
@@ -228,7 +229,7 @@ def _column(part: Part, column: int) -> Array:
 
 
 def _converted(part: Part, unit: float, threshold: float) -> list[Array]:
-    """The rows that lie above a threshold no lower than the part's, in a unit no smaller than its own."""
+    """Return the rows that lie above a threshold no lower than the part's, in a unit no smaller than its own."""
     pieces = part["rows"]
     if unit != part["unit"]:
         rows = np.concatenate(pieces)
@@ -243,7 +244,7 @@ def _above(pieces: list[Array], cut: float) -> list[Array]:
 
 
 def _sizes(part: Part) -> Array:
-    """Of the weights, in the part's unit."""
+    """Return the sizes of the weights, in the part's unit."""
     return np.maximum(np.abs(_column(part, VALUE)), _exp(part["threshold"] - part["unit"]))
 
 

@@ -19,7 +19,8 @@ from .named_axes import ByName
 from .units import without_units
 
 MAX_COMPONENTS = 1_000_000
-LONE_POINTS = 8  # of a batch are tried alone when one number comes back for it, since a sum over all may look constant
+# If one number comes back for a batch, so many points are tried alone, since a sum over all may look constant.
+LONE_POINTS = 8
 ROW_MAJOR_HINT = (
     "it demands C order, but x is in column-major order: declare x as float64[:, :] in numba or double[:, :] in "
     "Cython, or pass it np.ascontiguousarray(x)"
@@ -34,14 +35,14 @@ class Problem(ABC):
 
     @abstractmethod
     def identity(self) -> dict[str, Any]:
-        """What tells this problem from another without calling it, as JSON data under names that users know."""
+        """Return what tells this problem from another without calling it, as JSON data under names that users know."""
 
     def fingerprint(self) -> Array:
-        """Values at fixed points of the functions that a method's probe does not show. They too identify it."""
+        """Return values at fixed points of the functions that a method's probe does not call. They identify it too."""
         return np.zeros(0)
 
     def details(self) -> dict[str, Any]:
-        """What the result should tell of the problem itself."""
+        """Return what the result should tell of the problem itself."""
         return {}
 
 
@@ -81,12 +82,12 @@ class Form(Record, kind="form"):
         return any(collector.is_output for collector in self.collectors)
 
     def flatten(self, values: np.ndarray) -> Array:
-        """(n, *shape) values as (components, n)."""
+        """Turn (n, *shape) values into (components, n)."""
         rows = values.reshape(len(values), -1).T
         return np.ascontiguousarray(np.vstack([rows.real, rows.imag]) if self.is_complex else rows, dtype=float)
 
     def unflatten(self, flat: Array) -> np.ndarray:
-        """(..., components) as (..., *shape)."""
+        """Turn (..., components) into (..., *shape)."""
         values: np.ndarray = flat
         if self.is_complex:
             values = np.empty((*flat.shape[:-1], self.components // 2), complex)
@@ -94,7 +95,7 @@ class Form(Record, kind="form"):
         return values.reshape(flat.shape[:-1] + self.shape)
 
     def presented(self, flat: Array) -> Any:
-        """(..., components) as the user's function gave its values: an array, a plain number, or a dict of these."""
+        """Turn (..., components) into the form of the user's values: an array, a plain number, or a dict of these."""
         values, named, first = self.unflatten(flat), {}, 0
         for name, shape, is_complex in self.entries:
             entry = values[..., first : first + math.prod(shape)].reshape(flat.shape[:-1] + shape)
@@ -113,7 +114,7 @@ def require_callable(name: str, function: Any) -> None:
 
 
 def call(name: str, function: Callable[..., Any], *arguments: Any) -> Any:
-    """Calls a user's function, and names it if it fails."""
+    """Call a user's function, and name it if it fails."""
     try:
         return function(*arguments)
     except (Exception, SystemExit) as error:
@@ -121,7 +122,7 @@ def call(name: str, function: Callable[..., Any], *arguments: Any) -> Any:
 
 
 def calling_hint(function: Callable[[Array], Any], x: Array, error: BaseException | None) -> str:
-    """Why a function may have raised `error` for the (n, d) points, with the form that works, to end a message."""
+    """Return the end of a message that says why a function may have raised `error` for the (n, d) points."""
     if isinstance(error, OverflowError):
         return (
             "; math's functions raise where NumPy's give inf, as they must far out on an infinite axis: use np.exp, "
@@ -154,7 +155,7 @@ def raises(function: Callable[[Array], Any], x: Array) -> bool:
 
 
 def numbers(name: str, returned: Any, allow_complex: bool = False) -> np.ndarray:
-    """What a user's function returned, as an array of floats or complex numbers."""
+    """Return what a user's function returned, as an array of floats or complex numbers."""
     if type(returned) is np.ndarray and returned.dtype == float:
         return returned
     returned = without_units(returned)
@@ -179,7 +180,7 @@ def numbers(name: str, returned: Any, allow_complex: bool = False) -> np.ndarray
 
 
 def call_with_hint(name: str, function: Callable[[Array], Any], x: Array) -> Any:
-    """Calls a function of (n, d) arrays on a copy of the (d, n) points."""
+    """Call a function of (n, d) arrays on a copy of the (d, n) points."""
     try:
         return call(name, function, x.copy().T)
     except IntegrandError as error:
@@ -189,7 +190,7 @@ def call_with_hint(name: str, function: Callable[[Array], Any], x: Array) -> Any
 def call_on_points(
     name: str, function: Callable[[Array], Any], x: Array, allow_nan: bool = False, allow_complex: bool = False
 ) -> Array:
-    """One number for each column of the (d, n) points, from a function of (n, d) arrays."""
+    """Return one number for each column of the (d, n) points, from a function of (n, d) arrays."""
     count = x.shape[1]
     values = numbers(name, call_with_hint(name, function, x), allow_complex)
     if values.shape not in ((), (count,), (count, 1)):
@@ -210,7 +211,7 @@ def call_on_points(
 
 
 def point_by_point(function: Callable[[Array], Any]) -> Callable[[Array], Any]:
-    """A function of (n, d) points from one that gives a number for one point, or that takes such arrays already."""
+    """Make a function of (n, d) points from one that takes one point, or that takes such arrays already."""
 
     @functools.wraps(function)
     def on_points(x: Array) -> Any:
@@ -227,5 +228,5 @@ def point_by_point(function: Callable[[Array], Any]) -> Callable[[Array], Any]:
 
 
 def show_point(point: Array) -> str:
-    """A point in full precision, so that it can be pasted back; only the start of a very long one."""
+    """Write a point in full precision, so that it can be pasted back. A very long one is cut short."""
     return str(point[:64].tolist()) + ("" if len(point) <= 64 else f" and {len(point) - 64} more coordinates")

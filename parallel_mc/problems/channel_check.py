@@ -16,14 +16,14 @@ from .channel_references import Reference, references
 from .channels import GuardedChannel
 from .domain import Domain
 
-POINTS = 4096  # in each sample
-COORDINATES = 2**18  # in each sample, which makes the points fewer in many dimensions
-JACOBIAN_DIMENSIONS = 64  # beyond this only the balance is checked
-LEAST_TESTS = 24  # points with a Jacobian
-STEP = 1e-6  # of the differences
-TOLERANCE = 1e-3  # on a normalisation
-RIPPLE = 0.1  # on single points, since a sampler may interpolate in a table
-SIGNIFICANCE = 7.0  # standard errors
+POINTS = 4096  # Each sample of the check has so many points, or fewer in many dimensions,
+COORDINATES = 2**18  # since it has at most so many coordinates.
+JACOBIAN_DIMENSIONS = 64  # In more dimensions Jacobians cost too much, and only the balance is checked.
+LEAST_TESTS = 24  # The check of Jacobians needs so many points at which there is one.
+STEP = 1e-6  # This is the step of the finite differences.
+TOLERANCE = 1e-3  # A density's normalisation may be off by this share.
+RIPPLE = 0.1  # At single points it may be off by this share, since a sampler may interpolate in a table.
+SIGNIFICANCE = 7.0  # A channel is refused only for a mismatch of so many standard errors.
 REMEDY = "density(x) must be the normalised density of sample(u), by volume of x, and 0 where sample never goes"
 
 
@@ -34,13 +34,13 @@ def check_channels(channels: tuple[GuardedChannel, ...], domain: Domain) -> None
 
 
 def uncovered_share(channels: tuple[GuardedChannel, ...], domain: Domain) -> float:
-    """The share of the domain's own points at which no channel has any density."""
+    """Return the share of the domain's own points at which no channel has any density."""
     domain.place(x := _points(domain, 2))
     return float(np.all([channel.density(x) == 0 for channel in channels], axis=0).mean())
 
 
 def _points(domain: Domain, key: int, most: int = POINTS) -> Array:
-    """The same for every seed, so that a channel passes always or never."""
+    """Return points that are the same for every seed, so that a channel passes always or never."""
     return random_points(stream(0, key), domain.dimensions, min(most, max(COORDINATES // domain.dimensions, 256)))
 
 
@@ -123,7 +123,7 @@ def _check_jacobians(channel: GuardedChannel, u: Array, x: Array, density: Array
 
 
 def _jacobians(channel: GuardedChannel, u: Array, step: float) -> Array:
-    """(n, d, d) derivatives of x by u, from central differences."""
+    """Return the (n, d, d) derivatives of x by u, from central differences."""
     dimensions, count = u.shape
     shifts = step * np.eye(dimensions)[:, :, None]
     ahead, behind = (channel.sample((u[:, None] + sign * shifts).reshape(dimensions, -1)) for sign in (1, -1))

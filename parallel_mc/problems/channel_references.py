@@ -14,8 +14,8 @@ from ..kernels.normal import to_normal
 from ..records import Array
 from .domain import Domain
 
-MOST_BINS = 64  # of an axis
-LEAST_WIDTH = 1e-12  # relative to the position; below this, floats are too coarse to have a density
+MOST_BINS = 64  # A marginal has at most so many bins.
+LEAST_WIDTH = 1e-12  # Across less than this share of a position, floats are too coarse to have a density.
 
 
 class Reference(Protocol):
@@ -51,7 +51,7 @@ class Marginals:
         return np.array([np.interp(row, levels, edges) for row, edges in zip(u, self.edges, strict=True)])
 
     def log_density(self, x: Array) -> Array:
-        """Minus infinity in bins that are too narrow, which takes them out of the comparison."""
+        """Give minus infinity in bins that are too narrow, which takes them out of the comparison."""
         total = np.zeros(x.shape[1])
         for row, edges in zip(x, self.edges, strict=True):
             widths = np.diff(edges)
@@ -80,6 +80,6 @@ class Ellipsoid:
 
 
 def references(domain: Domain, x: Array) -> list[Reference]:
-    """The domain, and those that the (d, n) points of a channel are enough to fit."""
+    """Return the domain's own density, and those that the (d, n) points of a channel are enough to fit."""
     fits = x.shape[1] >= 16 * len(x)
     return [Marginals(x), Ellipsoid(x), WholeDomain(domain)] if fits else [WholeDomain(domain)]

@@ -59,7 +59,7 @@ class GuardedChannel:
 
 
 def as_channels(given: Any, domain: Domain) -> tuple[GuardedChannel, ...]:
-    """Each of `given` is a Channel, a distribution for every axis, a list of one an axis, or a multivariate one."""
+    """Check the channels. Each is a Channel, a law for every axis, a list or dict of laws, or a multivariate law."""
     listed = given if isinstance(given, list | tuple) else [] if given is None else [given]
     if len(listed) > MAX_CHANNELS:
         raise InputError(f"an integral may have {MAX_CHANNELS} channels, not {len(listed)}")
@@ -111,7 +111,7 @@ def _product_channel(axes: list[Distributed]) -> Channel:
 
 
 def _elliptical_channel(law: Any) -> Channel:
-    """A multivariate normal or t. Given k earlier coordinates, the next of a t follows a t with k more degrees."""
+    """Sample a multivariate normal or t. Given k coordinates of a t, the next is a t with k more degrees."""
     from scipy.special import stdtrit
 
     centre, scatter = (law.loc, law.shape) if hasattr(law, "df") else (law.mean, law.cov)

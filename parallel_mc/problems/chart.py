@@ -36,15 +36,18 @@ class Chart:
 
     @staticmethod
     def straight(domain: Domain) -> Chart:
-        """The chart in which finite axes are not bent."""
+        """Return the chart in which finite axes are not bent."""
         return Chart(domain, ~domain.finite)
 
     def choose(self, u: Array, y: Array) -> Array:
-        """From (d, n) points in both forms. The result may be one of them, so it must not be changed."""
+        """Return the chart's coordinates, given both kinds.
+
+        The result may be one of them, so it must not be changed.
+        """
         return y if self.opened.all() else np.where(self.opened[:, None], y, u) if self.opened.any() else u
 
     def both(self, v: Array) -> tuple[Array, Array]:
-        """The (d, n) points in unit and in open coordinates."""
+        """Return the (d, n) points in unit and in open coordinates."""
         if self.opened.all():
             return unit_of_open(self.domain, v), v
         unit = off_the_faces(v)
@@ -63,7 +66,7 @@ class Chart:
         return total
 
     def confine(self, v: Array) -> np.ndarray | None:
-        """Replaces the points that lie outside the domain, or beyond reach, by harmless ones, and says which."""
+        """Replace the points that lie outside the domain, or beyond reach, by harmless ones, and say which."""
         lower, upper = np.where(self.opened, self.domain.reach, [[0.0], [1.0]])
         strayed = np.flatnonzero(~((v.min(axis=1) > lower) & (v.max(axis=1) < upper)))
         if not len(strayed):
@@ -76,7 +79,7 @@ class Chart:
         return lost
 
     def place(self, v: Array) -> Weights:
-        """Turns confined points into points of the domain, in place. The weights are dx/du, as in `Domain.place`."""
+        """Turn confined points into points of the domain, in place. The weights are dx/du, as in `Domain.place`."""
         domain = self.domain
         scored = self.opened & domain.finite
         if scored.any():
@@ -107,7 +110,7 @@ def _scores(u: Array) -> Array:
 
 
 def open_of_unit(domain: Domain, u: Array) -> Array:
-    """The open coordinates of the points that `Domain.place` makes of u."""
+    """Return the open coordinates of the points that `Domain.place` makes of u."""
     y = _scores(u)
     for axis in domain.special:
         if isinstance(axis, Unbounded):
@@ -126,7 +129,7 @@ def unit_of_open(domain: Domain, y: Array) -> Array:
 
 
 def open_of_user(domain: Domain, x: Array, u: Array) -> Array:
-    """The open coordinates of points inside the domain, given with their unit coordinates, which may be rounded."""
+    """Return the open coordinates of points in the domain, whose unit coordinates u may be rounded."""
     y = _scores(off_the_faces(u))
     for axis in domain.special:
         if isinstance(axis, Unbounded):
@@ -140,13 +143,13 @@ def open_of_user(domain: Domain, x: Array, u: Array) -> Array:
 
 
 def open_of_scores(domain: Domain, z: Array) -> None:
-    """Turns the normal scores of unit coordinates into open coordinates, in place."""
+    """Turn the normal scores of unit coordinates into open coordinates, in place."""
     for axis in _unbounded(domain):
         z[axis.rows] = axis.open_of_scores(np.clip(z[axis.rows.start], -FARTHEST_SCORE, FARTHEST_SCORE))
 
 
 def scores_of_open(domain: Domain, y: Array) -> Array:
-    """The result may be y itself, so it must not be changed."""
+    """Undo `open_of_scores`. The result may be y itself, so it must not be changed."""
     z = y.copy() if _unbounded(domain) else y
     for axis in _unbounded(domain):
         z[axis.rows] = axis.scores_of_open(y[axis.rows.start])

@@ -16,13 +16,13 @@ from ..errors import InputError
 from ..records import Array
 
 BATCH = "void (int64_t n, int64_t d, const double *x, double *out)"
-ONE_POINT = {  # the signatures that scipy's nquad takes: whether each has an array of coordinates, and user data
+ONE_POINT = {  # scipy's nquad takes these signatures. Each says whether it has an array of coordinates, and user data.
     "double (int, double *)": (True, False),
     "double (int, double *, void *)": (True, True),
     "double (double)": (False, False),
     "double (double, void *)": (False, True),
 }
-FUNCTION_POINTER = CFUNCTYPE(None).__mro__[1]  # the base of all ctypes functions, which has no public name
+FUNCTION_POINTER = CFUNCTYPE(None).__mro__[1]  # This base of all ctypes functions has no public name.
 C_NAMES = {c_int: "int", c_double: "double", c_void_p: "void *", ctypes.POINTER(c_double): "double *"}
 
 
@@ -84,7 +84,7 @@ class PointFunction:
 
 
 def as_compiled(f: Any, args: tuple[Any, ...], dimensions: int) -> Callable[[Array], Array] | None:
-    """`f` as a function of (n, d) points, or None if it is not compiled. A wrong signature is refused."""
+    """Return `f` as a function of (n, d) points, or None if it is not compiled. A wrong signature is refused."""
     if _is_low_level(f):
         signature = f.signature
     elif (function := _as_ctypes(f)) is None:

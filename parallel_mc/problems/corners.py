@@ -10,7 +10,7 @@ from ..errors import InputError
 
 
 def corners_warnings(domain: Any) -> list[str]:
-    """In two dimensions both readings are valid, so only an empty axis shows the slip. In more it is an InputError."""
+    """Warn of a box given by its corners. Two axes are valid either way, so only an empty one shows the slip."""
     if not isinstance(domain, list | tuple | np.ndarray):
         return []
     try:

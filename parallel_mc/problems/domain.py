@@ -27,11 +27,13 @@ from .base import point_by_point
 from .domain_forms import as_axes, as_limits, as_peaks
 from .named_axes import axis_names, on_arrays, peaks_as_rows
 
-PLAIN_JACOBIANS = 4  # more factors than this are summed as logarithms, which is slower but cannot overflow
-PEAK_STEPS = 2.0**12  # floats by which a peak on a limit is moved inside, where the domain has unit coordinates
-LIMIT_SLACK = 1e-9  # by which a dependent limit may shift when the earlier coordinates are moved inside
-PLAIN_LOG_VOLUME = 100.0  # likewise for the volume of the box
-REMOTE_CHANCE = 1e-7  # of the outskirts of the domain, which only a sampler that seeks them out would meet
+PLAIN_JACOBIANS = 4  # More factors than this are summed as logarithms, which is slower but cannot overflow.
+PEAK_STEPS = 2.0**12  # A peak on a limit is moved inside by so many floats, to where it has unit coordinates.
+LIMIT_SLACK = 1e-9  # A dependent limit may shift by this much when the earlier coordinates are moved inside.
+# A weight whose logarithm is larger than this is kept as a logarithm, so that it cannot overflow.
+PLAIN_LOG_VOLUME = 100.0
+# The outskirts of a domain have this chance, so only a sampler that seeks them out will meet them.
+REMOTE_CHANCE = 1e-7
 
 
 @dataclass(frozen=True)
@@ -52,7 +54,7 @@ class Weights:
         return Weights(self.factor, log if self.log is None else self.log + log)
 
     def plain(self) -> Weights:
-        """Without the logarithm, if the factor can safely take it in: that spares a logarithm of each value."""
+        """Take the logarithm into the factor if that is safe, which spares a logarithm of each value."""
         if (
             not isinstance(self.log, np.ndarray)
             or not -PLAIN_LOG_VOLUME < self.log.min() <= self.log.max() < PLAIN_LOG_VOLUME
@@ -154,12 +156,12 @@ class Domain:
 
     @property
     def has_density(self) -> bool:
-        """False if a law lives on a surface, such as a simplex or a sphere."""
+        """Whether the points have a density by volume, which they lack if a law lives on a simplex or a sphere."""
         return all(axis.has_density for axis in self.special if isinstance(axis, Joint))
 
     @cached_property
     def finite(self) -> np.ndarray:
-        """(d,) which axes are plain finite intervals."""
+        """Which of the d coordinates lie in a finite interval, plain or periodic."""
         finite = np.ones(self.dimensions, bool)
         for axis in self.special:
             finite[axis.rows] = False
@@ -167,26 +169,26 @@ class Domain:
 
     @cached_property
     def unbounded(self) -> np.ndarray:
-        """(d,) which axes have fixed limits, of which one is infinite."""
+        """Which of the d coordinates have fixed limits, of which one is infinite."""
         return np.isin(np.arange(self.dimensions), [a.rows.start for a in self.special if isinstance(a, Unbounded)])
 
     @cached_property
     def reach(self) -> Array:
-        """(2, d) the open coordinates between which points can be placed."""
+        """The (2, d) open coordinates between which points can be placed."""
         reach = np.outer([-FARTHEST_SCORE, FARTHEST_SCORE], np.ones(self.dimensions))
         for axis in self.special:
             reach[:, axis.rows] = np.reshape(axis.reach, (2, 1))
         return reach
 
     def unresolved(self, x: Array, is_open: bool) -> Array:
-        """(2, d) the chances of the parts at each end that floats cannot resolve, typically for these points."""
+        """Return the (2, d) chances of the parts at each end that floats cannot resolve, near these points."""
         chances = np.spacing(np.abs([self.lower, self.upper])) / np.maximum(self._width, 1e-300)
         for axis in self.special:
             chances[:, axis.rows] = np.reshape(axis.unresolved(x, is_open), (2, 1))
         return np.maximum(chances, [[1e-300], [1e-300 if is_open else 2.0**-53]])
 
     def place_finite(self, x: Array) -> Weights:
-        """The first step of `place`, which leaves the rows of other axes as they are. `move_seams` must follow."""
+        """Place the finite axes alone, as the first step of `place`. `move_seams` must follow."""
         if not self._is_unit:
             kernels.stretch(self.lower[None], self._width, self._limits, np.array([0, x.shape[1]]), x)
         return self._box
@@ -209,7 +211,7 @@ class Domain:
         return x
 
     def place(self, x: Array, by_scores: Sequence[Distributed | Joint] = ()) -> Weights:
-        """Turns (d, n) points of the unit cube into points strictly inside the domain, in place.
+        """Turn (d, n) points of the unit cube into points strictly inside the domain, in place.
 
         The rows of the laws in `by_scores` hold normal scores instead.
         """
@@ -230,14 +232,14 @@ class Domain:
         return weights
 
     def recover(self, x: Array) -> tuple[Array, Array, Array]:
-        """For (d, n) points in the user's coordinates: unit coordinates, density and weight.
+        """Return the unit coordinates, the density and the weight of (d, n) points in the user's coordinates.
 
         Unit coordinates leave (0, 1) for points outside. The density, by volume of x, is that of the points that
         `place` makes from uniform ones. The weight is what multiplies the integrand: a sign and any distributions.
         """
         self.move_seams(unturned := x.copy(), -1)
         u = (unturned - self.lower[:, None]) / self._width.T
-        u[self.seams > 0] = np.where(u[self.seams > 0] == 1, np.nextafter(1, 0), u[self.seams > 0])
+        u[(self.seams > 0)[:, None] & (u == 1)] = np.nextafter(1, 0)  # A moved seam is no limit of the domain.
         with np.errstate(over="ignore"):
             density = np.full(x.shape[1], np.exp(-self._log_volume))
             weight = np.full(x.shape[1], self.sign * np.exp(-np.log(self._width[0, self._is_mean]).sum()))
@@ -248,13 +250,13 @@ class Domain:
         return u, density, weight
 
     def contains(self, x: Array) -> np.ndarray:
-        """Which of the (d, n) points lie strictly inside."""
+        """Return which of the (d, n) points lie strictly inside."""
         finite = np.isfinite(x).all(axis=0)
         u = self.recover(np.where(finite, x, 0))[0]
         return finite & (u.min(axis=0) > 0) & (u.max(axis=0) < 1)
 
     def inward(self, x: Array, steps: float) -> Array:
-        """The (d, n) points, with each coordinate that lies on a limit moved so many floats inside."""
+        """Return the (d, n) points, with each coordinate that lies on a limit moved so many floats inside."""
         lower, upper = self._ends()
         moved = pulled_in(x, lower[:, None], upper[:, None], steps)
         alive = ((moved > lower[:, None]) & (moved < upper[:, None])).all(axis=0)
@@ -271,14 +273,14 @@ class Domain:
         return self.inward(self._in_first_period(x), PEAK_STEPS)
 
     def _ends(self) -> Array:
-        """(2, d) limits of the axes, which are infinite for a dependent one."""
+        """Return the (2, d) limits of the axes, which are infinite for a dependent one."""
         ends = np.array([self.lower, self.upper])
         for axis in self.special:
             ends[:, axis.rows] = np.reshape(axis.support, (2, 1))
         return ends
 
     def weightless(self, x: Array) -> np.ndarray:
-        """At which of the (d, n) placed points a value that is not finite counts as zero.
+        """Return at which of the (d, n) placed points a value that is not finite counts as zero.
 
         These lie where two limits meet, or so far out that formulas overflow or cancel which serve everywhere else.
         """
@@ -301,7 +303,7 @@ class Domain:
         return (chances.min(axis=0) < REMOTE_CHANCE) | ((z * z).sum(axis=0) > farthest_square)
 
     def corners(self, u: Array) -> Array:
-        """(boxes, d) corners in the user's coordinates, for a domain that `is_box`."""
+        """Return the (boxes, d) corners in the user's coordinates, for a domain that `is_box`."""
         x = np.ascontiguousarray(off_the_faces(u).T)
         self.place(x)
         lower, upper = self._ends()

@@ -26,7 +26,7 @@ from .domain import Domain
 from .integrand import Averaged, Integrand, WithArguments
 from .named_axes import on_arrays
 
-MAX_BINS = 100_000  # over all histograms, times the components
+MAX_BINS = 100_000  # This counts the bins of all histograms, times the components.
 FINGERPRINT_POINTS = 16
 
 
@@ -140,12 +140,15 @@ class Integral(Problem):
         return self.integrand(x.copy(), form, lambda: x)
 
     def fixed_points(self, count: int) -> Array:
-        """(d, count) points of the domain that are the same for every seed."""
+        """Return (d, count) points of the domain that are the same for every seed."""
         self.domain.place(x := random_points(stream(0), self.domain.dimensions, count))
         return x
 
     def bins(self, x: Array) -> Integers:
-        """(histograms, n): each point's bin, numbered through all histograms, or -1."""
+        """Return each point's bin in each histogram, as (histograms, n).
+
+        Bins are numbered through all, and -1 is none.
+        """
         rows, first = [], 0
         for number, histogram in enumerate(self.histograms):
             observable, edges = on_arrays(histogram.observable, self.domain.names), histogram.edges
@@ -182,7 +185,7 @@ class Integral(Problem):
 
 
 def with_samples(problem: Problem, samples: Any) -> Problem:
-    """A copy of the problem that keeps so many samples; the problem itself for None."""
+    """Return a copy of the problem that keeps so many samples, or the problem itself for None."""
     if samples is None:
         return problem
     if not isinstance(problem, Integral):

@@ -64,7 +64,7 @@ class Integrand:
     forgives: ClassVar[bool] = True  # whether an exception at a weightless point counts as a NaN there
 
     def form(self, x: Array) -> tuple[Form, Array]:
-        """The first call: the form of the values, and the values."""
+        """Make the first call, and return the form of the values and the values."""
         returned = self._returned(x.copy(), lambda: x)
         entries = entries_of(returned, self.noun) if is_named(returned) else ()
         values = _as_array(returned, entries, x.shape[1], self.noun)

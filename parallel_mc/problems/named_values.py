@@ -28,7 +28,7 @@ def entries_of(returned: Any, noun: str) -> tuple[Entry, ...]:
 
 
 def side_by_side(returned: Any, entries: tuple[Entry, ...], count: int, noun: str) -> np.ndarray:
-    """The (count, components) values."""
+    """Return the (count, components) values."""
     arrays, columns = _arrays(returned, [name for name, _, _ in entries], noun), []
     for name, shape, is_complex in entries:
         array, expected = arrays[name], (count, *shape)

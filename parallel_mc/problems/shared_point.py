@@ -20,12 +20,12 @@ from .walk import Walk
 
 Values = list[Array]  # each part in units of its own
 
-MIDDLE = 0.3  # of each axis holds the point: towards the edges many integrands are zero on every rank
-STEPS = 100  # of the path of a walk
+MIDDLE = 0.3  # The point lies in this middle share of each axis, since towards the edges many integrands are zero.
+STEPS = 100  # A walk's path is followed for so many steps.
 
 
 def values_at_shared_point(problem: Problem) -> Values:
-    """What the user's functions give at one point, for one outer state, or along one path."""
+    """Return what the user's functions give at one point, for one outer state, or along one path."""
     return [np.ravel(part).astype(float) for part in (*_values(problem, stream(0)), problem.fingerprint())]
 
 

@@ -5,11 +5,12 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Any
 
-ATTRIBUTES = (("unit", "value"), ("units", "magnitude"), ("units", "value"))  # of the unit and of the bare numbers
+# Each library has its own names for a quantity's unit and for its bare numbers.
+ATTRIBUTES = (("unit", "value"), ("units", "magnitude"), ("units", "value"))
 
 
 def units_in(returned: Any) -> list[str]:
-    """The units of a function's values, each once; a list or a dict may hold several."""
+    """Return the units of a function's values, each once. A list or a dict may hold several."""
     if isinstance(returned, Mapping | list | tuple):
         entries = returned.values() if isinstance(returned, Mapping) else returned
         return list(dict.fromkeys(unit for entry in entries for unit in units_in(entry)))
@@ -19,7 +20,7 @@ def units_in(returned: Any) -> list[str]:
 
 
 def without_units(returned: Any) -> Any:
-    """The bare numbers, unconverted. NumPy would convert some, and refuse others."""
+    """Return the bare numbers, unconverted. NumPy would convert some, and refuse others."""
     if isinstance(returned, list | tuple):
         return [without_units(entry) for entry in returned] if units_in(returned[:1]) else returned
     names = _attributes(returned)

@@ -10,13 +10,15 @@ from ...problems.base import Form
 from ...problems.integral import Integral
 from ...records import Array
 
-HEAD, TAIL = slice(0, 2), slice(2, 5)  # the probe's batches: two sizes unmask a function written for one point
-REGROUPED = [2, 1]  # points that are evaluated again, each at another place and in other company
-FIXED_POINTS = 2  # that go with them, and by whose values `merge` knows the integrand
-REPEATS = 7  # of a value that changed: a noise of 0 or 1 imitates a dependence on the batch with a chance under 4^-8
+# The probe has two batches, since two sizes unmask a function that is written for one point.
+HEAD, TAIL = slice(0, 2), slice(2, 5)
+REGROUPED = [2, 1]  # These points are evaluated again, each at another place in a batch and beside other points.
+FIXED_POINTS = 2  # So many fixed points go into that batch, and `merge` knows the integrand by their values.
+# A changed value is repeated so often that noise passes for a dependence on the batch with a chance under 4^-8.
+REPEATS = 7
 MOST_FOR_CHECK = (REPEATS + 1) * (len(REGROUPED) + FIXED_POINTS) + REPEATS * (TAIL.stop - TAIL.start)
-BATCH_ROUNDING = 1e-5  # of a value: single precision and adaptive solvers may differ so much from batch to batch
-CANCELLATION = 1e-13  # of the largest value: so much may a difference that should be 0
+BATCH_ROUNDING = 1e-5  # Single precision and adaptive solvers may change a value by this share from batch to batch.
+CANCELLATION = 1e-13  # A difference that should be 0 may change by this share of the largest value.
 
 DEPENDS_ON_BATCH = (
     "a point's value depends on its batch, which can make the answer wrong by any amount: give every sum, max, mean "
@@ -36,7 +38,7 @@ class BatchCheck:
     signature: dict[str, Array] = field(default_factory=dict)  # as in `Form`
 
     def run(self, x: Array, values: Array, with_fixed_points: bool) -> None:
-        """`x` are the probe's (d, n) points, which gave these (components, n) values."""
+        """Check the probe's (d, n) points, which gave these (components, n) values."""
         company = [self.problem.fixed_points(FIXED_POINTS)] if with_fixed_points else []
         batch = np.hstack([x[:, REGROUPED], *company])
         batch_values = self._evaluate(batch)
@@ -62,7 +64,7 @@ class BatchCheck:
 
 
 def _changed(again: Array, values: Array) -> np.ndarray:
-    """Which of the regrouped points have another value now."""
+    """Return which of the regrouped points have another value now."""
     finite, before = np.where(np.isfinite(values), values, 0), values[:, REGROUPED]
     allowed = BATCH_ROUNDING * np.abs(finite[:, REGROUPED]) + CANCELLATION * np.abs(finite).max()
     with np.errstate(all="ignore"):
@@ -71,6 +73,6 @@ def _changed(again: Array, values: Array) -> np.ndarray:
 
 
 def _shows_no_noise(again: Array, values: Array) -> bool:
-    """Values that take only a few levels, as counts do, may repeat by chance."""
+    """Whether the values repeat, and not by chance, as values with only a few levels may."""
     distinct = len(np.unique(values[0])) == values.shape[1]
     return distinct and np.allclose(again, values[:, REGROUPED], rtol=1e-13, atol=0)

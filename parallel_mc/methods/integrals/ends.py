@@ -1,4 +1,8 @@
-"""How much of an integral lies nearer to the end of an axis than floats can get, or further out."""
+"""Estimates how much of an integral lies nearer to the end of an axis than floats can get, or further out.
+
+This is a heuristic. The depth of a point is minus the logarithm of the chance beyond it. The mass that the samples show
+at the greatest depths is extrapolated as a geometric series.
+"""
 
 from __future__ import annotations
 
@@ -14,18 +18,21 @@ from ...records import Array
 from ...samplers.design import Design
 from ...samplers.family import Outcome, numbers_a_point
 
-INSPECTED_POINTS, INSPECTED_NUMBERS = 2**13, 2**17  # at most, that show the ends of the axes
-BANDS = 8  # of equal depth from the middle of an axis to the last float; depth is minus the log of a tail
-LEAST_POINTS = 4  # in the deepest band that is believed
-REGULAR = 0.8  # the fall of the mass with depth, from which the last float stands for the rest; a bounded f has 1
-COARSE_DEPTH, COARSE_REGULAR = 20.0, 0.6  # with fewer digits than this, a slower fall still passes for regular
-UNLIKELY = 10.0  # times so many points, that a band cannot be owed and yet lack
-LAST_STRETCH = 4.0  # of depth
-NEGLIGIBLE = 0.5  # errors
+# At most so many points and numbers go to the master to be looked at.
+INSPECTED_POINTS, INSPECTED_NUMBERS = 2**13, 2**17
+BANDS = 8  # The way from the middle of an axis to its last float is cut into so many bands of equal depth.
+LEAST_POINTS = 4  # A band needs so many points for its mass to be believed.
+# If the log of the mass falls this fast with depth, the last float stands for the rest. A bounded f has 1.
+REGULAR = 0.8
+# Where floats end before this depth, this slower fall still passes for regular.
+COARSE_DEPTH, COARSE_REGULAR = 20.0, 0.6
+UNLIKELY = 10.0  # A series has ended if it promises an empty band this many times LEAST_POINTS.
+LAST_STRETCH = 4.0  # Mass within this depth of the last float lies at the very end.
+NEGLIGIBLE = 0.5  # A part of the integral that is under this many errors needs no warning.
 
 
 def inspected(task: Task, design: Design, done: int) -> Design:
-    """An early counted round shows some of its points, if they could reach the ends of the axes."""
+    """Return the plan, set to send some points to the master if it is early and may reach the ends of the axes."""
     most = min(INSPECTED_POINTS, INSPECTED_NUMBERS // numbers_a_point(task))
     if done >= most or design.size < done or not design.sampler.reaches_ends:
         return design
@@ -52,7 +59,7 @@ def share_beyond_floats(outcome: Outcome) -> float:
 
 
 def _extrapolated(depths: Array, volumes: Array, shares: Array, limit: float) -> float:
-    """Near a singularity, or along a power-law tail, the mass in successive bands is a geometric series."""
+    """Return the share beyond `limit`. Near a singularity or in a power-law tail, the bands' masses are geometric."""
     height = limit / BANDS
     bands = np.minimum(depths / height, BANDS).astype(np.int64)
     last = int(np.flatnonzero(np.bincount(bands, minlength=BANDS)[:BANDS] >= LEAST_POINTS).max(initial=0))

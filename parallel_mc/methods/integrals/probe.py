@@ -33,7 +33,7 @@ class ProbePlan(Design):
 
 
 def probe_integral(problem: Integral, seed: int, spare: int, counts: bool) -> Probe:
-    """The check of batches is left out unless the budget has enough `spare` evaluations beyond the method's least."""
+    """Run round 0. Batches are checked only if the budget has enough `spare` evaluations beyond the method's least."""
     plan = _plan(LEAST_PROBE, counts)
     drawn = plan.draw(Task(problem, seed, Form()), 0, 0)
     inputs = numbers_in(problem.args)
@@ -78,7 +78,7 @@ def _plan(size: int, counts: bool) -> ProbePlan:
 
 
 def _first_calls(problem: Integral, x: Array) -> tuple[Form, Array, float]:
-    """The form, the (components, n) values, and the seconds that one took."""
+    """Return the form, the (components, n) values, and the seconds that one took."""
     begun = time.perf_counter()
     form, head = problem.integrand.form(x[:, HEAD])
     head, halfway = head.copy(), time.perf_counter()
@@ -88,7 +88,7 @@ def _first_calls(problem: Integral, x: Array) -> tuple[Form, Array, float]:
 
 
 def _with_repeated(samples: Samples, points: list[int]) -> Samples:
-    """Counts some points twice. Chosen beforehand, they leave the mean unbiased."""
+    """Count some points twice. Chosen beforehand, they leave the mean unbiased."""
     order = [*range(LEAST_PROBE), *points]
     observed = {name: rows[:, order] for name, rows in samples.observed.items()}
     return replace(samples, values=samples.values[:, order], offsets=np.array([0, len(order)]), observed=observed)

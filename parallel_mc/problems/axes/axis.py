@@ -9,8 +9,8 @@ import numpy as np
 
 from ...records import Array
 
-FARTHEST_SCORE = 37.0  # deviations; the normal tail beyond is too small for a float
-FARTHEST = 1e100  # on an infinite axis; a few powers of it still fit in a float
+FARTHEST_SCORE = 37.0  # The normal tail beyond so many deviations is too small for a float.
+FARTHEST = 1e100  # Points go this far out on an infinite axis, where a few powers of them still fit in a float.
 
 
 class Axis(ABC):
@@ -30,49 +30,49 @@ class Axis(ABC):
 
     @abstractmethod
     def place(self, x: Array) -> Array | None:
-        """From unit coordinates. Returns dx/du, or None for a distribution, whose quantiles carry its density."""
+        """Place unit coordinates. Return dx/du, or None for a distribution, whose quantiles carry its density."""
 
     @abstractmethod
     def place_open(self, x: Array) -> tuple[Array | float, Array] | None:
-        """From open coordinates. Returns the sign and the logarithm of dx/du, or None for a distribution."""
+        """Place open coordinates. Return the sign and the logarithm of dx/du, or None for a distribution."""
 
     @abstractmethod
     def recover(self, x: Array, u: Array) -> tuple[Array, Any]:
-        """Fills its rows of u, which leave (0, 1) for points outside. Returns |dx/du|, and the integrand's factor."""
+        """Fill its rows of u, which leave (0, 1) for points outside. Return |dx/du|, and the integrand's factor."""
 
     @abstractmethod
     def unresolved(self, x: Array, is_open: bool) -> Any:
-        """The chances, at the lower and the upper end, of the part that floats cannot tell from the end itself."""
+        """Return the chances, at both ends, of the part that floats cannot tell from the end itself."""
 
     @abstractmethod
     def describe(self) -> Any:
-        """What a resumed run knows the axis by, as JSON."""
+        """Return what a resumed run knows the axis by, as JSON."""
 
 
 def spread(t: Array, gap: Array | None = None) -> tuple[Array, Array]:
-    """t / (1 - t^2), which carries (-1, 1) to the real line, and its derivative. `gap` is 1 - t^2, if known better."""
+    """Return t / (1 - t^2), which carries (-1, 1) to the real line, and its derivative. `gap` is a better 1 - t^2."""
     gap = np.maximum((1 - t) * (1 + t), 2.0**-53) if gap is None else gap
     return t / gap, (1 + t * t) / (gap * gap)
 
 
 def gather(offset: Array) -> Array:
-    """The inverse of `spread`."""
+    """Undo `spread`."""
     offset = np.clip(offset, -FARTHEST, FARTHEST)
     return 2 * offset / (1 + np.sqrt(1 + 4 * offset * offset))
 
 
 def off_the_faces(u: Array) -> Array:
-    """Unit coordinates, moved strictly inside (0, 1)."""
+    """Return the unit coordinates, moved strictly inside (0, 1)."""
     return np.clip(u, 1e-300, 1 - 2e-16)
 
 
 def inside(x: Array, a: Any, b: Any) -> Array:
-    """x moved off the limits a and b, where rounding put it on one."""
+    """Return x, moved off the limits a and b where rounding put it on one."""
     return np.clip(x, np.nextafter(np.minimum(a, b), np.inf), np.nextafter(np.maximum(a, b), -np.inf))
 
 
 def pulled_in(x: Array, a: Any, b: Any, steps: float, slack: Any = 0.0) -> Array:
-    """x moved so many floats inside, where it lies on one of the limits a and b, or at most `slack` beyond."""
+    """Return x, moved so many floats inside where it lies on the limit a or b, or at most `slack` beyond."""
     low, high = np.minimum(a, b), np.maximum(a, b)
     size = np.maximum(*(np.where(np.isfinite(end), np.abs(end), 0) for end in (low, high)))
     step = np.spacing(np.where(size > 0, size, 1))

@@ -15,7 +15,7 @@ from .axis import FARTHEST, Axis, gather, inside, spread
 
 Limit = float | Callable[[Array], Any]
 
-ENDLESS_SCORE = 21.0  # deviations, which take an infinite limit about as far as FARTHEST
+ENDLESS_SCORE = 21.0  # So many deviations take an infinite limit about as far as FARTHEST.
 
 
 @dataclass
@@ -43,7 +43,7 @@ class Dependent(Axis):
         return lower, upper
 
     def limits_where(self, x: Array, alive: Any) -> Array:
-        """The limits, or 0 for points that an earlier axis rules out: the user's may be undefined there."""
+        """Return the limits, or 0 for points that an earlier axis rules out, where the user's may be undefined."""
         limits = np.zeros((2, x.shape[1]))
         if alive.any():
             limits[:, alive] = self.limits(x[:, alive])
@@ -69,7 +69,7 @@ class Dependent(Axis):
         return np.sign(slope), np.log(np.where(slope, np.abs(slope), 1))
 
     def _place(self, x: Array, distance: Array, from_upper: Any) -> Array:
-        """Places the points at this unit distance from the lower limit, or from the upper one."""
+        """Place the points at this unit distance from the lower limit, or from the upper one."""
         lower, upper = self.limits(x)
         step, endless = np.where(from_upper, -distance, distance), np.isinf(lower) | np.isinf(upper)
         with np.errstate(invalid="ignore"):

@@ -13,10 +13,11 @@ from ...records import Array
 from .axis import FARTHEST, FARTHEST_SCORE, Axis, inside, off_the_faces
 from .quantiles import Tail, quietly
 
-LANDMARKS = np.array([0.01, 0.2, 0.5, 0.8, 0.99])  # the quantiles by which a distribution is known
-TRIED_SCORES = np.array([5, 6, 7, 8, 10, 13, 17, 21, 25, 30, FARTHEST_SCORE])  # at which a law's tails are tried
-DISCRETE_SCORE = 7.0  # as far as a discrete law is followed: scipy may search or sum without end for a smaller tail
-LONGEST_SEARCH = 2**22  # values of a discrete law that are summed where scipy's own search fails
+LANDMARKS = np.array([0.01, 0.2, 0.5, 0.8, 0.99])  # A distribution is known by these quantiles.
+# A law's tails are tried at these normal scores.
+TRIED_SCORES = np.array([5, 6, 7, 8, 10, 13, 17, 21, 25, 30, FARTHEST_SCORE])
+DISCRETE_SCORE = 7.0  # A discrete law is followed only this far, since scipy may search without end for a smaller tail.
+LONGEST_SEARCH = 2**22  # Where scipy's search for a discrete quantile fails, at most so many values are summed.
 
 
 def is_distribution(candidate: Any) -> bool:
@@ -24,7 +25,7 @@ def is_distribution(candidate: Any) -> bool:
 
 
 def _method(law: Any, *names: str) -> Any:
-    """scipy's two generations of distributions name their methods differently."""
+    """Return the first of these methods that the law has, since scipy's two generations name them differently."""
     return next((getattr(law, name) for name in names if hasattr(law, name)), None)
 
 
@@ -59,7 +60,7 @@ class Distributed(Axis):
 
     @staticmethod
     def _reach(quantile: Tail) -> float:
-        """The score up to which a quantile function still works: its values are finite, and keep moving outward."""
+        """Return the score up to which a quantile function gives finite values that keep moving outward."""
         reached, before = 4.0, np.nan
         for score, tail in zip(TRIED_SCORES, tails(TRIED_SCORES), strict=True):
             try:
@@ -115,7 +116,7 @@ class Distributed(Axis):
             return 1 / density, density
 
     def nearer_tails(self, x: Array) -> tuple[Array, np.ndarray]:
-        """The chance beyond each of its coordinates towards the nearer end, and whether that is the upper one."""
+        """Return the chance beyond each coordinate towards the nearer end, and whether that is the upper one."""
         with quietly():
             below, above = self.law.cdf(x[self.rows]), self._above(x[self.rows] - self.discrete)
         return np.minimum(below, above), above < below
@@ -133,7 +134,7 @@ class Distributed(Axis):
 
 
 def append_distributed(axes: list[Any], row: int, law: Any) -> None:
-    """Adds an axis. It joins the last if that has the same law, since each call of scipy is costly."""
+    """Add an axis. It joins the last if that has the same law, since each call of scipy is costly."""
     last = axes[-1] if axes else None
     if isinstance(last, Distributed) and last.law is law and last.rows.stop == row:
         last.rows = slice(last.rows.start, row + 1)

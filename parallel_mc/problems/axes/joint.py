@@ -13,7 +13,7 @@ from ...kernels.normal import tails, to_normal, to_uniform
 from ...records import Array
 from .axis import FARTHEST, Axis
 
-ON_SURFACE = 1e-6  # by which a peak may miss the simplex, the sphere or the plane that a law lives on
+ON_SURFACE = 1e-6  # A peak may miss the simplex, the sphere or the plane that a law lives on by this share.
 EXACT_CORRELATION = 1e-8  # A root of a covariance serves if it gives each correlation to within this.
 
 
@@ -35,7 +35,7 @@ class Joint(Axis):
 
     @abstractmethod
     def scores(self, x: Array) -> Array:
-        """Scores that give these (k, n) coordinates, if any do."""
+        """Return scores that give these (k, n) coordinates, if any do."""
 
     def parameters(self) -> Array:
         """Return the numbers of the law that `describe` does not show, each in a form that rounding barely changes."""
@@ -127,7 +127,7 @@ class Normal(Joint):
         return self.whitener @ (x - self.centre)
 
     def describe(self) -> Any:
-        """Without the principal axes, which rounding may turn where two are equally long."""
+        """The principal axes are left out, since rounding may turn them where two are equally long."""
         centre, covariance = self._moments(self.law)
         mix = np.cos(np.arange(len(self.root)) + 1.0)
         totals = mix @ np.ravel(centre), mix @ np.atleast_2d(covariance) @ mix, getattr(self.law, "df", 0)
@@ -232,7 +232,7 @@ KINDS: dict[str, type[Joint]] = {
 
 
 def joint_kind(candidate: Any) -> type[Joint] | None:
-    """The kind of axis for a frozen multivariate law, and None for anything else."""
+    """Return the kind of axis for a frozen multivariate law, and None for anything else."""
     if own := getattr(type(candidate), "axis_kind", None):  # A law of ours, such as a Copula, names its kind itself.
         return own
     kind = next((KINDS[each.__name__] for each in type(candidate).__mro__ if each.__name__ in KINDS), None)

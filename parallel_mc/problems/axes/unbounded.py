@@ -46,7 +46,7 @@ class Unbounded(Axis):
         return inside(self.anchors[piece] + offset, self.lower, self.upper), slope * self.lengths[-1]
 
     def _located(self, x: Array) -> tuple[Any, Array, Array]:
-        """Each point's piece, its t there, and 1 - t^2 with all its digits."""
+        """Return each point's piece, its t there, and 1 - t^2 with all its digits."""
         piece = np.searchsorted(self.borders[1:-1], x) if len(self.anchors) > 1 else 0
         offset = np.clip(x - self.anchors[piece], -FARTHEST, FARTHEST)
         gap = 2 / (1 + np.sqrt(1 + 4 * offset * offset))
@@ -76,7 +76,7 @@ class Unbounded(Axis):
         return 1.0, self._log_slope(row)
 
     def log_base(self, y: Array) -> Array:
-        """log du/dy."""
+        """Return log du/dy."""
         return self.side * y - self._log_slope(self._of_open(y))
 
     def open_of_unit(self, u: Array) -> Array:
@@ -86,7 +86,7 @@ class Unbounded(Axis):
         return off_the_faces(self._unit(*self._located(self._of_open(y))[:2]))
 
     def open_of_scores(self, z: Array) -> Array:
-        """As `open_of_unit`, but the outer pieces are reached from their own ends, where the digits are."""
+        """Do as `open_of_unit`, but reach the outer pieces from their own ends, where floats have the digits."""
         tail, side = tails(z), np.where(z < 0, -1, 1)
         y = self.open_of_unit(np.where(z < 0, tail, 1 - tail))
         depth = np.maximum(tail * self.lengths[-1], 1 / FARTHEST**2)  # in t, from the nearer end

@@ -1,0 +1,179 @@
+"""The family that trains the emulator of a costly integrand.
+
+For an evidence or a failure probability it finds the mass by a search of its own, with far fewer calls than the other
+families need. For any other integral it starts from their points. It then refines the emulator for as long as that
+repays, and offers a two-phase sampler, which must win the race like any other.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from ...engine.diagnostics import effective_samples
+from ...engine.estimate import Estimate
+from ...engine.goal import Goal
+from ...engine.plan import Plan
+from ...outputs.samples import PrioritySampling
+from ...problems.failure import Failure
+from ...problems.integral import Integral
+from ...records import Record
+from ..family import Context, Family, Outcome, Proposal
+from ..sampler import Cube, Sampler
+from .effort import ROUND
+from .following import systematic
+from .learning import effort, first_emulator, generator, learned, may_control, refined, true_values
+from .proposal import fitted_proposal
+from .search import Search
+from .seeds import around_peaks
+from .targets import Values
+from .tempering import Tempering
+from .two_phase import CORRECTING, WEIGHING, TwoPhase
+from .widening import Widening
+
+GROWTH = 1 / 3  # A round that refines the emulator adds this share to the true values.
+HOPELESS = 2.0  # Training stops if the emulator's variance is so many times the leader's after a round of its own.
+# With more calls ahead than the first number, the other families can afford to compete. With fewer than the second in
+# the stage, they would do no better than an emulator that is in doubt.
+ENOUGH_FOR_ALL, TOO_FEW_FOR_OTHERS = 2**16, 2**13
+
+
+@dataclass(frozen=True)
+class Training(Record):
+    search: Search | None  # This is None for an integral that the other families have explored.
+    seeds: tuple[Sampler, ...] = ()  # The user's knowledge of the integrand, from which rounds are yet to be drawn.
+    sampler: TwoPhase | None = None  # Once the search is over, this draws as the rounds that count would.
+    trial: Estimate | None = None  # This is from the last round of such a sampler.
+    refinements: int = 0
+    calls: int = 0
+    test: dict[str, Any] = field(default_factory=dict)  # This has the last fresh values, and their predictions.
+
+    @property
+    def standing(self) -> str:
+        if not self.test:
+            return "training the emulator"
+        return f"emulator within {self.test['median_miss']:.2g} of the {self.test['quantity']}"
+
+
+def searches_alone(problem: Integral) -> bool:
+    """Return whether the emulator has a search of its own for this problem."""
+    return problem.integrand.log or isinstance(problem, Failure)
+
+
+class Emulating(Family[Training]):
+    name = "emulator"
+
+    def start(self, context: Context) -> Training | None:
+        if searches_alone(context.problem):
+            search = Widening if isinstance(context.problem, Failure) else Tempering
+            given = [each for each in context.earlier if not isinstance(each, Cube | TwoPhase)]
+            return Training(search.first(context), (*around_peaks(context.domain), *given))
+        if not context.pool.rounds or context.pool.log_units is None or context.true_values is None:
+            return None
+        units, points, rng = context.pool.log_units, context.pool.points, generator(context, 2)
+        target = Values(np.where(units > -np.inf, units, units.max()))
+        population = points.y[:, systematic(np.sqrt(points.weights), 2048, rng)]
+        emulator = first_emulator(context, target, population)
+        proposal, count = fitted_proposal(context.domain, population, rng), len(true_values(context))
+        lesson = learned(context, emulator, proposal, None, effort(context).steps(200 + count // 3, count))
+        return Training(None, sampler=_for_counting(context, lesson.sampler, None))
+
+    def request(self, context: Context, state: Training) -> Plan | None:
+        if state.seeds:
+            return context.round(state.seeds[0], 2 * ROUND, replicates=0)
+        if state.search and not state.search.is_over:
+            return context.round(*state.search.next_round(context), replicates=1)
+        if state.sampler is None or not self._repays(context, state):
+            return None
+        count = len(true_values(context))
+        wanted = GROWTH * count if state.trial else min(GROWTH * count, max(context.size, 4 * ROUND))
+        return context.round(state.sampler, effort(context).round(min(wanted, context.evals_left - ROUND)))
+
+    def update(self, context: Context, state: Training, outcome: Outcome) -> Training:
+        drawn_by, calls, seen = outcome.plan.sampler, outcome.plan.size, true_values(context)
+        state = replace(state, calls=state.calls + calls)
+        if isinstance(drawn_by, TwoPhase):
+            state = replace(state, test=drawn_by.emulator.tested(context.problem, seen.pick(slice(-calls, None))))
+        if state.seeds:
+            return replace(state, seeds=state.seeds[1:])
+        if state.search and not state.search.is_over:
+            search = state.search.after(context, outcome)
+            is_ready = search.is_over and search.sampler is not None and not search.doubt()
+            sampler = _for_counting(context, search.sampler, None) if search.sampler and is_ready else None
+            trial = outcome.estimate if isinstance(drawn_by, TwoPhase) or state.trial is None else state.trial
+            return replace(state, search=search, sampler=sampler, trial=trial)
+        state = replace(state, trial=outcome.estimate, refinements=state.refinements + 1)
+        if _is_hopeless(context, state):
+            return state
+        tested = replace(drawn_by, emulator=drawn_by.emulator.after_test(context.problem, seen, calls))
+        return replace(state, sampler=_for_counting(context, refined(context, tested), outcome.estimate))
+
+    def finish(self, context: Context, state: Training) -> Proposal:
+        search, sampler, trial = state.search, state.sampler, state.trial
+        doubt = search.doubt() if search else ""
+        if search and doubt and context.stage_size >= TOO_FEW_FOR_OTHERS:
+            return Proposal(f"The other samplers take over, as {doubt}.")
+        if search and sampler is None and (found := search.cut_short(context)):
+            sampler = _for_counting(context, found, None)
+        if sampler is None or trial is None:
+            return Proposal("The budget was too small for an emulator.")
+        stands_alone = search is not None and _calls_ahead(context, state) < ENOUGH_FOR_ALL
+        sampler = replace(sampler, stands_alone=stands_alone)
+        outcome = f"A network learned from {len(true_values(context)):,} true values"
+        if state.test:
+            outcome += f", and predicted half of the last fresh ones to {state.test['median_miss']:.2g}"
+            outcome += f" in the {state.test['quantity']}"
+        warning = f"{doubt}, so the value may be far too small: raise evals, or {context.problem.remedy}"
+        return Proposal(
+            outcome + ".",
+            candidates={self.name: sampler},
+            trials={self.name: trial},
+            model=sampler if search else None,
+            details={"emulator": state.test} if state.test else {},
+            warnings=(warning,) if doubt else (),
+        )
+
+    def _repays(self, context: Context, state: Training) -> bool:
+        """The variance falls about in inverse proportion to the true values, so half of all calls should train."""
+        if state.trial is None:
+            return True
+        count = len(true_values(context))
+        return not _is_hopeless(context, state) and count * (1 + GROWTH / 2) < _calls_ahead(context, state)
+
+
+def _is_hopeless(context: Context, state: Training) -> bool:
+    """The first fit rests on other samplers' points, so it is given more slack."""
+    if state.search is not None or state.trial is None:
+        return False
+    variance = _relative_variance(state.trial) / context.stage_size
+    return variance > context.leader_variance * HOPELESS * (3 if state.refinements == 1 else 1)
+
+
+def _relative_variance(trial: Estimate) -> float:
+    """Return that of one call, as a geometric mean over the components, as the race takes it."""
+    seen = trial.magnitude > 0
+    relative = trial.variance[seen] * trial.samples / trial.magnitude[seen] ** 2
+    return float(np.exp(np.log(relative + 1e-30).mean())) if seen.any() else math.inf
+
+
+def _calls_ahead(context: Context, state: Training) -> float:
+    """Return the calls that would count if training ended now."""
+    left, trial = context.stage_size - max(state.calls, context.key if state.search is None else 0), state.trial
+    if trial is None or not any(context.tolerance):
+        return left
+    needed = trial.samples * min(Goal(None, *context.tolerance).shortfall(trial, context.task.form), 1e10) ** 2
+    for collector in context.task.form.collectors:
+        if isinstance(collector, PrioritySampling):
+            needed = max(needed, collector.size * trial.samples / effective_samples(trial)[0])
+    return min(left, needed)
+
+
+def _for_counting(context: Context, sampler: TwoPhase, trial: Estimate | None) -> TwoPhase:
+    """Return the sampler as it would draw the rounds that count, given the last trial of such a sampler."""
+    is_controlled = may_control(context, sampler.emulator)
+    variance = 0.3 if not is_controlled else 0.03 if trial is None else _relative_variance(trial)
+    group = effort(context).group(max(sampler.spread, 1) / max(variance, 1e-12))
+    return replace(sampler, group=group, mix=CORRECTING if is_controlled else WEIGHING, is_controlled=is_controlled)

@@ -1,4 +1,4 @@
-"""Plain data: the array types, and the base of every class that a checkpoint may hold."""
+"""The array types, and the base class of all plain data that a checkpoint may hold."""
 
 from __future__ import annotations
 
@@ -11,16 +11,16 @@ from numpy.typing import NDArray
 Array = NDArray[np.float64]
 Integers = NDArray[np.int64]
 
-DURABLE: dict[str, type[Record]] = {}  # by kind
-SCRATCH: dict[str, type[Record]] = {}  # by module and name
+DURABLE: dict[str, type[Record]] = {}  # These are the durable classes, by their kinds.
+SCRATCH: dict[str, type[Record]] = {}  # These are all other records, by their modules and names.
 
 
 class Record:
     """A dataclass whose fields are arrays, numbers, strings, containers of these, or other records.
 
-    One that is declared with `kind="name"` is durable: every later release reads it, so its kind and its fields are
-    part of the file format, and a new field needs a default. Any other is scratch: it may change freely, and reads
-    as None when other code wrote it.
+    A subclass that is declared with `kind="name"` is durable, which means that every later release must read it. Its
+    kind and its fields are part of the file format, so a new field needs a default. Any other subclass is scratch. It
+    may change freely, because it is read as None from a file that a different version of the code wrote.
     """
 
     kind: ClassVar[str | None] = None
@@ -39,5 +39,5 @@ class Record:
         return self.kind is not None
 
     def __getstate__(self) -> dict[str, Any]:
-        """The fields alone, without what cached properties have added."""
+        """Return the fields alone, without the values that cached properties have added."""
         return {field.name: getattr(self, field.name) for field in fields(self)}  # type: ignore[arg-type]

@@ -1,4 +1,7 @@
-"""Random numbers that are addressed by their place in a run."""
+"""Random streams that are named by their place in a run.
+
+A stream depends only on the seed and its place, so results do not depend on which worker draws a block, or when.
+"""
 
 from __future__ import annotations
 
@@ -9,11 +12,12 @@ from ..records import Array
 
 
 def stream(seed: int, *place: int) -> np.random.Generator:
-    """The random stream that belongs to a place in a run, such as (round, block)."""
+    """Return the random stream that belongs to a place in a run, such as (round, block)."""
     return np.random.Generator(np.random.SFC64(np.random.SeedSequence(seed, spawn_key=place)))
 
 
 def random_points(rng: np.random.Generator, dimensions: int, count: int) -> Array:
+    """Return (dimensions, count) uniform points. No coordinate is 0, where an integrand may be singular."""
     u = rng.random(out=aligned(dimensions, count))
     if u.min() == 0:
         np.maximum(u, LEAST, out=u)
@@ -21,7 +25,7 @@ def random_points(rng: np.random.Generator, dimensions: int, count: int) -> Arra
 
 
 def aligned(rows: int, columns: int) -> Array:
-    """An empty array that starts on a cache line, so that no wide load or store straddles two."""
+    """Return an empty array that starts on a 64-byte cache line, which makes vector instructions faster."""
     room = np.empty(rows * columns + 7)
     skip = -room.ctypes.data // 8 % 8
     return room[skip : skip + rows * columns].reshape(rows, columns)

@@ -24,14 +24,14 @@ def _slopes(d: int, total: float) -> Array:
 
 
 def reciprocal(d: int) -> Case:
-    """1 / (1 + a.x) on the cube, by its Laplace transform."""
+    """1 / (1 + a.x) on the cube. Its Laplace transform gives the exact value."""
     a = _slopes(d, 5.0)
     exact = _quad(lambda t: math.exp(-t) * np.prod(-np.expm1(-a * t) / (a * t)), 0, 1, 10, 60)
     return Case(f"reciprocal_{d}", "smooth", lambda x: 1 / (1 + x @ a), [(0, 1)] * d, exact)
 
 
 def multiquadric(d: int) -> Case:
-    """1 / sqrt(1 + |x|^2) on (-1, 2)^d, as a mixture of Gaussians."""
+    """1 / sqrt(1 + |x|^2) on (-1, 2)^d. Writing it as a mixture of Gaussians gives the exact value."""
 
     def gaussian(t: float) -> float:
         return math.exp(-t * t) * (math.sqrt(math.pi) * (math.erf(2 * t) + math.erf(t)) / (2 * t)) ** d
@@ -89,13 +89,13 @@ def damped_wave(d: int) -> Case:
 
 
 FAMILIES = by_name(
-    *(wave(), reciprocal(2), reciprocal(10), reciprocal(50), multiquadric(4), multiquadric(7), multiquadric(20)),
-    *(logistic_normal(3), logistic_normal(12), discount(6), discount(30), mixed_laws(), simplex(5), damped_wave(4)),
+    *(wave(), reciprocal(2), reciprocal(50), multiquadric(4)),
+    *(logistic_normal(3), discount(6), mixed_laws(), simplex(5), damped_wave(4)),
 )
 
 
 def blemished(kind: str, size: float, d: int, seed: int, width: float = 0.02) -> Case:
-    """`reciprocal(d)` plus a blemish of this size relative to its integral, at a place that the seed chooses."""
+    """Return `reciprocal(d)` plus a blemish of this size relative to its integral, at a place that the seed chooses."""
     base, rng = reciprocal(d), np.random.default_rng(seed)
     at, height = rng.uniform(0.2, 0.8, d), size * base.exact
     edge = at[0]
@@ -104,7 +104,7 @@ def blemished(kind: str, size: float, d: int, seed: int, width: float = 0.02) ->
         return np.exp(((x - at) ** 2).sum(axis=1) / (-2 * width**2))
 
     name = f"{kind}_{size:.0e}_{d}"
-    if kind == "float32":  # each value's rounding is as likely up as down
+    if kind == "float32":  # Rounding is as likely to go up as down, so the exact value stays.
         return replace(base, name=f"{kind}_{d}", f=lambda x: base.f(x).astype(np.float32))
     shape, mean = {
         "kink": (lambda x: np.abs(x[:, 0] - edge), (edge**2 + (1 - edge) ** 2) / 2),

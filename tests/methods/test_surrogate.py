@@ -11,7 +11,7 @@ from scipy import special, stats
 from smooth_integrals import FAMILIES, blemished, reciprocal
 
 import parallel_mc as pmc
-from parallel_mc.samplers.surrogate.fibres import Evaluations
+from parallel_mc.samplers.surrogate.checks import Checks
 from parallel_mc.samplers.surrogate.train import TensorTrain
 
 CUBE = [(0, 1)] * 3
@@ -29,7 +29,8 @@ def assert_digits(result, exact, digits):
 
 
 @pytest.mark.parametrize(
-    "name", ["wave_2", "reciprocal_50", "logistic_normal_3", "mixed_laws_5", "simplex_5", "damped_wave_4"]
+    "name",
+    ["wave_2", "reciprocal_50", "logistic_normal_3", "discount_gamma_6", "mixed_laws_5", "simplex_5", "damped_wave_4"],
 )
 def test_auto_gets_many_digits_on_every_kind_of_axis(name):
     case = FAMILIES[name]
@@ -119,6 +120,21 @@ def test_a_feature_that_only_the_last_samples_meet_is_named_in_a_warning():
     assert any("narrow feature" in warning for warning in integrate(f).warnings)
 
 
+def test_a_peak_that_the_first_sweep_misses_is_taken_into_the_train(monkeypatch):
+    centres, ranked_by = np.array([[0.25], [0.75]]), Checks.ranked_by
+
+    def first_peak_first(checks, values):
+        points = ranked_by(checks, values)
+        return points[:, points.max(axis=0) < 0.5] if values is checks.values else points
+
+    def f(x):
+        return sum(np.exp(((x - centre) ** 2).sum(axis=1) / (-2 * 0.05**2)) for centre in centres)
+
+    monkeypatch.setattr(Checks, "ranked_by", first_peak_first)
+    along_one_axis = 0.05 * math.sqrt(2 * math.pi) * (special.ndtr(15) - special.ndtr(-5))
+    assert_digits(integrate(f, [(0, 1)] * 4), 2 * along_one_axis**4, 10)
+
+
 def test_a_named_peak_is_taken_into_the_train():
     width, at = 0.01, np.array([0.3, 0.6, 0.4, 0.7, 0.55])
     base = reciprocal(5)
@@ -135,16 +151,11 @@ def test_a_named_peak_is_taken_into_the_train():
     [(lambda x: (x * x).sum(axis=1) < 1, math.pi / 6), (lambda x: np.abs(x[:, 0] - x[:, 1]), 1 / 3)],
     ids=["jump", "kink"],
 )
-def test_a_rough_integrand_is_right_when_named_and_soon_given_up_by_auto(f, exact, monkeypatch):
+def test_a_rough_integrand_is_right_when_named_and_soon_given_up_by_auto(f, exact):
     assert_right(integrate(f, method="surrogate"), exact)
-    sizes, run = {}, Evaluations.draw
-    monkeypatch.setattr(
-        Evaluations,
-        "draw",
-        lambda plan, task, round_, block: (sizes.update({round_: plan.size}), run(plan, task, round_, block))[1],
-    )
     result = integrate(f, evals=2**20)
-    assert "train_ranks" not in result.details and 0 < sum(sizes.values()) < 0.05 * result.evals
+    spent = sum(row["evals"] for row in result.details["training"] if row["step"] == "surrogate")
+    assert "train_ranks" not in result.details and 0 < spent < 0.05 * result.evals
 
 
 def test_a_loose_tolerance_pays_for_no_train_and_a_tight_one_for_little_else():

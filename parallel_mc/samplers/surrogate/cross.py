@@ -39,6 +39,7 @@ GROWTHS = (1.0, 0.75, 0.5, 0.25, 0.0)  # The ranks grow by the first of these sh
 PROGRESS = 4.0  # A sweep has stalled unless it divides the residual by this, as it costs several times the last one.
 PATIENT_ROUNDS = 16  # For so many rounds ranks may grow in vain, as they do until they can follow an oscillation.
 WORTH_A_SWEEP = 30.0  # The search has found a feature if its largest difference is this many times an ordinary one.
+NARROW = 1e6  # If the residual is this many times the median difference, it comes from a narrow feature.
 SURPRISE = 10.0  # A difference is expected unless it is this many times what the train's own errors suggest.
 MOST_VALUES = 2**22  # A round has at most this many values, since the master holds them all.
 
@@ -189,10 +190,12 @@ class Cross(Record):
         residual = max(fit.residual, cutoff)
         # Doubling saturated ranks about squares the residual, so finer meshes than that needs would be wasted.
         finest = max(min(CUTOFF * residual**2, fit.sweep.tolerance), cutoff) if fit.sweep.is_saturated else cutoff
+        # The nodes of a coarser mesh could fall on both sides of a narrow feature, and lose it.
+        is_narrow = fit.residual >= NARROW * np.median(np.abs(fit.differences))
         for growth in GROWTHS:
             # A sweep that grows less also refines less, but its meshes gain some digits even if the ranks stay.
             tolerance = residual * (finest / residual) ** max(growth, 0.25)
-            sweep = fit.sweep.following(measures, extra, growth, tolerance, cutoff)
+            sweep = fit.sweep.following(measures, extra, growth, tolerance, cutoff, not is_narrow)
             if self._can_afford(sweep):
                 return replace(self, sweep=sweep)
         return self

@@ -78,15 +78,18 @@ class Sweep(Record):
         meshes = tuple(((*measure.ends, nodes),) for measure in measures)
         return Sweep(axes, meshes, columns, tolerance, cutoff)
 
-    def following(self, measures: list[Measure], extra: Array, growth: float, tolerance: float, cutoff: float) -> Sweep:
+    def following(
+        self, measures: list[Measure], extra: Array, growth: float, tolerance: float, cutoff: float, may_coarsen: bool
+    ) -> Sweep:
         """Return the sweep that runs back after this finished one.
 
         extra: (d, n) points from which further columns are taken, the most useful first.
         growth: the share by which a saturated rank may grow.
+        may_coarsen: whether panels lose the nodes that this sweep's fibres did not need.
         """
         axes, visits = self.axes[::-1], self.visits[::-1]
         components = visits[0].core.shape[1]
-        meshes = [adapted(measures[at.basis.axis], at.mesh, at.tails, tolerance, may_coarsen=True) for at in visits]
+        meshes = [adapted(measures[at.basis.axis], at.mesh, at.tails, tolerance, may_coarsen) for at in visits]
         columns, extra = [], extra[list(axes), :MOST_RANK]
         for i, ahead in enumerate(visits[1:]):
             rank = ahead.pivots.rank

@@ -97,4 +97,4 @@ def test_sweeps_in_both_directions_recover_a_sum_of_products_within_their_costs(
         assert spent <= most and max(train.ranks, default=1) <= rank
         np.testing.assert_allclose(train(fresh), f(fresh), atol=1e-9)
         np.testing.assert_allclose(train.integral, mix @ (np.expm1(slopes) / slopes).prod(axis=1), atol=1e-10)
-        sweep = sweep.following(each, rng.random((d, 4)), 1.0, 1e-14, 1e-14)
+        sweep = sweep.following(each, rng.random((d, 4)), 1.0, 1e-14, 1e-14, may_coarsen=True)

@@ -99,29 +99,25 @@ class Integrand:
         return self._values(returned, form, x.shape[1], original)
 
     def _around_failures(self, x: Array, form: Form, error: BaseException) -> Array:
-        """Evaluate a batch that has raised again, in parts. Raise after all, unless only weightless points fail."""
+        """Repeat a batch that has raised, with each weightless point alone. Raise unless only those fail."""
         if not isinstance(error, NOT_ABOUT_A_POINT) and (remote := self.weightless(x)).any():
             values = np.empty((form.components, x.shape[1]))
-            values[:, remote] = self._forgiven(x[:, remote], form)
+            values[:, remote] = np.hstack([self._forgiven(x[:, [at]], form) for at in np.flatnonzero(remote)])
             if has_raised(values[0, remote]).any():
                 if not remote.all():
                     values[:, ~remote] = self._part(x, form, lambda: x, ~remote)
                 return values
         raise self._caller.explained(error, x) from error
 
-    def _forgiven(self, x: Array, form: Form) -> Array:
-        """Return the values at weightless points, with RAISED for each that raises. Halving the batch finds those."""
+    def _forgiven(self, point: Array, form: Form) -> Array:
+        """Return the (components, 1) values at one weightless (d, 1) point, or RAISED."""
         try:
-            returned = self._caller(x.copy())
+            returned = self._caller(point.copy())
         except NOT_ABOUT_A_POINT as error:
-            raise self._caller.explained(error, x) from error
+            raise self._caller.explained(error, point) from error
         except Exception:
-            pass
-        else:
-            return self._values(returned, form, x.shape[1], lambda: x).copy()
-        if x.shape[1] == 1:
             return np.full((form.components, 1), RAISED)
-        return np.hstack([self._forgiven(half, form) for half in np.array_split(x, 2, axis=1)])
+        return self._values(returned, form, 1, lambda: point).copy()
 
     def _part(self, x: Array, form: Form, original: Callable[[], Array], part: slice | np.ndarray) -> Array:
         def again() -> Array:

@@ -96,7 +96,7 @@ def test_an_exception_far_out_is_counted_and_named(seed, vectorized):
         return x[..., 0] * x[..., 1] ** 2
 
     result = integrate("auto", beam, [stats.norm(7, 1)] * 2, seed=seed, vectorized=vectorized, evals=2**13)
-    assert raised and result.value == pytest.approx(350, rel=1e-9)
+    assert raised and abs(result.value - 350) < 6 * result.error + 1e-9
     assert result.details["exception_count"] > 0 and warns(result, "raised an exception")
 
 

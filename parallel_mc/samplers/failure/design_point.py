@@ -22,7 +22,7 @@ from ...points.streams import stream
 from ...records import Array
 
 DIFFERENCE = 0.01  # A smaller step would give truer gradients, and be more upset by a simulator's numerical noise.
-ALIGNED = 0.02  # The search ends when the angle between the ray and the normal is under this.
+ALIGNED = 0.02  # A turn is the last if the angle between the ray and the normal was under this.
 EDGE_TOLERANCE = 2e-3  # A point this near to the edge is on it.
 MOST_TURNS = 12
 # These shares of the way to the normal are tried. A flat edge needs 1, a convex region less, and a concave one more.
@@ -92,16 +92,16 @@ class _Search:
             if depths[row := int(depths.argmax())] <= 0:
                 return False
             ray, normal = point / radius, -_unit(gradients[row])
-            value, is_aligned = here[row, 0], np.linalg.norm(normal - ray) < ALIGNED
-            if not is_aligned:
+            value, angle = here[row, 0], float(np.linalg.norm(normal - ray))
+            if angle > ALIGNED / 10:
                 rays = _unit(ray[:, None] + np.outer(normal - ray, TURNS))
                 values = self.margins(radius * rays)[row]
                 if values.min() < value:
                     ray, value = rays[:, values.argmin()], values.min()
                 elif depths[row] < 2 * EDGE_TOLERANCE:  # No turn helps, so the edge has a corner or is rough.
-                    return bool(np.linalg.norm(normal - ray) < 5 * ALIGNED)
+                    return angle < 5 * ALIGNED
             point = ray * self.edge_by_values(ray, radius, value, gradients[row] @ ray, row)
-            if is_aligned:
+            if angle < ALIGNED:
                 return True
         return True
 

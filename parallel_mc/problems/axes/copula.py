@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from hashlib import blake2b
 from typing import Any
 
 import numpy as np
@@ -69,10 +68,15 @@ class Coupled(Joint):
             return 1 / density, density
 
     def describe(self) -> Any:
-        """A digest stands for the marginals and the matrix, since the description is repeated for each coordinate."""
-        correlations = [f"{entry + 0.0:.10f}" for entry in self.law.correlation.round(10).flat]
-        text = repr(([marginal.describe() for marginal in self._marginals], correlations))
-        return ["Copula", blake2b(text.encode(), digest_size=8).hexdigest()]
+        """A description is repeated for each coordinate, so the numbers are left to `parameters`."""
+        return ["Copula", self.law.dim]
+
+    def parameters(self) -> Array:
+        """Offsets keep a quantile or a correlation that is zero but for rounding from being compared by its digits."""
+        quantiles = np.array([marginal.landmarks for marginal in self._marginals])
+        widths = np.ptp(quantiles, axis=1, keepdims=True)
+        mixed = (2 + self.law.correlation) @ (2 + np.cos(np.arange(self.law.dim)))
+        return np.append([widths + np.maximum(quantiles, 0), widths - np.minimum(quantiles, 0)], mixed)
 
 
 def _height(marginal: Distributed, x: Array) -> Array:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import math
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
@@ -65,6 +66,13 @@ class Failure(Integral):
 
     def identity(self) -> dict[str, Any]:
         return super().identity() | {"nan": self.nan}
+
+    def within(self, farthest: float) -> Failure:
+        """Return the same problem, in which a point with a larger normal score is not evaluated, and counts as safe."""
+        bounded = copy.copy(self)
+        bounded.domain = copy.copy(self.domain)
+        bounded.domain.reach = np.clip(self.domain.reach, -farthest, farthest)
+        return bounded
 
     def decided(self, margins: Array) -> Array:
         """Return the (k, n) margins with each NaN replaced by the infinity of the sign that it counts as."""

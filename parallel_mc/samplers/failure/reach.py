@@ -13,12 +13,16 @@ from ...problems.failure import Failure
 from ..design import Design
 from ..pool import Pool
 from .multistart import distance_of
+from .trials import Trials
 
 NEGLIGIBLE = 1e-9  # Each end of an input is cut off where the chance beyond is this share of the probability.
 
 
 def within_reach(task: Task, plan: Plan, pool: Pool | None) -> Plan:
     """Return the round with its bound, once training has met a failure and so knows the rough probability."""
-    if not (isinstance(task.problem, Failure) and isinstance(plan, Design)) or pool is None or pool.log_units is None:
+    if not isinstance(task.problem, Failure) or pool is None or pool.log_units is None:
         return plan
-    return replace(plan, farthest=distance_of(NEGLIGIBLE * math.exp(pool.log_units[0])))
+    farthest = distance_of(NEGLIGIBLE * math.exp(pool.log_units[0]))
+    if isinstance(plan, Trials):
+        return replace(plan, scores=plan.scores.clip(-farthest, farthest))
+    return replace(plan, farthest=farthest) if isinstance(plan, Design) else plan

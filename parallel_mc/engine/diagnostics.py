@@ -115,7 +115,8 @@ def doubts(estimate: Estimate, remedy: str) -> list[str]:
     if effective.min() < min(FEW_SAMPLES, estimate.samples / 8):
         found.append(
             f"a few samples carry the answer{which(int(effective.argmin()))} (in effect {effective.min():.1f} of "
-            f"{estimate.samples:,}), so value and error may both be far too small: raise evals, or {remedy}"
+            f"{estimate.samples:,}), so the value is only a lower limit in size, and its error is no bound: raise "
+            f"evals tenfold, or {remedy}"
         )
     index, shares = telling_tail_index(estimate), _largest_shares(estimate)
     if index.min() < HEAVY_TAIL:

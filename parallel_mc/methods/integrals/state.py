@@ -43,7 +43,7 @@ class IntegralState(Record, kind="integral_state"):
     at_limits: float = 0.0  # About this share of the integral lies within rounding of a limit.
     audit: Audit | None = None
     doubts: tuple[str, ...] = ()  # The families gave these warnings.
-    is_unsure: bool = False  # True if the search for modes ended while it was still finding new ones.
+    is_unsure: bool = False  # True if the course of the search for modes suggests that it missed one.
 
     @property
     def standing(self) -> str:
@@ -66,8 +66,8 @@ class IntegralState(Record, kind="integral_state"):
                 ]
         if self.is_unsure:
             return [
-                "the search for peaks may have missed a region, as it was still finding new ones when it ended: "
-                f"raise evals tenfold, or {remedy}"
+                "the search for peaks may have missed a region: it broke off at points that no peak explains, and had "
+                f"reached the known peaks from few starts: raise evals tenfold, or {remedy}"
             ]
         return []
 

@@ -9,6 +9,8 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from ...engine.diagnostics import FEW_SAMPLES
 from ...engine.plan import Plan
 from ...records import Array, Record
@@ -24,6 +26,7 @@ from .search.search import Search
 MOST_SEARCHES = 5
 # A step may spend this share of the evaluations that the family has left, so that the next steps get some too.
 SEARCH_SHARE, FIT_SHARE = 0.7, 0.75
+STARTS_A_REGION = 3  # A search with fewer starts for each region that it found has probably not found them all.
 BROAD_DIMENSIONS = 32  # Up to this many dimensions, an integrand that is not peaked also gets a mixture.
 NEARLY_LEVEL = 0.9  # No mixture would beat a leader whose weights have this efficiency.
 STILL_SEES = 0.01  # An inherited mixture is dropped if the efficiency of its first round is below this.
@@ -40,7 +43,9 @@ class Learning(Record):
     modes: int = 0  # The searches have found this many.
     wants_sampler: bool = True  # If False, a mixture is fitted only if the search finds what the survey hardly saw.
     wants_search: bool = True  # False once a search has found nothing of weight.
-    is_unsure: bool = False  # True if the last search gave reason to expect more modes.
+    is_unfinished: bool = False  # True if the last search ended with leads that it had not followed up.
+    first_starts: int = 0  # The first search started from this many points.
+    first_regions: int = 0  # The fit after it had this many separate regions.
     unused_peaks: int = 0  # The budget could not follow this many of the user's peaks.
 
 
@@ -99,9 +104,7 @@ class MixtureFamily(Family[Learning]):
             {name: with_seams(each.sampler(context.domain), state.seams) for name, each in models.items() if each},
             model=with_seams(model.mixture, state.seams) if state.searches else None,
             warnings=warnings,
-            may_have_missed=state.is_unsure
-            and context.survey.effective_points < FEW_SAMPLES
-            and not context.problem.channels,
+            may_have_missed=bool(context.pool.rounds) and _may_have_missed(context, state, model),
         )
 
 
@@ -138,7 +141,7 @@ def _concluded(context: Context, state: Learning) -> Learning:
         searches=state.searches + 1,
         modes=state.modes + (0 if found.modes is None else len(found.modes)),
         wants_search=found.has_weight,
-        is_unsure=found.expects_more,
+        is_unfinished=found.has_weight or bool(step.optimisers),
         unused_peaks=state.unused_peaks + step.unused_peaks,
     )
 
@@ -146,6 +149,10 @@ def _concluded(context: Context, state: Learning) -> Learning:
 def _searching(context: Context, state: Learning, former: MapsMixture | None = None) -> Learning:
     evals = int(SEARCH_SHARE * context.evals_left)
     search = Search.begun(replace(context, evals_left=evals), state.model, not state.searches, former)
+    if not state.searches:
+        state = replace(state, first_starts=len(search.optimisers))
+    elif state.model and not state.first_regions:
+        state = replace(state, first_regions=state.model.regions)
     return replace(state, step=search, step_evals=evals)
 
 
@@ -176,6 +183,22 @@ def _is_blind(context: Context) -> bool:
     assert context.survey is not None
     survey = context.survey
     return survey.effective_points < FEW_SAMPLES or context.is_leader_doubted or bool(context.domain.peaks.size)
+
+
+def _may_have_missed(context: Context, state: Learning, model: Model) -> bool:
+    """Return whether the search broke off, although what it had found until then suggests further regions.
+
+    That is so if a later search still found a new region, or if the first had few starts for each region that it found
+    (compare Boender and Rinnooy Kan 1987). It does not apply where the survey samples the regions themselves: where it
+    has many effective points, or the integrand is an indicator. Nor does it where the user has said where they are.
+    """
+    assert context.survey is not None
+    values = context.pool.points.log_f
+    is_sampled = context.survey.effective_points >= FEW_SAMPLES or np.ptp(values[values > -np.inf]) < 1e-9
+    if not state.is_unfinished or is_sampled or context.problem.channels or context.domain.peaks.size:
+        return False
+    regions = model.regions
+    return regions > state.first_regions > 0 or state.first_starts < STARTS_A_REGION * regions + 2
 
 
 def _sees_integrand(sample: Sample) -> bool:

@@ -18,6 +18,10 @@ from .sampler import MapsMixture
 from .structure import CLOSE
 
 BATCH = 2**13  # This many points are held against all the maps at once, which bounds the memory for a large survey.
+SLIGHT = 1e-3  # A map with less than this share of the mass makes no region of its own.
+VALLEY = (
+    6.0  # Regions are separate if the logarithm of the density falls this far below its typical value between them.
+)
 LEAST_INFLATION = 0.25  # See `MapsMixture.inflated`. Even a close fit says little of the far tails.
 RADIAL_TAIL = 0.3  # An inflation of 1 adds this much of a heavy tail in the radius.
 # Coordinates that others depend on get a heavy tail of their own. It is heavier in training, which must see beyond.
@@ -71,6 +75,16 @@ class Model(Record):
         """Return a wider sampler, whose points show the next fit what lies beyond this one."""
         inflation = 2 * self.inflation
         return self.mixture.inflated(domain, inflation, RADIAL_TAIL * inflation, TRAINING_TAIL)
+
+    @property
+    def regions(self) -> int:
+        """The number of separate groups of maps. Two maps touch if the midpoint of their centres is typical of one."""
+        maps = [each for each, weight in zip(self.mixture.maps, self.mixture.weights, strict=True) if weight > SLIGHT]
+        centres = np.array([each.middle[0] for each in maps]).T
+        midpoints = ((centres[:, :, None] + centres[:, None, :]) / 2).reshape(len(centres), len(maps), -1)
+        falls = np.array([each.middle[1] - each.log_density(midpoints[:, k].copy()) for k, each in enumerate(maps)])
+        touch = np.fmin(falls, falls.T) < len(centres) / 2 + VALLEY
+        return len(np.unique(np.linalg.matrix_power(1.0 * touch, len(maps)) > 0, axis=0))
 
     def excess(self, problem: Integral, points: Sample) -> Array:
         """Return the logarithm of |f| over the model at each point."""

@@ -12,10 +12,10 @@ from .optimiser import Optimiser
 SAME_MODE = 0.35  # Bhattacharyya distance, over the root of the dimension, within which two proposals are one
 
 
-def distinct(known: list[Optimiser], optimisers: list[Optimiser]) -> tuple[list[Optimiser], list[Optimiser]]:
+def distinct(known: list[Optimiser], optimisers: list[Optimiser]) -> list[Optimiser]:
     """The optimisers that are not the same as a known one, or as a better one among themselves."""
     if not optimisers:
-        return known, []
+        return []
     every = [*known, *sorted(optimisers, key=lambda each: (not each.is_exact, not each.has_converged, -each.log_mass))]
     same = _alike(Gaussians.stacked([each.gaussian for each in every]))
     # One that has jumped may yet have to go back, so it stands for no other, and only an exact one stands for it.
@@ -25,7 +25,7 @@ def distinct(known: list[Optimiser], optimisers: list[Optimiser]) -> tuple[list[
     for number in range(len(known), len(every)):
         if not same[number, kept].any():
             kept.append(number)
-    return known, [every[number] for number in kept[len(known) :]]
+    return [every[number] for number in kept[len(known) :]]
 
 
 def _alike(gaussians: Gaussians) -> np.ndarray:

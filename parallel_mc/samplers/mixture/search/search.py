@@ -54,7 +54,6 @@ class Findings:
     are_gaussian: bool = False  # True if log |f| was seen to be a quadratic at each of them.
     are_hidden: bool = False  # True if one of them is so small that the survey has hardly any points in it.
     has_weight: bool = False  # True if they add more than a slight part to the known mass.
-    expects_more: bool = False  # True if the course of the search suggests that there are further modes.
 
 
 @dataclass(frozen=True)
@@ -125,11 +124,10 @@ class Search(Record):
         log_mass = float(log_sum(log_masses))
         modes = replace(Gaussians.stacked([each.gaussian for each in found]), weights=exp(log_masses - log_mass))
         has_weight = self.model is None or bool(log_masses.max() > self.model.log_mass + SLIGHT)
-        expects_more = has_weight and self.model is not None
         log_shares = Chart.all_open(context.domain).log_base(modes.means.T) + modes.log_widths
         log_hits = log_shares + context.dimensions * LOG_ROOT_2PI + math.log(len(_survey(context).uniform))
         are_hidden = bool(log_hits.min() < math.log(FEW_HITS))
-        return Findings(modes, log_mass, all(each.is_exact for each in found), are_hidden, has_weight, expects_more)
+        return Findings(modes, log_mass, all(each.is_exact for each in found), are_hidden, has_weight)
 
     def _joined_by(self, context: Context, starts: list[Optimiser]) -> Search:
         is_seen = _survey(context).effective_points > WELL_SEEN * context.dimensions
@@ -139,10 +137,10 @@ class Search(Record):
 
     def _with(self, optimisers: list[Optimiser]) -> Search:
         """Return the search with these optimisers, less duplicates, and with those that have stopped as modes."""
-        modes, optimisers = distinct(list(self.modes), optimisers)
+        optimisers = distinct(list(self.modes), optimisers)
         stopped = [each for each in optimisers if each.has_stopped]
         return replace(
-            self, modes=(*modes, *stopped), optimisers=tuple(each for each in optimisers if not each.has_stopped)
+            self, modes=(*self.modes, *stopped), optimisers=tuple(each for each in optimisers if not each.has_stopped)
         )
 
     def _inspecting(self, context: Context) -> Search:

@@ -1,6 +1,7 @@
 """Each compiled kernel gives the bits of its NumPy twin."""
 
 import copy
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -9,6 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from parallel_mc.kernels import normal, twins
+from parallel_mc.kernels.twins.triangular import room_for
 from parallel_mc.points.sobol import directions
 from parallel_mc.samplers.boxes.partition import Bisections
 
@@ -40,17 +42,17 @@ def train_arguments(rng, rank, n):
 
 def triangular_arguments(rng, d, n):
     shape = some_triangular_map(rng, rng.normal(size=d), rng.uniform(0.5, 2, d))
-    parameters = shape.order, shape._frame, shape.terms, shape.coefficients
-    job = np.array([rng.integers(2), n // 9, n])
-    return [*parameters, job, np.zeros((d, 256)), rng.normal(size=(d, n)), np.zeros((d, n)), np.zeros(n)]
-
-
-def tails_arguments(rng, d, n):
-    tailed, k = np.flatnonzero(rng.random(d) < 0.7), rng.choice([0, 0.02, 0.5])
-    tails, w = rng.normal(size=(2, d)).round(1), rng.normal(size=(d, n)) * rng.choice([0, 1e-9, 1, 5], (d, n))
-    common = tailed, tails, np.array([k, 1 + k, k]), np.array([n // 9, n]), w, rng.normal(size=n - n // 9)
-    slopes = np.zeros((d, n)), np.zeros((2 * len(tailed) + 1, n))
-    return {"give_tails": common, "tailed_density": common, "tailed_slopes": (*common, *slopes)}
+    kept = rng.random(len(shape.terms)) < rng.choice([0.1, 0.7, 1])
+    shape = replace(shape, terms=shape.terms[kept], coefficients=shape.coefficients[kept])
+    shape = replace(shape, tails=shape.tails * rng.integers(0, 3, (2, d)))
+    common, span = (*shape.skeleton, shape.parameters, room_for(d, gradient=True)), np.array([n // 9, n])
+    points = rng.normal(size=(d, n)) * rng.choice([0, 1e-9, 1, 5], (d, n))
+    return {
+        "map_points": (*common, span, points, np.zeros(n)),
+        "map_density": (*common, span, points, np.zeros(n)),
+        "map_slopes": (*common, points, np.zeros((6 * d + 1, n))),
+        "map_gradient": (*common, points, rng.normal(size=n), np.zeros(len(shape.parameters))),
+    }
 
 
 def arguments(rng, d, n):
@@ -68,7 +70,7 @@ def arguments(rng, d, n):
     ties = np.round(z, int(rng.choice([0, 9])))
     return {
         **path_arguments(rng, d, n),
-        **tails_arguments(rng, d, n),
+        **triangular_arguments(rng, d, n),
         "sobol": (directions(d), rng.integers(0, 2**64, s, np.uint64), starts, offsets, u),
         "stretch": (rng.random((s, d)), rng.random((s, d)), limits, offsets, u),
         "axis_map": (edges, u, rng.random(n)),
@@ -76,14 +78,21 @@ def arguments(rng, d, n):
         "grid": (edges, 2 ** rng.integers(0, 2, d), rng.integers(1, 4, d), first, u, rng.random(n)),
         "descend": (tree.child, tree.axis, tree.upper[tree.child, tree.axis], u, np.zeros(n, np.int64)),
         "exponential": (300 * z,),
-        "normal_quantile": (normal._interpolate(normal._quantile_factor, 28), tails),
-        "normal_cdf": (normal._interpolate(normal._tail_factor, 20), 10 * z),
+        "add_exponentials": (np.where(u[0] < 0.1, -np.inf, 300 * z[0]), means[0, :1], 300 * z[-1, ::-1], u[0] + 1),
+        "normal_quantile": (normal.quantile_table(), tails),
+        "normal_cdf": (normal.cdf_polynomial(), rng.choice([0.0, 1.0], 1), 10 * z),
+        "between": (
+            ties[0],
+            np.where(u[-1] < 0.1, np.inf, ties[-1, ::-1]),
+            tails[0] - 1 * (z[0] > 0),
+            *np.zeros((2, n)),
+        ),
+        "within": (limits, u, np.zeros(n)),
         "affine": (means, matrices, offsets, z),
         "distances": (means, matrices, z, np.zeros((s, n))),
         "moments": (z + 1e6, offsets, np.zeros((s, d)), np.zeros((s, d)), np.zeros((3, d))),
         "extremes": (ties, offsets, means, np.zeros((d, int(rng.choice([5, 128]))))),
         "above_threshold": (ties[0], u, first.view(np.uint64), 5 * rng.random(1), np.zeros((n, d + 2)), first.copy()),
-        "triangular": triangular_arguments(rng, d, n),
         "advance_train": train_arguments(rng, d, n),
         "bin_sums": (u, rng.random(n), np.zeros((d, 8, 2))),
         "half_sums": (u, rng.integers(-1, s, n), rng.random((s, d)), rng.random((n, 3)), np.zeros((s, d, 2, 3))),
@@ -101,8 +110,8 @@ def test_a_kernel_gives_the_bits_of_its_twin(name, seed, d, n):
     getattr(twins, name)(*theirs)
     if name == "extremes":
         ours[-1].sort(), theirs[-1].sort()
-    if name == "triangular":
-        del ours[5], theirs[5]  # room to work in
+    if name in twins.triangular.__all__:
+        ours[4][:] = theirs[4][:] = 0  # This is room to work in.
     for left, right in zip(ours, theirs, strict=True):
         np.testing.assert_array_equal(left, right)
 

@@ -23,29 +23,29 @@ MAPS = given(seed=st.integers(0, 2**32), d=st.integers(1, 5))
 def a_map_and_its_points(seed, d, count=300):
     rng = np.random.default_rng(seed)
     shape, v = some_triangular_map(rng, rng.normal(size=d), rng.uniform(0.5, 2, d)), rng.normal(size=(d, count))
-    log_density = shape.push(v, slice(0, count))
-    near = np.abs(v).max(axis=0) < 100  # where terms feed on each other, rounding grows without bound
+    log_density = shape.push(v)
+    # Where terms feed on each other, or a scale is tiny, rounding grows without bound.
+    near = (np.abs(v).max(axis=0) < 100) & (shape.slopes(v).inverse_scales.max(axis=0) < 100)
     return shape, np.ascontiguousarray(v[:, near]), log_density[near]
 
 
 @MAPS
 def test_a_map_gives_its_points_the_same_density_forward_backward_and_in_the_fit(seed, d):
     shape, v, forward = a_map_and_its_points(seed, d)
-    likelihood = Likelihood(shape, v)
-    assert np.allclose(shape.log_density(v), forward) and np.allclose(
-        likelihood.evaluate(likelihood.start).log_density, forward
-    )
+    likelihood = Likelihood([shape], [v])
+    assert np.allclose(shape.log_density(v), forward)
+    assert np.allclose(likelihood.log_densities(likelihood.start), forward)
 
 
 @settings(max_examples=20)
 @MAPS
 def test_the_gradient_is_that_of_the_likelihood(seed, d):
-    shape, v, _ = a_map_and_its_points(seed, d)
-    likelihood, rng = Likelihood(shape, v), np.random.default_rng(seed)
-    weights, step = rng.random(v.shape[1]), 1e-7 * rng.normal(size=len(likelihood.start)) * (likelihood.start != 0)
-    low, high = (likelihood.evaluate(likelihood.start + side * step).log_density @ weights for side in (-1, 1))
-    slope = likelihood.gradient(likelihood.evaluate(likelihood.start), weights) @ step
-    assert (high - low) / 2 == pytest.approx(slope, rel=1e-4, abs=1e-10)
+    maps, points, _ = zip(a_map_and_its_points(seed, d), a_map_and_its_points(seed + 1, d, 100), strict=True)
+    likelihood, rng = Likelihood(maps, points), np.random.default_rng(seed)
+    weights = rng.random(likelihood.spans[-1].stop)
+    step = 1e-7 * rng.normal(size=len(likelihood.start)) * (likelihood.start != 0)
+    low, high = (likelihood.log_densities(likelihood.start + side * step) @ weights for side in (-1, 1))
+    assert (high - low) / 2 == pytest.approx(likelihood.gradient(likelihood.start, weights) @ step, rel=1e-4, abs=1e-10)
 
 
 def test_a_funnel_is_learned_with_its_scale_as_the_last_axis():

@@ -45,8 +45,8 @@ INLINE uint64_t to_bits(double x) {
 #include "priorities.h"
 #include "normal.h"
 #include "sums.h"
-#include "triangular.h"
 #include "tails.h"
+#include "triangular.h"
 #include "paths.h"
 #include "mesh.h"
 #include "train.h"
@@ -85,7 +85,6 @@ static PyObject *call(void (*kernel)(const Arg *), const char *signature, PyObje
     NORMAL_KERNELS(X)     \
     SUMS_KERNELS(X)       \
     TRIANGULAR_KERNELS(X) \
-    TAILS_KERNELS(X)      \
     TRAIN_KERNELS(X)      \
     PATHS_KERNELS(X)      \
     MESH_KERNELS(X)

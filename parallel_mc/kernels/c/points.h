@@ -9,6 +9,18 @@ INLINE double clip(double x, double least, double most) {
     return x < most ? x : most;
 }
 
+/* Hides a constant from the compiler. It clips to unknown limits in two instructions, and to known ones in seven. */
+INLINE double opaque(double x) {
+    volatile double hidden = x;
+    return hidden;
+}
+
+/* For `condition ? a : b`, of which compilers make branches or masked stores, several times slower. */
+INLINE double pick(int condition, double a, double b) {
+    const uint64_t mask = -(uint64_t)condition;
+    return from_bits((to_bits(a) & mask) | (to_bits(b) & ~mask));
+}
+
 INLINE uint64_t mix(uint64_t z) {
     z = (z ^ (z >> 30)) * 0xbf58476d1ce4e5b9u;
     z = (z ^ (z >> 27)) * 0x94d049bb133111ebu;
@@ -70,10 +82,36 @@ KERNEL stretch(const Arg *arg) {
     }
 }
 
+KERNEL between(const Arg *arg) {
+    const double *lower = arg[0].data, *upper = arg[1].data, *step = arg[2].data;
+    double *restrict x = arg[3].data, *restrict width = arg[4].data;
+    for (int64_t i = 0, n = arg[0].size; i < n; i++) {
+        width[i] = upper[i] - lower[i];
+        const double point = pick(step[i] < 0, upper[i], lower[i]) + width[i] * step[i];
+        x[i] = pick((point - lower[i]) * (upper[i] - point) > 0, point, NAN);
+    }
+}
+
+KERNEL within(const Arg *arg) {
+    const int64_t d = arg[1].shape[0], n = arg[1].shape[1];
+    const double *limits = arg[0].data;
+    for (int64_t at = 0; at < n; at += TILE) {
+        const int64_t m = MIN(TILE, n - at);
+        uint64_t kept[TILE];
+        for (int64_t i = 0; i < m; i++) kept[i] = to_bits(1);
+        for (int64_t j = 0; j < d; j++) {
+            const double *v = (double *)arg[1].data + j * n + at, lower = limits[j], upper = limits[d + j];
+            for (int64_t i = 0; i < m; i++) kept[i] &= -(uint64_t)((v[i] > lower) & (v[i] < upper));
+        }
+        memcpy((double *)arg[2].data + at, kept, m * sizeof *kept);
+    }
+}
+
 /* Gathers are slow on most processors, so a pass of its own copies each point's two edges with one load. */
 KERNEL axis_map(const Arg *arg) {
     const int64_t bins = arg[0].shape[1] - 1, d = arg[1].shape[0], n = arg[1].shape[1];
     int32_t bin[TILE];
+    const double least = opaque(LEAST), most = opaque(MOST);
     double ends[2 * TILE];
     for (int64_t j = 0; j < d; j++) {
         const double *edges = (double *)arg[0].data + j * (bins + 1);
@@ -87,7 +125,7 @@ KERNEL axis_map(const Arg *arg) {
             for (int64_t i = 0; i < m; i++) memcpy(ends + 2 * i, edges + bin[i], 2 * sizeof *ends);
             for (int64_t i = 0; i < m; i++) {
                 const double lower = ends[2 * i], width = ends[2 * i + 1] - lower;
-                u[i] = clip(lower + (u[i] * bins - bin[i]) * width, LEAST, MOST);
+                u[i] = clip(lower + (u[i] * bins - bin[i]) * width, least, most);
                 weight[i] *= width * bins;
             }
         }
@@ -156,6 +194,8 @@ KERNEL descend(const Arg *arg) {
 #define POINTS_KERNELS(X) \
     X(sobol, "i2q1q1q1D2") \
     X(stretch, "d2d2d2q1D2") \
+    X(between, "d1d1d1D1D1") \
+    X(within, "d2d2D1") \
     X(axis_map, "d2D2D1") \
     X(map_jacobian, "d2d2D1") \
     X(grid, "d2q1q1q1D2D1") \

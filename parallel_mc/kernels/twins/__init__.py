@@ -10,6 +10,5 @@ from .paths import *  # noqa: F403
 from .points import *  # noqa: F403
 from .priorities import *  # noqa: F403
 from .sums import *  # noqa: F403
-from .tails import *  # noqa: F403
 from .train import *  # noqa: F403
 from .triangular import *  # noqa: F403

@@ -60,6 +60,22 @@ def stretch(lower: Array, width: Array, limits: Array, offsets: Integers, u: Arr
     np.clip(lower[segment].T + width[segment].T * u, limits[0, :, None], limits[1, :, None], out=u)
 
 
+def between(lower: Array, upper: Array, step: Array, x: Array, width: Array) -> None:
+    """Fill x with points at these shares of the width from `lower`, or from `upper` where the share is negative.
+
+    A point is NaN unless it lies strictly between its limits.
+    """
+    with np.errstate(all="ignore"):
+        width[:] = upper - lower
+        points = np.where(step < 0, upper, lower) + width * step
+        x[:] = np.where((points - lower) * (upper - points) > 0, points, np.nan)
+
+
+def within(limits: Array, v: Array, out: Array) -> None:
+    """Fill `out` with 1 for each point that lies strictly between the (2, d) limits, and with 0 for the others."""
+    out[:] = ((v > limits[0, :, None]) & (v < limits[1, :, None])).all(axis=0)
+
+
 def axis_map(edges: Array, u: Array, weight: Array) -> None:
     """Carries equal bins of axis j to those between edges[j], and multiplies `weight` by the Jacobian."""
     bins = edges.shape[1] - 1

@@ -1,10 +1,8 @@
-"""A curve that changes normal tails: with t = k w^2, e^2 / w^2 is log(1 + t) / t, or (exp(-t) - 1) / -t for k < 0.
+"""A curve that gives a normal variable e heavy or light tails, by turning it into w.
 
-For a normal e and k > 0, w is close to Student's t with 1 / k degrees of freedom (Wallace 1959). The curve for -k is
-the inverse, and makes tails light. From e to w it acts first on a point's length, and then on each `tailed` coordinate.
-`tails` is (2, d): k for a coordinate below and above 0. `radial` has the length's k, a stretch of the squared length
-that is divided out, and the derivative of the stretch's logarithm by log k. `span` is (start, stop) among the points,
-and `log_density` has the span's length.
+With t = k w^2, the ratio e^2 / w^2 is log(1 + t) / t for k > 0. Then w is close to Student's t with 1 / k degrees of
+freedom (Wallace 1959). For k < 0 the ratio is (exp(-t) - 1) / -t, which makes the tails light. The curves for k and -k
+are each other's inverse. A curve acts on one coordinate, or on the length of a whole point.
 """
 
 from __future__ import annotations
@@ -13,91 +11,67 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...records import Array, Integers
-from .normal import exp, log
+from ...records import Array
+from .normal import LN2, exp_parts, log
 
 
-class _Curve(NamedTuple):
-    ratio: Array  # e^2 / w^2
-    log_jacobian: Array  # of e by w
-    rate: Array  # the derivative of e^2 by w^2
-    bend: Array  # that of the log Jacobian by log w^2, or by log k
+class Curve(NamedTuple):
+    t: Array
+    ratio: Array  # This is e^2 / w^2.
+    log_rate: Array  # The rate is the derivative of e^2 by w^2.
+    growth: Array  # This is 1 + t for a heavy tail, and exp(-t) for a light one.
+
+    @property
+    def rate(self) -> Array:
+        return np.where(self.t < 0, self.growth, 1 / self.growth)
+
+    def log_jacobian(self, dimensions: int) -> Array:
+        """Return the logarithm of the Jacobian of e by w, for a curve on the length of so many coordinates."""
+        return (dimensions / 2 - 1) * log(self.ratio) + self.log_rate
+
+    def bend(self, dimensions: int) -> Array:
+        """Return the derivative of `log_jacobian` by log w^2, which is also that by log k."""
+        rate = self.rate
+        return (dimensions / 2 - 1) * (rate / self.ratio - 1) + np.where(self.t < 0, self.log_rate, rate - 1)
 
 
-def _curve(t: Array, count: int) -> _Curve:
-    """For the length of `count` coordinates."""
-    t, power = np.clip(t, -300, 1e300), count / 2 - 1
-    logs = log(u := np.where(t < 0, exp(-t), 1 + t))
-    ratio, rate = np.where(u == 1, 1, np.where(t < 0, (u - 1) / logs, logs / (u - 1))), np.where(t < 0, u, 1 / u)
-    bend = power * (rate / ratio - 1) + np.where(t < 0, -t, rate - 1)
-    return _Curve(ratio, power * log(ratio) + np.where(t < 0, logs, -logs), rate, bend)
+def clipped(x: Array, least: float, most: float) -> Array:
+    """Return x within the limits, with `least` for NaN as in the C kernels."""
+    return np.minimum(np.fmax(x, least), most)
 
 
-def _curve_of_row(w: Array, tails: Array) -> _Curve:
-    return _curve(np.where(w < 0, tails[0], tails[1]) * (w * w), 1)
+def _heavy(t: Array) -> Curve:
+    growth = 1 + clipped(t, 2.0**-52, 1e300)
+    logs = log(growth)
+    return Curve(t, logs / (growth - 1), -logs, growth)
 
 
-def give_tails(tailed: Integers, tails: Array, radial: Array, span: Integers, e: Array, log_density: Array) -> None:
-    """Turns e into w in place, and adds the logarithm of the density of w, but for a constant."""
-    w = e[:, span[0] : span[1]]
-    squares = np.cumsum(w * w, axis=0)[-1]
-    log_density -= squares / 2
-    with np.errstate(all="ignore"):
-        if radial[0]:
-            curve = _curve(-radial[0] * squares, len(w))
-            log_density -= curve.log_jacobian
-            w *= np.sqrt(curve.ratio / radial[1])
-        for j in tailed:
-            curve = _curve_of_row(w[j], -tails[:, j])
-            log_density -= curve.log_jacobian
-            w[j] *= np.sqrt(curve.ratio)
+def _light(t: Array) -> Curve:
+    log_rate = clipped(-t, 2.0**-52, 300)
+    power, excess = exp_parts(log_rate)
+    rise = power * excess + (power - 1)
+    return Curve(t, rise / log_rate, log_rate, 1 + rise)
 
 
-def _add_density(
-    tailed: Integers, tails: Array, radial: Array, w: Array, log_density: Array
-) -> tuple[list[_Curve], Array, _Curve | None]:
-    """Returns the curves of the coordinates, the squared length after them, and its curve."""
-    curves, squares = [_curve_of_row(w[j], tails[:, j]) for j in tailed], w * w
-    for j, curve in zip(tailed, curves, strict=True):
-        squares[j] *= curve.ratio
-        log_density += curve.log_jacobian
-    squares, of_length = np.cumsum(squares, axis=0)[-1], None
-    if radial[0]:
-        squares = squares * radial[1] + 1e-300
-        of_length = _curve(radial[0] * squares, len(w))
-        log_density += of_length.log_jacobian
-    np.fmax(log_density - (squares * of_length.ratio if of_length else squares) / 2, -np.inf, out=log_density)
-    return curves, squares, of_length
+def curve_of_length(squares: Array, k: float) -> Curve:
+    return (_heavy if k >= 0 else _light)(k * squares)
 
 
-def tailed_density(tailed: Integers, tails: Array, radial: Array, span: Integers, w: Array, log_density: Array) -> None:
-    """Adds the logarithm of the density of w, but for a constant. An overflow means that a point is far out."""
-    with np.errstate(all="ignore"):
-        _add_density(tailed, tails, radial, w[:, span[0] : span[1]], log_density)
+def curve_of_row(w: Array, below: float, above: float) -> Curve:
+    """Return the curve of one coordinate, which has one k below 0 and another above."""
+    t = np.where(w < 0, below, above) * (w * w)
+    if below >= 0 and above >= 0:
+        return _heavy(t)
+    if below <= 0 and above <= 0:
+        return _light(t)
+    return Curve(*np.where(t < 0, _light(t), _heavy(t)))
 
 
-def tailed_slopes(
-    tailed: Integers,
-    tails: Array,
-    radial: Array,
-    span: Integers,
-    w: Array,
-    log_density: Array,
-    by_w: Array,
-    by_tails: Array,
-) -> None:
-    """`tailed_density` with its derivatives: by w, and by log k for the tails below, those above, and the length."""
-    w, by_w, by_tails = (each[:, span[0] : span[1]] for each in (w, by_w, by_tails))
-    with np.errstate(all="ignore"):
-        curves, squares, of_length = _add_density(tailed, tails, radial, w, log_density)
-        by_square, by_tails[-1] = np.full(len(squares), -0.5), 0
-        if of_length:
-            by_log_square = of_length.bend - of_length.rate * squares / 2
-            own = of_length.bend - squares * (of_length.rate - of_length.ratio) / 2
-            by_square = by_log_square / squares * radial[1]
-            by_tails[-1] = own + radial[2] * (by_log_square + len(w) / 2)
-        by_w[...] = 2 * by_square * w
-        for t, (j, curve) in enumerate(zip(tailed, curves, strict=True)):
-            by_log_k = by_square * (w[j] * w[j] * (curve.rate - curve.ratio)) + curve.bend
-            by_w[j] = 2 * (by_square * curve.rate + curve.bend / (w[j] * w[j] + 1e-300)) * w[j]
-            by_tails[t], by_tails[len(tailed) + t] = np.where(w[j] < 0, by_log_k, 0), np.where(w[j] < 0, 0, by_log_k)
+def log_jacobian_of_rows(curves: list[Curve], count: int) -> Array:
+    """Return the sum of `log_jacobian(1)` of curves at so many points, by one logarithm of a product of mantissas."""
+    logs, mantissa = np.zeros(count), np.ones(count)
+    for curve in curves:
+        half, exponent = np.frexp(mantissa * curve.ratio)
+        mantissa = 2 * half
+        logs += curve.log_rate - (exponent - 1) * (LN2 / 2)
+    return logs - log(mantissa) / 2

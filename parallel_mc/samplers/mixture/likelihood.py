@@ -1,129 +1,155 @@
-"""One map beside fixed points: its density there, and the derivatives of that by its parameters."""
+"""The log density of several triangular maps at fixed points, as a function of one vector of parameters.
+
+This is what the optimiser of a mixture works on. It needs the log densities, their gradient, and an estimate of their
+curvature. The curvature is Fisher's information, as in the method of scoring.
+"""
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Sequence
+from itertools import accumulate, pairwise
 
 import numpy as np
 
 from ...kernels import kernels
-from ...records import Array, Integers
-from ..weights import exp
-from .triangular import CONSTANT, MEAN, PRODUCT, SCALE, SHIFT, SIGNED_SQUARE, TriangularMap
+from ...kernels.twins.triangular import CONSTANT, MEAN, SCALE, SHIFT, features, room_for
+from ...records import Array
+from .triangular import Slopes, TriangularMap
 
-DAMPING = 1e-6  # of the information's diagonal, which keeps terms that are nearly alike from cancelling wildly
-LIGHTEST_TAIL, HEAVIEST_TAIL = 1.0, 3.0  # k; a Cauchy density has 1
-
-
-def standardised(shape: TriangularMap, v: Array) -> Array:
-    """The c of (d, n) points."""
-    return (v[shape.order] - shape.centre[:, None]) / shape.width[:, None]
-
-
-def features(c: Array, kinds: Integers, columns: Integers) -> Array:
-    c = np.clip(c, -1e8, 1e8)
-    own, signed, products = c[columns], kinds == SIGNED_SQUARE, kinds >= PRODUCT
-    own[kinds == CONSTANT] = 1
-    own[signed] *= np.abs(own[signed])
-    own[products] *= c[kinds[products] - PRODUCT]
-    return own
-
-
-@dataclass(frozen=True)
-class Evaluation:
-    """Derivatives are of the logarithm of the density, at each of n points."""
-
-    shape: TriangularMap
-    log_density: Array
-    w: Array  # (d, n)
-    shifts: Array | float
-    inverse_scales: Array  # (d, n) or (d, 1)
-    by_w: Array  # (d, n)
-    by_tails: Array  # (2 tailed + 1, n): by the roots of the tails, and of the radial one
-
-    def by_parts(self, weights: Array) -> tuple[Array, Array, Array]:
-        """By each mean, each logarithm of a scale and each shift, times the weights."""
-        pull = self.by_w * -weights
-        return pull * self.inverse_scales, pull * (self.w + self.shifts) - weights, pull
+DAMPING = 1e-6  # This share is added to the information's diagonal, lest terms that are nearly alike cancel wildly.
+LIGHTEST_TAIL, HEAVIEST_TAIL = -1.0, 3.0  # These bound the k of a tail. A Cauchy density has k = 1.
+HEAVIEST_RADIAL_TAIL = 30.0  # The radial k times the dimension is at most this, or the map's points would overflow.
+LARGEST_LOG_SCALE = 40.0
+TAIL_INFORMATION = 0.3  # Each point adds this to the information of a tail, which would vanish as k nears 0.
 
 
 class Likelihood:
-    """The parameters are the constants, the coefficients, and the signed roots of the tails that are not 0."""
+    """Each map has its own (d, n_k) points. An array over points holds those of map 0, then of map 1, and so on.
 
-    def __init__(self, shape: TriangularMap, v: Array) -> None:
-        self.shape, self.c = shape, np.ascontiguousarray(standardised(shape, v))
-        dimensions = len(v)
-        self.rows, self.parts, kinds, columns = shape.terms.T
-        used, self.slots = np.unique(kinds * dimensions + columns, return_inverse=True)
-        self.features = features(self.c, used // dimensions, used % dimensions)
-        self.varies = bool((self.parts != MEAN).any())
-        self.terms = slice(2 * dimensions, 2 * dimensions + len(self.rows))
-        tails = np.append(shape.tails[:, shape.tailed], shape.radial_tail)
-        roots = np.copysign(np.sqrt(np.abs(tails)), tails)
-        self.start = np.concatenate([shape.constants.ravel(), shape.coefficients, roots])
+    The vector holds the `parameters` of each map in turn, but with the signed root of each tail's k in place of k.
+    The derivative by that root is 0 at 0, so a tail that a map does not have stays absent.
+    """
 
-    def shape_at(self, parameters: Array) -> TriangularMap:
-        roots = parameters[self.terms.stop :]
-        squares = np.clip(roots * np.abs(roots), -LIGHTEST_TAIL, HEAVIEST_TAIL)
-        tails = np.zeros(self.shape.tails.shape)
-        tails[:, self.shape.tailed] = squares[:-1].reshape(2, -1)
-        constants = parameters[: self.terms.start].reshape(2, -1).copy()
-        np.clip(constants[SCALE], -40, 40, out=constants[SCALE])
-        radial_tail = min(abs(float(squares[-1])), 30 / len(self.c))
-        return replace(
-            self.shape, constants=constants, coefficients=parameters[self.terms], tails=tails, radial_tail=radial_tail
-        )
+    def __init__(self, maps: Sequence[TriangularMap], points: Sequence[Array]) -> None:
+        self.maps, self.points = maps, points
+        self.spans = _spans([own.shape[1] for own in points])  # These are each map's places in an array over points.
+        self.blocks = _spans([len(shape.parameters) for shape in maps])  # These are its places in the vector.
+        dimensions, natural = len(points[0]), np.concatenate([shape.parameters for shape in maps])
+        self._room = room_for(dimensions, gradient=True)
+        self._ends = [np.array([0, own.shape[1]]) for own in points]
 
-    def evaluate(self, parameters: Array) -> Evaluation:
-        shape, dimensions = self.shape_at(parameters), len(self.c)
-        matrices = np.zeros((3, dimensions, len(self.features)))
-        matrices[self.parts, self.rows, self.slots] = shape.coefficients
-        w = self.c - shape.constants[MEAN, :, None]
-        if len(self.features):
-            w -= matrices[MEAN] @ self.features
-        log_density, inverse_scales = np.full(w.shape[1], shape.log_level), np.exp(-shape.constants[SCALE, :, None])
-        shifts: Array | float = 0.0
-        if self.varies:
-            shifts, logs = matrices[SHIFT] @ self.features, np.clip(matrices[SCALE] @ self.features, -40, 40)
-            log_density -= logs.sum(axis=0)
-            inverse_scales = inverse_scales * exp(-logs)
-        w *= inverse_scales
-        w -= shifts
-        tailed, roots = self.shape.tailed, parameters[self.terms.stop :]
-        by_w, by_tails, span = np.empty(w.shape), np.empty((len(roots), w.shape[1])), np.array([0, w.shape[1]])
-        kernels.tailed_slopes(tailed, shape.tails, shape.radial, span, w, log_density, by_w, by_tails)
-        by_tails *= np.divide(2, roots, out=np.zeros(len(roots)), where=np.abs(roots) > 1e-6)[:, None]
-        return Evaluation(shape, log_density, w, shifts, inverse_scales, by_w, by_tails)
+        starts, stops = np.array([(block.start, block.stop) for block in self.blocks]).T
+        log_scales = starts[:, None] + np.arange(dimensions, 2 * dimensions)
+        self._tails = (stops[:, None] + np.arange(-2 * dimensions - 1, 0)).ravel()
+        self._radial_tails = stops - 1
+        self._lower, self._upper = np.full(len(natural), -np.inf), np.full(len(natural), np.inf)
+        self._lower[log_scales], self._upper[log_scales] = -LARGEST_LOG_SCALE, LARGEST_LOG_SCALE
+        self._lower[self._tails], self._upper[self._tails] = LIGHTEST_TAIL, HEAVIEST_TAIL
+        self._upper[self._radial_tails] = min(HEAVIEST_RADIAL_TAIL / dimensions, HEAVIEST_TAIL)
 
-    def gradient(self, at: Evaluation, weights: Array) -> Array:
-        """Of the weighted sum of the logarithms of the density."""
-        by_mean, by_scale, by_shift = at.by_parts(weights)
-        sums = np.zeros((3, len(self.c), len(self.features)))
-        sums[MEAN] = by_mean @ self.features.T
-        if self.varies:
-            sums[SCALE], sums[SHIFT] = by_scale @ self.features.T, by_shift @ self.features.T
-        terms = sums[self.parts, self.rows, self.slots]
-        return np.concatenate([by_mean.sum(axis=1), by_scale.sum(axis=1), terms, at.by_tails @ weights])
+        tails = natural[self._tails]
+        self.free_parameters = len(natural) - int(np.count_nonzero(tails == 0))
+        self.start = natural
+        self.start[self._tails] = np.copysign(np.sqrt(np.abs(tails)), tails)
 
-    def inverse_information(self, at: Evaluation, weights: Array) -> tuple[Array, list[tuple[Integers, Array]]]:
-        """Fisher's, as for normal w, where no two means or scales share any: a diagonal, and blocks to replace it."""
-        dimensions, mass = len(self.c), float(weights.sum()) + 1e-300
-        precisions = at.inverse_scales**2 @ weights if self.varies else at.inverse_scales[:, 0] ** 2 * mass
-        of_tails = at.by_tails**2 @ weights + 0.3 * mass
-        diagonal = np.concatenate(
-            [precisions + 1e-300, np.full(dimensions, 2 * mass), np.ones(len(self.rows)), of_tails]
-        )
-        basis, blocks = np.vstack([self.features, np.ones(len(weights))]), []
-        shared = (basis * weights) @ basis.T
-        groups = 2 * self.rows + (self.parts == SCALE)  # a shift goes with its mean
-        for group in np.unique(groups).tolist():
-            own, (row, part) = np.flatnonzero(groups == group), divmod(group, 2)
-            slots = np.append(self.slots[own], len(self.features))
-            if part == MEAN and self.varies:
-                scaled = basis[slots] * np.where(np.append(self.parts[own], MEAN)[:, None], 1, at.inverse_scales[row])
-                gram = (scaled * weights) @ scaled.T
-            else:
-                gram = shared[np.ix_(slots, slots)] * (at.inverse_scales[row, 0] ** 2 if part == MEAN else 2)
-            gram[np.diag_indices(len(gram))] = np.diag(gram) * (1 + DAMPING) + 1e-12 * mass
-            blocks.append((np.append(own + self.terms.start, part * dimensions + row), np.linalg.inv(gram)))
-        return 1 / diagonal, blocks
+    def _natural(self, vector: Array) -> Array:
+        """Return the maps' own parameters for a vector, within their bounds."""
+        natural, roots = vector.copy(), vector[self._tails]
+        natural[self._tails] = roots * np.abs(roots)
+        natural[self._radial_tails] = np.abs(natural[self._radial_tails])
+        return np.minimum(np.maximum(natural, self._lower), self._upper)
+
+    def maps_at(self, vector: Array) -> tuple[TriangularMap, ...]:
+        natural = self._natural(vector)
+        return tuple(shape.with_parameters(natural[block]) for shape, block in zip(self.maps, self.blocks, strict=True))
+
+    def log_densities(self, vector: Array) -> Array:
+        natural, logs = self._natural(vector), np.empty(self.spans[-1].stop)
+        for k, shape in enumerate(self.maps):
+            own = natural[self.blocks[k]]
+            kernels.map_density(*shape.skeleton, own, self._room, self._ends[k], self.points[k], logs[self.spans[k]])
+        return logs
+
+    def gradient(self, vector: Array, weights: Array) -> Array:
+        """Return the gradient of the weighted sum of `log_densities`."""
+        natural, gradient = self._natural(vector), np.zeros(len(vector))
+        for shape, block, points, span in zip(self.maps, self.blocks, self.points, self.spans, strict=True):
+            kernels.map_gradient(*shape.skeleton, natural[block], self._room, points, weights[span], gradient[block])
+        gradient[self._tails] *= self._log_slopes(vector)
+        return gradient
+
+    def _log_slopes(self, vector: Array) -> Array:
+        """Return the derivative of the logarithm of each tail's k by its root, or 0 for an absent tail."""
+        roots = vector[self._tails]
+        return np.divide(2, roots, out=np.zeros(len(roots)), where=np.abs(roots) > 1e-6)
+
+    def inverse_information(self, weights: Array) -> Callable[[Array], Array]:
+        """Return a function that multiplies a vector by the inverse of the weighted information at the start.
+
+        The information is taken as it would be for normal w. Parameters are then coupled only within one mean and its
+        shift, or within one scale, so the matrix consists of small blocks.
+        """
+        of_tails, masses = [], []
+        by_size: dict[int, list[tuple[list[int], Array, float]]] = defaultdict(list)
+        for shape, block, points, span in zip(self.maps, self.blocks, self.points, self.spans, strict=True):
+            own, slopes = weights[span], shape.slopes(points)
+            masses.append(float(own.sum()) + 1e-300)
+            of_tails.append(_tail_information(shape, slopes, own))
+            for places, matrix in _information_blocks(shape, points, slopes, own):
+                by_size[len(places)].append(([block.start + place for place in places], matrix, masses[-1]))
+        floors = TAIL_INFORMATION * np.repeat(masses, len(of_tails[0]))
+        diagonal = np.concatenate(of_tails) * self._log_slopes(self.start) ** 2 + floors
+        stacks = [(self._tails[:, None], 1 / diagonal[:, None, None])]
+        for size, blocks in by_size.items():  # Blocks of one size are inverted and applied together.
+            indices, matrices, scales = map(np.array, zip(*blocks, strict=True))
+            damped = matrices + np.eye(size) * (DAMPING * matrices + 1e-12 * scales[:, None, None] + 1e-300)
+            stacks.append((indices, np.linalg.inv(damped)))
+
+        def multiply(vector: Array) -> Array:
+            product = np.empty(len(vector))
+            for indices, inverses in stacks:
+                product[indices] = (inverses @ vector[indices, None])[..., 0]
+            return product
+
+        return multiply
+
+
+def _spans(sizes: Sequence[int]) -> list[slice]:
+    return [slice(start, stop) for start, stop in pairwise(accumulate(sizes, initial=0))]
+
+
+def _tail_information(shape: TriangularMap, slopes: Slopes, weights: Array) -> Array:
+    """Return the diagonal of the information by log k: for the tails below 0, those above, and the radial one."""
+    radial = [slopes.by_radial_tail**2 @ weights]
+    if not shape.tails.any():
+        return np.concatenate([np.zeros(shape.tails.size), radial])
+    squares, is_below = slopes.by_tails**2, slopes.w < 0
+    return np.concatenate([(squares * is_below) @ weights, (squares * ~is_below) @ weights, radial])
+
+
+def _information_blocks(
+    shape: TriangularMap, points: Array, slopes: Slopes, weights: Array
+) -> Iterator[tuple[list[int], Array]]:
+    """Yield the places among a map's parameters, and the information, of each mean with its shift and of each scale."""
+    dimensions = len(points)
+    constants = [[row, part, CONSTANT, 0] for part in (MEAN, SCALE) for row in range(dimensions)]
+    terms = constants + shape.terms.tolist()
+    slot_of: dict[tuple[int, int], int] = {}  # Terms of one kind in one column share a feature, which has this slot.
+    slots = [slot_of.setdefault((kind, column), len(slot_of)) for _, _, kind, column in terms]
+    groups: dict[tuple[int, int], list[int]] = defaultdict(list)
+    for place, (row, part, _, _) in enumerate(terms):
+        groups[row, MEAN if part == SHIFT else part].append(place)
+    varying_rows = {row for row, part, _, _ in terms[len(constants) :] if part != MEAN}
+
+    basis = features(shape.standardised(points), *np.array(list(slot_of)).T)
+    gram = (basis * weights) @ basis.T
+    precisions = np.exp(-2 * shape.constants[SCALE].clip(-LARGEST_LOG_SCALE))
+    for (row, part), places in groups.items():
+        own = [slots[place] for place in places]
+        if part == MEAN and row in varying_rows:  # A mean acts on w through the inverse scale, and a shift directly.
+            by_terms = basis[own]
+            by_terms[[terms[place][1] == MEAN for place in places]] *= slopes.inverse_scales[row]
+            yield places, (by_terms * weights) @ by_terms.T
+        else:
+            yield places, gram.take(own, 0).take(own, 1) * (precisions[row] if part == MEAN else 2)

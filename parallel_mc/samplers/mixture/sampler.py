@@ -1,8 +1,13 @@
-"""The sampler that draws from several triangular maps."""
+"""The sampler that draws from a mixture of triangular maps.
+
+It is deterministic mixture importance sampling with a defensive component (Hesterberg 1995; Owen and Zhou 2000). Each
+component draws a fixed count of points, and every point is weighed by the density of the whole mixture.
+"""
 
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from itertools import compress
 from typing import Any
@@ -19,26 +24,29 @@ from ...records import Array, Integers
 from ..gaussians import Gaussians
 from ..sample import Sample
 from ..sampler import DEFENSIVE, ChartSampler, Layout
-from ..weights import log, log_sum
 from .triangular import TriangularMap
 
-REACH = 3.0  # widths beyond the typical radius, out to which the points of a map go
-SAME_MODE = 25.0  # by which the logarithm of a map's density may fall, beyond the dimension, within its own mode
-WIDENING = 0.2  # over the root of the dimension, at a inflation of 1; that costs a twelfth of the points
-LEAST_SHARE = 0.1  # of a map's equal share, however small its mass, at a inflation of 1
+REACH = 3.0  # A map is taken to cover a ball that reaches this many deviations beyond its typical radius.
+SAME_MODE = 25.0  # Within a map's own mode, its log density falls by less than this plus the dimension.
+WIDENING = 0.2  # An inflation of 1 widens a map by this over the root of the dimension. That wastes a point in 12.
+LEAST_SHARE = 0.1  # An inflation of 1 gives even the lightest map about this part of an equal share.
 
 
 @dataclass(frozen=True)
 class MapsMixture(ChartSampler, kind="triangular_mixture"):
-    """Each map is a cell, and the base density is the last one. A point's density is that of them all."""
+    """Each map is one stratum, or cell. The last cell is the *base* density, that of uniform points of the cube.
+
+    The maps draw in a *chart*. On an axis that is *opened* its coordinate runs over the whole line, as a normal score
+    does. On any other axis it is the unit coordinate, and a point that falls outside (0, 1) counts as zero.
+    """
 
     maps: tuple[TriangularMap, ...]
-    weights: Array  # adding up to 1
-    opened: np.ndarray  # (d,) the chart
+    weights: Array  # These are the maps' shares among themselves, and add up to 1.
+    opened: np.ndarray  # (d,) of bool
     base_share: float = 0.0
-    centres: Array | None = None  # (maps, d) in the unit cube; this and the next are for a finished mixture
-    footprint: float = 0.0  # about the share of the cube that the maps cover
-    unresolved: Allowance | None = None  # Only files of format 2 have this.
+    centres: Array | None = None  # (maps, d) These are the maps' middles in the unit cube, once it is `inflated`.
+    footprint: float = 0.0  # The maps cover about this share of the cube, once it is `inflated`.
+    unresolved: Allowance | None = None  # Only files of format 2 have this bound on the bias.
 
     method = "mixture"
 
@@ -48,40 +56,47 @@ class MapsMixture(ChartSampler, kind="triangular_mixture"):
         return MapsMixture(maps, gaussians.weights / gaussians.weights.sum(), opened)
 
     def joined(self, other: MapsMixture, share: float) -> MapsMixture:
-        """With the Gaussians of another mixture in the same chart, which get this share."""
+        """Return this mixture with the Gaussians of another one in the same chart, which get this share."""
         weights = np.append(self.shares[:-1] * (1 - share), other.weights * share) + 1e-100
         maps = self.maps + other.reordered(self.maps[0].order).maps
         return MapsMixture(maps, weights / weights.sum(), self.opened, self.base_share * (1 - share))
 
     def reordered(self, order: Integers) -> MapsMixture:
-        """For a mixture of Gaussians."""
+        """Return the same mixture with the coordinates drawn in this order. All its maps must be Gaussians."""
         return replace(self, maps=tuple(each.reordered(order) for each in self.maps))
 
     def straightened(self, opened: np.ndarray) -> MapsMixture:
-        """In a chart with fewer open axes, carried there by the slope at each map's centre."""
+        """Return the mixture in a chart with fewer opened axes. The change is linearised at each map's centre."""
         maps = []
         for each in self.maps:
-            moved = (self.opened & ~opened)[each.order]
+            is_closed = (self.opened & ~opened)[each.order]
             slope = np.exp(-np.minimum(each.centre**2, 400) / 2 - LOG_ROOT_2PI)
             to_uniform(unit := each.centre.copy())
-            centre, width = np.where(moved, unit, each.centre), np.where(moved, slope, 1) * each.width
+            centre, width = np.where(is_closed, unit, each.centre), np.where(is_closed, slope, 1) * each.width
             maps.append(replace(each, centre=centre, width=width))
         return replace(self, maps=tuple(maps), opened=opened)
 
     def inflated(
         self, domain: Domain, inflation: float, radial_tail: float = 0.0, parent_tail: float = 0.0
     ) -> MapsMixture:
-        """The sampler for fitted maps. They are widened, so that the weights fall away in the tails."""
-        dimensions, half = domain.dimensions, domain.dimensions / 2
+        """Return a safe sampler for this fit: with wider maps, more level shares, and a defensive share of the base.
+
+        The importance weights then fall away in the tails, even where the fit is somewhat too narrow. The two further
+        tails are those of `TriangularMap.widened`.
+        """
+        dimensions, chart = domain.dimensions, Chart(domain, self.opened)
         widening = 1 + WIDENING * inflation / math.sqrt(dimensions)
         maps = tuple(each.widened(widening, radial_tail / dimensions, parent_tail) for each in self.maps)
         weights = self.weights + inflation * max(inflation, 1) * LEAST_SHARE / len(maps)
-        middles, chart = np.array([each.middle[0] for each in maps]).T.copy(), Chart(domain, self.opened)
-        log_ball = half * math.log((math.sqrt(dimensions) + REACH) ** 2 / 2) - math.lgamma(half + 1)
-        log_volumes = chart.log_base(middles) - np.array([each.middle[1] for each in maps]) + log_ball
-        centres = chart.choose(middles, unit_of_open(domain, middles)).T
-        footprint = float(np.exp(np.minimum(log_volumes, 0)).sum())
         base_share = min(max(self.base_share, DEFENSIVE), 1 - DEFENSIVE)
+
+        middles, log_heights = _middles(maps), np.array([each.middle[1] for each in maps])
+        centres = chart.choose(middles, unit_of_open(domain, middles)).T
+        # A normal density's height at its middle, times the volume of the ball, depends on the dimension alone.
+        radius, half = math.sqrt(dimensions) + REACH, dimensions / 2
+        log_ball = half * math.log(radius**2 / 2) - math.lgamma(half + 1)
+        log_volumes = log_ball - log_heights + chart.log_base(middles)
+        footprint = float(np.exp(np.minimum(log_volumes, 0)).sum())
         return MapsMixture(maps, weights / weights.sum(), self.opened, base_share, centres, footprint)
 
     @property
@@ -98,16 +113,16 @@ class MapsMixture(ChartSampler, kind="triangular_mixture"):
 
     @property
     def funnel(self) -> TriangularMap | None:
-        """The heaviest map that has one."""
+        """The heaviest map that has a funnel, which is a scale that varies strongly with another coordinate."""
         return next((self.maps[number] for number in np.argsort(-self.weights) if self.maps[number].has_funnels), None)
 
     def around_funnel(self) -> MapsMixture:
-        """The maps that share a mode with the `funnel`, with no base density. Its scales mean nothing at the others."""
-        funnel, middles = self.funnel, np.array([each.middle[0] for each in self.maps]).T.copy()
+        """Return only the maps that lie in the same mode as the `funnel`, whose scales mean nothing at other modes."""
+        funnel = self.funnel
         assert funnel is not None
-        near = funnel.log_density(middles) > funnel.middle[1] - len(middles) - SAME_MODE
-        near |= [each is funnel for each in self.maps]
-        return MapsMixture(tuple(compress(self.maps, near)), self.weights[near], self.opened)
+        is_near = funnel.log_density(_middles(self.maps)) > funnel.middle[1] - len(self.opened) - SAME_MODE
+        is_near |= [each is funnel for each in self.maps]
+        return MapsMixture(tuple(compress(self.maps, is_near)), self.weights[is_near], self.opened)
 
     def seconds(self, dimensions: int) -> float:
         return 1e-9 * (20 * dimensions + sum(10 + 3 * dimensions + len(each.terms) / 2 for each in self.maps))
@@ -119,30 +134,43 @@ class MapsMixture(ChartSampler, kind="triangular_mixture"):
         return Chart(problem.domain, self.opened)
 
     def locate(self, problem: Integral, u: Array, layout: Layout) -> Array:
-        count, size = len(self.maps), u.shape[1]
-        bounds = layout.offsets[np.searchsorted(layout.cells, np.arange(count + 1))].tolist()
-        uniform = u[:, bounds[-1] :].copy()
+        size = u.shape[1]
+        starts = layout.offsets[np.searchsorted(layout.cells, np.arange(len(self.maps) + 1))].tolist()
+        of_base = u[:, starts[-1] :]
+        uniform = of_base[~self.opened]
         to_normal(u)
-        if uniform.size:
-            open_of_scores(problem.domain, u[:, bounds[-1] :])
-            u[~self.opened, bounds[-1] :] = uniform[~self.opened]
-        spans, logs = list(map(slice, bounds, bounds[1:])), np.empty((count + 1, size))
-        for each, own, row in zip(self.maps, spans, logs, strict=False):
-            if own.start < own.stop:
-                row[own] = each.push(u, own)
-        room = np.empty(u.shape)
-        for each, own, row in zip(self.maps, spans, logs, strict=False):
-            for span in (slice(0, own.start), slice(own.stop, size)):
-                if span.start < span.stop:
-                    row[span] = each.log_density(u, span, room)
-        with np.errstate(all="ignore"):  # points beyond reach are dropped afterwards
-            logs[count] = log_base = self.chart(problem).log_base(u)
-            logs += np.log(layout.fractions)[:, None]
-            logs -= (top := logs.max(axis=0))
-            kernels.exponential(logs)
-            return np.log(logs.sum(axis=0)) + (top - log_base)
+        if of_base.size:
+            open_of_scores(problem.domain, of_base)
+            of_base[~self.opened] = uniform
+        spans, of_own_map = list(map(slice, starts, starts[1:])), np.empty(size)
+        for each, span in zip(self.maps, spans, strict=True):
+            each.push(u, span, of_own_map)
+
+        def log_densities() -> Iterator[Array]:
+            """A map gave the density at its own points as it drew them, so only the others need its inverse."""
+            logs = np.empty(size)
+            for each, span in zip(self.maps, spans, strict=True):
+                logs[span] = of_own_map[span]
+                each.log_density(u, slice(0, span.start), logs)
+                yield each.log_density(u, slice(span.stop, size), logs)
+
+        return self._mixed(problem, u, log_densities(), layout.fractions)
 
     def log_density(self, problem: Integral, points: Sample) -> Array:
-        v = points.coordinates(chart := self.chart(problem))
-        logs = np.array([each.log_density(v) for each in self.maps]) + log(self.shares[:-1, None])
-        return np.logaddexp(log_sum(logs) - chart.log_base(v), log(self.shares[-1]))
+        v = points.coordinates(self.chart(problem))
+        return self._mixed(problem, v, (each.log_density(v) for each in self.maps), self.shares)
+
+    def _mixed(self, problem: Integral, v: Array, log_densities: Iterator[Array], shares: Array) -> Array:
+        """Return the log density of the mixture relative to the base, given that of each map in turn."""
+        with np.errstate(all="ignore"):  # Points too far out for floats are dropped later.
+            log_base, log_shares = self.chart(problem).log_base(v), np.log(shares)
+            top, total = log_base + log_shares[-1], np.ones(len(log_base))
+            for number, logs in enumerate(log_densities):
+                kernels.add_exponentials(logs, log_shares[number : number + 1], top, total)
+            top -= log_base
+            top += np.log(total, out=total)
+        return top
+
+
+def _middles(maps: tuple[TriangularMap, ...]) -> Array:
+    return np.column_stack([each.middle[0] for each in maps])

@@ -1,4 +1,9 @@
-"""Chooses what a mixture is made of: its terms and tails, and its number of maps."""
+"""Chooses how many maps a mixture has, and when they get more terms and tails.
+
+This is stepwise model selection. Needless maps are dropped, terms are added while they help, and a map that still fits
+badly is split in two, as in split-and-merge EM (Ueda and others 2000). A larger model is kept only if it wins by
+Akaike's criterion. A small model is fitted well by few points, and is cheap to draw from.
+"""
 
 from __future__ import annotations
 
@@ -8,58 +13,57 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...records import Array, Integers
 from ..weights import effective_size
 from .fitting import Fit, fitted
-from .likelihood import Evaluation, Likelihood, features
-from .triangular import CONSTANT, LINEAR, MEAN, PRODUCT, SCALE, SHIFT, SIGNED_SQUARE, TriangularMap
+from .terms import MOST_COUPLED, Evidence, extended
+from .triangular import TriangularMap
 
-MOST_COUPLED = 128  # dimensions up to which coordinates may depend on each other: the search is quadratic in them
-MOST_MULTIPLIED = 20  # likewise for products of two different ones, for which it is cubic
-GROWTHS = 3  # times that terms are added on one sample
-WORTHWHILE = 0.02  # the least gain, beside the misfit, for which a map gets further terms or tails
-CLOSE = 1e-4  # a misfit that needs no further structure
-ROUGH = 0.04  # one above which more maps are tried
-FUNNEL = 0.4  # the deviation of the logarithm of a scale, from which a shift differs enough from a mean
-SLIGHT_TERM = 0.15  # of its scale, under which a term leaves the mean of a new funnel
-FUNNEL_GAIN = 0.02  # that a term must promise to enter it
-FIRST_TAIL = 0.05  # k of a new tail
-LEAST_POINTS = 12  # effective ones for each dimension, that a map needs to be split
-SPLIT_GAIN = 0.1  # of the misfit, that more maps must gain to repay their densities
+GROWTHS = 3  # Terms are added at most this many times on one sample.
+CLOSE = 1e-4  # A mixture whose misfit is below this needs nothing more.
+ROUGH = 0.04  # More maps are tried only if the misfit is above this.
+LEAST_GAIN = 0.1  # A map, or one more search for terms, must remove this share of the misfit to repay its time.
+LEAST_TERM_GAIN = 0.02  # A term or a tail must promise this share, divided by the root of the dimension.
+LEAST_POINTS = 12  # A map needs twice this many effective points to get terms, and this many a dimension to be split.
+HALF_DISTANCE = 0.6  # The halves of a split map start this many deviations from its middle.
+HALF_WIDENING = 0.2  # One half starts wider and one narrower, by this over the root of the dimension in the logarithm.
 
 
 def improved(fit: Fit, most_maps: int) -> Fit:
-    """With a better structure. Maps are split only until there are `most_maps`."""
+    """Return a fit with a better structure, if one is found. Maps are split only until there are `most_maps`."""
     fit = _grown(_pruned(fit))
     if fit.misfit > ROUGH and (split := _split(fit, most_maps)):
-        fit = _better(fit, split, SPLIT_GAIN)
+        fit = _better(fit, split, LEAST_GAIN)
     return fit
 
 
 def _better(fit: Fit, rival: Fit, least_gain: float) -> Fit:
-    """By the loss, with Akaike's allowance for the noise that each further parameter can fit."""
-    further = sum(len(each.start) for each in rival.likelihoods) - sum(len(each.start) for each in fit.likelihoods)
+    """Return the rival if it gains this share of what is possible, beyond the noise that further parameters can fit."""
+    further = max(rival.pairs.likelihood.free_parameters - fit.pairs.likelihood.free_parameters, 0)
     noise = float(((fit.target.masses - fit.total) ** 2).sum())
-    return rival if rival.loss + max(further, 0) * noise + least_gain * fit.room / 2 < fit.loss else fit
+    penalty = further * noise + least_gain * fit.possible_gain / 2
+    return rival if rival.loss + penalty < fit.loss else fit
 
 
 def _pruned(fit: Fit) -> Fit:
-    """Without the maps whose points the others would draw nearly as well. A light one that stands alone stays."""
+    """Return the fit without the maps whose points the others would draw nearly as well. A light, lone map stays."""
     kept, total = list(range(len(fit.maps))), fit.total.copy()
     for number in np.argsort(fit.log_masses[:-1], kind="stable")[:-1]:
-        part, seen = fit.parts[number], fit.seen[number]
-        rest = np.maximum(total[seen] - part, 1e-300)
+        span = fit.pairs.spans[number]
+        part, points = fit.parts[span], fit.pairs.points[span]
+        others = np.maximum(total[points] - part, 1e-300)
         with np.errstate(over="ignore"):
-            strain = float((part * part / rest).sum())  # the variance that its share would add, drawn by the others
-        if len(part) and strain <= 3 * part.sum() and strain < max(SPLIT_GAIN * fit.room, CLOSE):
+            added_variance = float((part * part / others).sum())  # This is the cost if the others must draw its part.
+        is_covered = len(part) and added_variance <= 3 * part.sum()
+        if is_covered and added_variance < max(LEAST_GAIN * fit.possible_gain, CLOSE):
             kept.remove(number)
-            total[seen] = rest
+            total[points] = others
     if len(kept) == len(fit.maps):
         return fit
     return fitted(fit.target, [fit.maps[number] for number in kept], fit.log_masses[[*kept, -1]])
 
 
 def _grown(fit: Fit) -> Fit:
+    """Return the fit with further terms and tails, as long as they help."""
     for _ in range(GROWTHS):
         if fit.misfit < CLOSE:
             break
@@ -67,136 +71,60 @@ def _grown(fit: Fit) -> Fit:
         if all(new is old for new, old in zip(maps, fit.maps, strict=True)):
             break
         before, fit = fit, fitted(fit.target, maps, fit.log_masses)
-        # A funnel's shifts serve its neck, which hardly shows in the loss.
+        # A new funnel is always kept. Its shifts serve its neck, which has too little mass to show in the loss.
         if not any(new.has_funnels and not old.has_funnels for new, old in zip(maps, before.maps, strict=True)):
             fit = _better(before, fit, 0.0)
-        if before.misfit - fit.misfit < SPLIT_GAIN * before.misfit:
+        if fit.misfit > (1 - LEAST_GAIN) * before.misfit:
             break
     return fit
 
 
+def _effective_points(fit: Fit, number: int) -> float:
+    return effective_size(fit.responsibilities[fit.pairs.spans[number]])
+
+
+def _evidence(fit: Fit, number: int) -> Evidence:
+    points, span = fit.pairs.likelihood.points[number], fit.pairs.spans[number]
+    return Evidence(points, fit.maps[number].slopes(points), fit.responsibilities[span], fit.residuals[span])
+
+
 def _extended(fit: Fit, number: int) -> TriangularMap:
-    """A map with the terms and tails that Rao's score test calls for; the same map if there are none."""
-    likelihood, at, residuals = fit.likelihoods[number], fit.evaluations[number], fit.residuals[number]
-    weights, shape = fit.responsibilities(number), at.shape
-    if effective_size(weights) < 2 * LEAST_POINTS:
-        return shape
-    least_gain = WORTHWHILE * fit.room / math.sqrt(len(at.w))
-    if 1 < len(at.w) <= MOST_COUPLED and len(terms := _new_terms(likelihood, at, weights, residuals, least_gain)):
-        shape = _bared(shape.with_terms(terms), terms[terms[:, 2] == CONSTANT, 0])
-    squares, threshold = np.minimum(at.w * at.w, 1e6), _threshold(2 * len(at.w))
-    kurtosis = (squares * (squares - 6) + 3) / 4
-    called = [_called_for(kurtosis * side, weights, residuals, least_gain, threshold) for side in (at.w < 0, at.w > 0)]
-    if (new := np.array(called) * (np.abs(shape.tails) < FIRST_TAIL**2)).any():
-        shape = replace(shape, tails=np.where(new, FIRST_TAIL * new, shape.tails))
-    lengths = squares.sum(axis=0)
-    radial = ((lengths - len(at.w)) ** 2 - 4 * lengths + 2 * len(at.w))[None]
-    if (
-        len(at.w) > 1
-        and not shape.radial_tail
-        and _called_for(radial, weights, residuals, least_gain, threshold)[0] > 0
-    ):
-        shape = replace(shape, radial_tail=4 * FIRST_TAIL / len(at.w))
-    return shape
-
-
-def _bared(shape: TriangularMap, funnels: Integers) -> TriangularMap:
-    """Without the terms in the means of these new funnels that their shifts can stand for, or that are slight.
-
-    Such terms would fit the mouth a little better, and lead the neck astray.
-    """
-    row, part, _, column = shape.terms.T
-    parents = np.zeros((len(shape.order),) * 2, bool)
-    parents[row[part == SCALE], column[part == SCALE]] = True
-    slight = np.abs(shape.coefficients) < SLIGHT_TERM * np.exp(shape.constants[SCALE, row])
-    kept = ~(np.isin(row, funnels) & (part == MEAN) & (parents[row, column] | slight))
-    return replace(shape, terms=shape.terms[kept], coefficients=shape.coefficients[kept])
-
-
-def _threshold(tests: int) -> float:
-    """The squared score, in its own noise, that chance seldom gives among so many."""
-    return 2 * math.log(tests) + 4
-
-
-def _called_for(scores: Array, weights: Array, residuals: Array, least_gain: float, threshold: float) -> np.ndarray:
-    """The side of 0 to which each of these parameters should move, or 0."""
-    slopes, squares = scores @ residuals, scores * scores
-    return np.sign(slopes) * (
-        slopes**2 > np.maximum(threshold * (squares @ residuals**2), least_gain * (squares @ weights))
-    )
-
-
-def _new_terms(likelihood: Likelihood, at: Evaluation, weights: Array, residuals: Array, least_gain: float) -> Integers:
-    """The best term for each mean and scale that needs one, and all linear terms if together they are needed."""
-    dimensions, mass = len(at.w), weights.sum()
-    axes = np.arange(dimensions)
-    factors, others = np.tril_indices(dimensions) if dimensions <= MOST_MULTIPLIED else (axes, axes)
-    kinds = np.concatenate([np.full(dimensions, LINEAR), np.full(dimensions, SIGNED_SQUARE), PRODUCT + others])
-    columns = np.concatenate([axes, axes, factors])
-    basis = features(likelihood.c, kinds, columns)
-    basis -= (basis @ weights / mass)[:, None]
-    linear = basis[columns[dimensions:]]
-    overlaps = np.einsum("tn,tn,n->t", basis[dimensions:], linear, weights) / (linear**2 @ weights + 1e-300)
-    basis[dimensions:] -= overlaps[:, None] * linear
-    squares, parts = basis * basis, np.array(at.by_parts(residuals))
-    slopes, noise = parts @ basis.T, (parts * parts) @ squares.T + 1e-300
-    of_scales = np.broadcast_to(2 * squares @ weights, (dimensions, len(basis)))
-    information = np.array([(at.inverse_scales**2 * weights) @ squares.T, of_scales, of_scales / 2]) + 1e-300
-    free = np.broadcast_to(columns < np.arange(dimensions)[:, None], slopes.shape).copy()
-    row, part, kind, column = at.shape.terms[at.shape.terms[:, 2] != CONSTANT].T
-    log_scales = np.log(np.broadcast_to(at.inverse_scales, at.w.shape))
-    varies = log_scales**2 @ weights / mass - (log_scales @ weights / mass) ** 2 > FUNNEL**2
-    has_shift = np.isin(axes, at.shape.terms[at.shape.terms[:, 1] == SHIFT, 0])
-    free[SHIFT] &= has_shift[:, None] & (kinds == LINEAR)
-    slots = np.zeros((PRODUCT + dimensions, dimensions), np.int64)
-    slots[kinds, columns] = np.arange(len(kinds))
-    free[part, row, slots[kind, column]] = False
-    free[SCALE] &= (kinds < PRODUCT) | (kinds == PRODUCT + columns)
-    gains, evidence = slopes**2 / information * free, slopes**2 / noise * free
-    gains[MEAN, has_shift | varies] *= gains[MEAN, has_shift | varies] > FUNNEL_GAIN
-    clear = gains * ((evidence > _threshold(int(free.sum()) + 1)) & (gains > least_gain))
-    chosen = (clear > 0) & (clear >= clear.max(axis=2, keepdims=True) * np.where(kinds == LINEAR, 0.3, 1))
-    chosen[SCALE:] &= clear[SCALE:] == clear[SCALE:].max(axis=2, keepdims=True)
-    own = np.s_[MEAN, :, :dimensions]
-    if evidence[own].sum() > 2.5 * free[own].sum() + 8 and gains[own].sum() > least_gain * dimensions:
-        chosen[own] |= free[own] & ~(has_shift | varies)[:, None]
-    part, row, slot = np.nonzero(chosen)
-    # A product was judged apart from the linear term, so that comes with it.
-    chosen[part, row, columns[slot]] |= free[part, row, columns[slot]]
-    part, row, slot = np.nonzero(chosen)
-    shifts = [np.array([j, SHIFT, CONSTANT, 0]) for j in np.flatnonzero(varies & ~has_shift)]
-    return np.vstack([np.column_stack([row, part, kinds[slot], columns[slot]]), *shifts])
+    if _effective_points(fit, number) < 2 * LEAST_POINTS:
+        return fit.maps[number]
+    least_gain = LEAST_TERM_GAIN * fit.possible_gain / math.sqrt(len(fit.target.v))
+    return extended(fit.maps[number], _evidence(fit, number), least_gain)
 
 
 def _split(fit: Fit, most_maps: int) -> Fit | None:
-    """With two maps in place of each that carries much of the misfit."""
-    shares = np.array(
-        [(each**2 / (part + np.abs(each) + 1e-300)).sum() for each, part in zip(fit.residuals, fit.parts, strict=True)]
-    )[:-1]
-    ripe = [
+    """Return a fit with two maps in place of each that carries much of the misfit, or None if none can be split."""
+    dimensions, spare = len(fit.target.v), max(most_maps - len(fit.maps), 0)
+    misfits = fit.pairs.by_component(fit.residuals**2 / (fit.parts + np.abs(fit.residuals) + 1e-300))[:-1]
+    chosen = [
         number
-        for number in np.argsort(-shares, kind="stable")[: max(most_maps - len(shares), 0)]
-        if shares[number] > shares.max() / 3
-        and effective_size(fit.responsibilities(number)) > LEAST_POINTS * len(fit.target.v)
+        for number in np.argsort(-misfits, kind="stable")[:spare]
+        if misfits[number] > misfits.max() / 3 and _effective_points(fit, number) > LEAST_POINTS * dimensions
     ]
-    if not ripe or len(fit.target.v) > MOST_COUPLED:
+    if not chosen or dimensions > MOST_COUPLED:
         return None
     maps, log_masses = [], []
     for number, shape in enumerate(fit.maps):
-        own = list(_halves(fit, number)) if number in ripe else [shape]
+        own = list(_halves(shape, _evidence(fit, number))) if number in chosen else [shape]
         maps += own
         log_masses += [fit.log_masses[number] - math.log(len(own))] * len(own)
     return fitted(fit.target, maps, np.append(log_masses, fit.log_masses[-1]))
 
 
-def _halves(fit: Fit, number: int) -> Iterator[TriangularMap]:
-    """They lie apart along the direction in which the map falls most short, and differ in width for a heavy tail."""
-    at, lacking = fit.evaluations[number], np.maximum(fit.residuals[number], 0)
-    w = np.clip(at.w, -5, 5)
+def _halves(shape: TriangularMap, evidence: Evidence) -> Iterator[TriangularMap]:
+    """Yield two maps that together resemble this one. They lie apart along the direction where it most falls short.
+
+    They also differ in width, so that they can grow into a core and a heavy tail.
+    """
+    w, lacking = np.clip(evidence.slopes.w, -5, 5), np.maximum(evidence.residuals, 0)
     direction = np.linalg.eigh((w * lacking) @ w.T)[1][:, -1]
     direction *= math.copysign(1, direction @ w @ lacking)
-    weights = fit.responsibilities(number)
-    scales = (np.broadcast_to(at.inverse_scales, w.shape) ** 2 @ weights / weights.sum()) ** -0.5
+    scales = (evidence.slopes.inverse_scales**2 @ evidence.weights / evidence.weights.sum()) ** -0.5
+    offset = HALF_DISTANCE * direction
+    log_widths = np.log1p(-(offset**2)) / 2  # This narrowing leaves the variance of the pair as it was.
     for side in (-1, 1):
-        log_widths = np.log1p(-0.36 * direction**2) / 2 + side * 0.2 / math.sqrt(len(w))
-        yield replace(at.shape, constants=at.shape.constants + np.array([0.6 * side * direction * scales, log_widths]))
+        change = [side * offset * scales, log_widths + side * HALF_WIDENING / math.sqrt(len(w))]
+        yield replace(shape, constants=shape.constants + np.array(change))

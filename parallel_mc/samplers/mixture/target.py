@@ -1,7 +1,9 @@
-"""A sample, weighted for the fit of a mixture.
+"""Prepares a sample for the fit of a mixture, by choosing the volume that each point stands for.
 
-The fit is exact for an integrand of its own shape whatever volume each point is given. So the volumes are chosen to
-steady it: less for a few points that would outweigh all others, and more for the tails, the necks and the light modes.
+Importance sampling gives each point the volume 1 / (n density). But if |f| has a shape that the mixture can take, the
+fit finds it whatever the volumes are. So they are changed to steady the fit. The few points that would outweigh all
+others get less, as in truncated importance sampling (Ionides 2008). As a heuristic, points in the tails, in light
+modes and in the necks of funnels get more: they have little mass, but a poor fit there gives large weights later.
 """
 
 from __future__ import annotations
@@ -18,48 +20,55 @@ from ..sample import Sample
 from ..weights import effective_size, exp, log_sum
 from .sampler import MapsMixture
 
-EXACT_SHARE = 0.02  # of the integral of q that a poor sample takes exactly, lest mass flee to where no points are
-# The heaviest points stand for less volume, until so many are effective or 4 times as many as were, or this share.
-FEW_EFFECTIVE, LEAST_EFFECTIVE = 384, 1 / 16
-MOST_EMPHASIS = 4.0  # on a point that is drawn more often than the mixture would
-NECK_EMPHASIS = 3.0  # the logarithm of the most for a point in a funnel's neck, where the mass is small but hard to fit
-LOG_SHARE = 0.2  # the weight of the misfit of the logarithms, beside the divergence
-STRAY = -8.0  # the logarithm of the mixture over the density that drew a point, below which that is not its own
+# A sum over points cannot see mass that the fit moves to where there are none. So a share of the mixture's integral is
+# taken exactly, which is this large for a poor sample.
+EXACT_SHARE = 0.02
+FEW_EFFECTIVE = 384  # Weights are truncated until this many points are effective, or 4 times as many as before.
+MOST_EFFECTIVE = 1 / 16  # But truncation, which biases the fit, never aims at more than this share of the points.
+MOST_EMPHASIS = 4.0  # A point in the mixture's tails stands for at most this many times its volume.
+NECK_EMPHASIS = 3.0  # A point in the neck of a funnel gains at most this much more in the logarithm.
+REGRESSION_WEIGHT = 0.2  # The regression on log |f| counts this much in the loss, beside the divergence.
+STRAY = -8.0  # A point lies outside a mixture if the log of that density, over the one that drew it, is below this.
 
 
 @dataclass(frozen=True)
 class Target:
-    """Points in a chart. The integral of h is the sum of h exp(log_volume), and that of |f| is 1."""
+    """The points that a mixture is fitted to. The integral of any h is taken as the sum of h(v) exp(log_volume)."""
 
-    v: Array  # (d, n)
+    v: Array  # (d, n) These are in the coordinates that the mixture's maps draw.
     log_volume: Array
-    logs: Array  # of |f| times the volume
-    log_base: Array  # of the base density times the volume
-    pulls: Array  # the weight of each point in the misfit of the logarithms
-    log_mass: float  # of the true integral of |f|
-    log_unit: float  # of the integral of |f| that counts as 1
-    exact_share: float  # of the integral of q
+    logs: Array  # This is the logarithm of |f| times the volume, in a unit that makes these add up to 1.
+    log_base: Array  # This is the logarithm of the volume in the unit cube.
+    regression_weights: Array  # These weigh each point in the regression on log |f|.
+    log_mass: float  # This is the logarithm of the integral of |f| by the true volumes, in the same unit.
+    log_unit: float  # This is the logarithm of that unit.
+    exact_share: float  # See EXACT_SHARE.
 
     @staticmethod
     def of(problem: Integral, sample: Sample, mixture: MapsMixture) -> Target:
-        """For a fit that starts from this mixture."""
+        """Return the target for a fit that starts from this mixture."""
         count, chart = len(sample), mixture.chart(problem)
-        sample = sample if (sample.log_volume > -np.inf).all() else sample.pick(sample.log_volume > -np.inf)
+        if not (counts := sample.log_volume > -np.inf).all():
+            sample = sample.pick(counts)
         v, logs = sample.coordinates(chart), sample.log_weights
-        log_shares = mixture.log_density(problem, sample) + sample.log_volume
-        emphasis = np.clip(-log_shares / 2, 0, math.log(MOST_EMPHASIS))
+
+        # The sample was drawn more widely than the mixture, so the ratio of their densities is small in its tails.
+        log_ratios = mixture.log_density(problem, sample) + sample.log_volume
+        emphasis = np.clip(-log_ratios / 2, 0, math.log(MOST_EMPHASIS))
         if mixture.funnel:
-            in_mode = mixture.around_funnel().log_density(problem, sample) + sample.log_volume > STRAY
-            emphasis += np.clip(-mixture.funnel.narrowing(v), 0, NECK_EMPHASIS) * in_mode
-        log_factors = emphasis + np.minimum(_cap(logs + emphasis) - logs - emphasis, 0)
+            is_in_mode = mixture.around_funnel().log_density(problem, sample) + sample.log_volume > STRAY
+            emphasis += np.clip(mixture.funnel.narrowing(v), 0, NECK_EMPHASIS) * is_in_mode
+        log_factors = np.minimum(emphasis, _truncation(logs + emphasis) - logs)
+
         log_total = float(log_sum(logs + log_factors))
         log_volume = sample.log_volume + log_factors - math.log(count)
+        is_regressed = (logs > -np.inf) & (log_ratios > STRAY)
         return Target(
             v=v,
             log_volume=log_volume - chart.log_base(v),
             logs=logs + log_factors - log_total,
             log_base=log_volume,
-            pulls=np.where((logs > -np.inf) & (log_shares > STRAY), LOG_SHARE / count, 0.0),
+            regression_weights=np.where(is_regressed, REGRESSION_WEIGHT / count, 0.0),
             log_mass=float(log_sum(logs)) - log_total,
             log_unit=log_total - math.log(count),
             exact_share=EXACT_SHARE * max(1 - sample.efficiency, 0.01) ** 2,
@@ -67,18 +76,21 @@ class Target:
 
     @cached_property
     def masses(self) -> Array:
+        """For each point, |f| times its volume."""
         return exp(self.logs)
 
     @cached_property
-    def offset(self) -> float:
-        """The loss of a perfect fit."""
+    def least_divergence(self) -> float:
+        """The sum of q - |f| log q over the points, for a perfect fit q = |f|."""
         return float(1 - self.masses @ np.maximum(self.logs, -700))
 
 
-def _cap(logs: Array) -> float:
-    """The logarithm at which weights must be cut off for enough of them to be effective."""
+def _truncation(logs: Array) -> float:
+    """Return the logarithm at which weights must be cut off for enough of them to be effective."""
     ranked = np.sort(logs[logs > -np.inf])[::-1]
     wanted = max(4 * effective_size(exp(ranked - ranked[0])), FEW_EFFECTIVE)
-    wanted = min(wanted, LEAST_EFFECTIVE * len(logs), len(ranked) / 2)
-    caps = (ranked[rank - 1] for rank in 2 ** np.arange(len(ranked).bit_length()))
-    return next((cap for cap in caps if effective_size(exp(np.minimum(ranked - cap, 0))) >= wanted), ranked[-1])
+    wanted = min(wanted, MOST_EFFECTIVE * len(logs), len(ranked) / 2)
+    for cap in ranked[2 ** np.arange(len(ranked).bit_length()) - 1]:
+        if effective_size(exp(np.minimum(ranked - cap, 0))) >= wanted:
+            return float(cap)
+    return float(ranked[-1])

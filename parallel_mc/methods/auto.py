@@ -20,9 +20,9 @@ class Auto(Method):
     def for_problem(self, problem: Any) -> Solver:
         """Only the code for this kind of problem is loaded."""
         if isinstance(problem, Integral):
-            from .integrals.auto import AutoIntegral
+            from .integrals.costly import CostlyIntegral
 
-            return AutoIntegral()
+            return CostlyIntegral()
         from ..problems.nested import Nested
         from .paths.learning import Learning
         from .paths.multiple import AutoNested

@@ -87,6 +87,8 @@ class IntegralEquation(Walk):
         require_callable("kernel", kernel)
         require_callable("source", source)
         self.kernel, self.source, self.domain, self.step = kernel, source, Domain(domain), step
+        if self.domain.names:
+            raise InputError("the axes of an IntegralEquation have no names: give its domain as a list")
         if step is not None:
             require_callable("step", step)
             if any(isinstance(axis, Distributed) and axis.discrete for axis in self.domain.special):

@@ -40,6 +40,7 @@ class Design(DivisiblePlan, kind="design"):
     keep: bool = False  # whether the points and values go to the master
     stride: int = 1  # between the points that do
     stores: bool = False  # If True, the kept rows include the user's own points and values, for `TrueValues`.
+    farthest: float | None = None  # A `Failure` evaluates no normal score beyond this.
 
     @staticmethod
     def of(task: Task, sampler: Sampler, cell_sizes: Integers, **fields: Any) -> Design:
@@ -93,7 +94,8 @@ class Design(DivisiblePlan, kind="design"):
         return u, Layout(start, first - 1, cells, offsets, self.fractions)
 
     def draw(self, task: Task, round_: int, block: int) -> Drawn:
-        return self.sampler.draw(task.problem, *self.uniforms(task, *self.span(block), round_), self.keep)
+        problem = task.problem if self.farthest is None else task.problem.within(self.farthest)
+        return self.sampler.draw(problem, *self.uniforms(task, *self.span(block), round_), self.keep)
 
     def run(self, task: Task, round_: int, block: int) -> Samples:
         drawn = self.draw(task, round_, block)

@@ -29,6 +29,7 @@ from ...problems.integral import Integral
 from ...records import Array
 from ...samplers.design import Design
 from ...samplers.exploration import Exploration, is_peaked
+from ...samplers.failure.reach import within_reach
 from ...samplers.family import Outcome
 from ...samplers.mixture.chain import fitted_to_chain
 from ...samplers.pool import Pool
@@ -63,10 +64,11 @@ class IntegralMethod(Solver):
                 for step in (Stage.explore, Stage.fit, Stage.choose):
                     stage, training_round = step(stage, setting)
                     if training_round is not None:
+                        training_round = within_reach(task, training_round, stage.pool)
                         return replace(state, stage=stage.during(training_round, budget)), training_round
             state = self.with_winner(task, state, stage, setting)
         state, design = self.count(task, state, budget)
-        return state, design and inspected(task, design, state.done)
+        return state, design and within_reach(task, inspected(task, design, state.done), state.pool)
 
     def learn(self, task: Task, state: IntegralState, plan: Any, tally: Tally, estimate: Estimate) -> IntegralState:
         outcome = Outcome(task, plan, tally, estimate)

@@ -32,7 +32,7 @@ FINALISTS = 3  # At most this many candidates get one.
 LEAST_FINAL = 2**15  # In a smaller stage, the longer trials would cost more than a better choice gains.
 FIRST_SAY = 0.3  # A few replicates show a variance only roughly, so the first trial keeps this weight after the second.
 PRIOR = 3.0  # The usual order of convergence has this weight, beside the logarithm of the points in a cell.
-UNRIVALLED = 1e-7  # Under a fixed budget, no further family is tried once the predicted relative error is below this.
+UNRIVALLED = 1e-7  # Under a fixed budget, a control variate with this predicted relative error ends the training.
 SLIGHT = 1e-4  # A component's relative variance stops mattering when it is this share of the mean over components.
 
 
@@ -133,7 +133,8 @@ class Race(Record):
         if self.leader is None or self.is_leader_doubted:
             return math.inf
         if not any(context.tolerance):
-            return 0.0 if self.scores[self.leader] < UNRIVALLED**2 else math.inf
+            is_unrivalled = self.entries[self.leader].sampler.has_controls and self.scores[self.leader] < UNRIVALLED**2
+            return 0.0 if is_unrivalled else math.inf
         entry, samples = self.entries[self.leader], context.stage_size // 2
         trial = entry.trial
         assert trial is not None
@@ -160,7 +161,8 @@ def _scores(race: Race, samples: int) -> dict[str, float]:
         # The variance is relative to what the sampler saw itself, so seeing little or nothing does not flatter it.
         # A control variate removes the values that cancel, so its own samples do not show the integrand's size.
         scale = (largest if entry.sampler.has_controls else trial.magnitude) ** 2
-        relative = np.divide(variance, scale, out=np.full(len(scale), np.inf), where=scale > 0)[seen]
+        with np.errstate(over="ignore"):
+            relative = np.divide(variance, scale, out=np.full(len(scale), np.inf), where=scale > 0)[seen]
         relative = np.clip(relative, 1e-100, 1e100)
         mean = np.exp(np.log(relative + SLIGHT * relative.mean()).mean()) if seen.any() else 1.0
         scores[name] = float(mean) * entry.handicap

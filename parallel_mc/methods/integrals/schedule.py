@@ -25,6 +25,7 @@ class Step(NamedTuple):
 
 STEPS = {
     "emulator": Step(0.8, 0.0),  # It keeps its own work within a share of the stated cost.
+    "design points": Step(0.9, 0.0),
     "explore": Step(0.3, 0.0),
     "regions": Step(0.6, 0.05),  # A failure probability has little to count until its regions are found.
     "channels": Step(0.4, 0.0),

@@ -37,16 +37,17 @@ def test_every_region_is_found_though_the_slope_leads_to_the_least_likely(name, 
 
 def test_the_descent_reaches_a_region_that_no_wider_density_meets():
     case = LIMIT_STATES["ordered_10"]
-    result = pmc.solve(pmc.Failure(case.margin, case.domain), evals=2**15, seed=1)
+    result = pmc.solve(pmc.Failure(case.margin, case.domain), evals=2**17, seed=1)
     assert case.exact / 2 < result.value < 2 * case.exact
 
 
-def test_no_input_is_absurdly_far_out():
+@pytest.mark.parametrize("dimensions", [2, 20])
+def test_no_input_lies_further_out_than_could_change_the_answer(dimensions):
     def margin(x):
-        assert np.abs(x).max() < 12
-        return 4.5 - x[:, 0]
+        assert np.abs(x).max() < 9  # The chance beyond is 1e-16 of the probability.
+        return 3 - x[:, 0]
 
-    assert_right(pmc.solve(pmc.Failure(margin, [NORMAL] * 20), evals=2**13, seed=1), NORMAL.sf(4.5))
+    assert_right(pmc.solve(pmc.Failure(margin, [NORMAL] * dimensions), evals=2**15, seed=1), NORMAL.sf(3))
 
 
 def test_a_given_failing_point_shows_an_island_that_no_slope_leads_to():

@@ -12,7 +12,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..kernels.normal import scores_of_tails, tails, to_normal, to_uniform
+from ..kernels import kernels
+from ..kernels.normal import scores_of_tails, signed_tails, to_normal, to_uniform
 from ..records import Array
 from .axes.axis import FARTHEST_SCORE, off_the_faces
 from .axes.distributed import Distributed
@@ -67,13 +68,10 @@ class Chart:
 
     def confine(self, v: Array) -> np.ndarray | None:
         """Replace the points that lie outside the domain, or beyond reach, by harmless ones, and say which."""
-        lower, upper = np.where(self.opened, self.domain.reach, [[0.0], [1.0]])
-        strayed = np.flatnonzero(~((v.min(axis=1) > lower) & (v.max(axis=1) < upper)))
-        if not len(strayed):
+        limits = np.where(self.opened, self.domain.reach, [[0.0], [1.0]])
+        kernels.within(limits, v, kept := np.empty(v.shape[1]))
+        if not (lost := kept == 0).any():
             return None
-        lost = np.zeros(v.shape[1], bool)
-        for row in strayed:
-            lost |= ~((v[row] > lower[row]) & (v[row] < upper[row]))
         # Irrational steps keep them off the centre, the diagonals and the like, where an integrand may be singular.
         v[:, np.flatnonzero(lost)] = (0.25 + np.arange(1, len(v) + 1) * 0.6180339887498949 % 0.5)[:, None]
         return lost
@@ -85,11 +83,14 @@ class Chart:
         if scored.any():
             z = v if scored.all() else v[scored]
             ends = domain.lower[scored, None], domain.upper[scored, None]
-            inward = np.copysign(tails(z), z) * (ends[0] - ends[1])
-            x = np.where(np.signbit(z), *ends) + inward
+            x = signed_tails(z)
+            is_lower = x > 0
+            x *= ends[1] - ends[0]
+            x += is_lower * ends[0] + ~is_lower * ends[1]  # np.where is slow when its choices are random.
+            np.minimum(np.maximum(x, np.nextafter(*ends), out=x), np.nextafter(*ends[::-1]), out=x)
         weights = domain.place_finite(v)
         if scored.any():
-            v[scored] = np.clip(x, np.nextafter(*ends), np.nextafter(*ends[::-1]), out=x)
+            v[scored] = x
         domain.move_seams(v)
         for axis in domain.special:
             if (slope := axis.place_open(v)) is not None:

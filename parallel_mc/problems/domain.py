@@ -44,7 +44,7 @@ class Weights:
     log: Array | float | None = None
 
     def times(self, factor: Array | float | None) -> Weights:
-        if factor is None:
+        if factor is None or (isinstance(factor, float) and factor == 1):
             return self
         return Weights(
             factor if isinstance(self.factor, float) and self.factor == 1 else self.factor * factor, self.log

@@ -8,7 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from ...kernels.normal import tails
+from ...kernels import kernels
+from ...kernels.normal import signed_tails, tails
 from ...records import Array
 from ..base import call_on_points
 from .axis import FARTHEST, Axis, gather, inside, spread
@@ -61,17 +62,27 @@ class Dependent(Axis):
         return anchor, start, end - start
 
     def place(self, x: Array) -> Array:
-        return self._place(x, x[self.rows.start], False)
+        return self._place(x, np.ascontiguousarray(x[self.rows.start]))
 
-    def place_open(self, x: Array) -> tuple[Array, Array]:
-        y = x[self.rows.start]
-        slope = self._place(x, tails(y), y > 0)
+    def place_open(self, x: Array) -> tuple[Array | float, Array]:
+        slope = self._place(x, signed_tails(x[self.rows.start]))
+        if (slope > 0).all():
+            return 1.0, np.log(slope)
         return np.sign(slope), np.log(np.where(slope, np.abs(slope), 1))
 
-    def _place(self, x: Array, distance: Array, from_upper: Any) -> Array:
-        """Place the points at this unit distance from the lower limit, or from the upper one."""
-        lower, upper = self.limits(x)
-        step, endless = np.where(from_upper, -distance, distance), np.isinf(lower) | np.isinf(upper)
+    def _place(self, x: Array, step: Array) -> Array:
+        """Place the points at this unit distance from the lower limit, or from the upper one where it is negative."""
+        lower, upper = (np.ascontiguousarray(limit, float) for limit in self.limits(x))
+        row, slope = np.empty((2, len(step)))
+        kernels.between(lower, upper, step, row, slope)
+        if len(hard := np.flatnonzero(np.isnan(row))):
+            row[hard], slope[hard] = self._placed_with_care(lower[hard], upper[hard], step[hard])
+        x[self.rows] = row
+        return slope
+
+    def _placed_with_care(self, lower: Array, upper: Array, step: Array) -> tuple[Array, Array]:
+        """Return coordinates and slopes, even where a limit is infinite or rounding would put a point on one."""
+        from_upper, endless = step < 0, np.isinf(lower) | np.isinf(upper)
         with np.errstate(invalid="ignore"):
             row, slope = np.where(from_upper, upper, lower) + (upper - lower) * step, upper - lower
         if endless.any():
@@ -81,8 +92,7 @@ class Dependent(Axis):
             offset, far_slope = spread(end + move, gap)
             row, slope = np.where(endless, anchor + offset, row), np.where(endless, far_slope * length, slope)
         shut = np.nextafter(lower, upper) == upper
-        x[self.rows] = np.where(shut, row, inside(row, lower, upper))
-        return np.where(shut, 0.0, slope)
+        return np.where(shut, row, inside(row, lower, upper)), np.where(shut, 0.0, slope)
 
     def recover(self, x: Array, u: Array) -> tuple[Array, Any]:
         lower, upper = self.limits_where(x, ((u[: self.rows.start] > 0) & (u[: self.rows.start] < 1)).all(axis=0))

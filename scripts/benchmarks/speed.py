@@ -6,6 +6,8 @@ import argparse
 import json
 import subprocess
 import sys
+import tempfile
+from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
 
@@ -45,6 +47,36 @@ for method in ("crude", "adaptive", "vegas", "auto"):
     result = integrate(lambda x: x[:, 0], [(0, 1)] * 8, method=method, evals=int(sys.argv[2]), seed=1)
     costs[f"`{method}`, ns a coordinate"] = (time.process_time() - begun) / result.evals / 8 * 1e9
 print(json.dumps(costs))
+"""
+MIXTURE_CASES, MIXTURE_LAPS = ("kite_4", "funnel_10"), 60
+# The first process that runs this trains and stores the samplers. Each line of input then asks for one block's time.
+MIXTURE_PROGRAM = """
+import os, sys, time
+checkout, benchmarks, folder = sys.argv[1:]
+sys.path[:0] = checkout, benchmarks
+import numpy as np
+import parallel_mc as pmc
+from field import FIELD
+from parallel_mc.points.streams import random_points
+from parallel_mc.samplers.allocation import exact_counts
+from parallel_mc.samplers.design import block_size
+from parallel_mc.samplers.sampler import Layout
+
+np.empty(2**21)  # Once it has freed a large array, as in any training, malloc keeps its memory between blocks.
+rng, samplers = np.random.default_rng(0), {}
+for line in sys.stdin:
+    case = FIELD[name := line.strip()]
+    if not os.path.exists(path := f"{folder}/{name}.h5"):
+        pmc.integrate(case.f, case.domain, log=case.log, method="mixture", evals=2**20, seed=1, output=path)
+    if name not in samplers:
+        samplers[name] = pmc.load(path)._trained.sampler
+    problem, size = pmc.Integral(case.f, case.domain), block_size(len(case.domain), 1)
+    counts = exact_counts(samplers[name].shares, size, 1)
+    layout = Layout(0, 0, np.arange(len(counts)), np.append(0, counts.cumsum()), counts / size)
+    for _ in range(2):  # The first draw fills the caches, which the other process has emptied.
+        u, begun = random_points(rng, len(case.domain), size), time.process_time()
+        samplers[name].draw(problem, u, layout, False)
+    print((time.process_time() - begun) / size * 1e9, flush=True)
 """
 
 
@@ -115,6 +147,30 @@ def against(baseline: Path, evals: int, repeats: int) -> None:
         show_row(name, f"{ours:.3g}", f"{theirs:.3g}", f"{ours / theirs:.2f}")
 
 
+def mixture_against(baseline: Path) -> None:
+    """Both versions draw from the mixture that the baseline trained, and take turns block by block.
+
+    The time runs from uniform points to weighted points of the domain, so it includes the limits of kite_4.
+    """
+
+    def nanoseconds(version: subprocess.Popen[str], name: str) -> float:
+        assert version.stdin and version.stdout
+        print(name, file=version.stdin, flush=True)
+        return float(version.stdout.readline())
+
+    with tempfile.TemporaryDirectory() as folder, ExitStack() as stack:
+        versions = []
+        for checkout in (baseline, Path(pmc.__file__).parents[1]):
+            command = [sys.executable, "-c", MIXTURE_PROGRAM, checkout, Path(__file__).parent, folder]
+            process = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True)
+            versions.append(stack.enter_context(process))
+        show_header("A mixture's draw, ns a point", "This version", "Baseline", "Median ratio")
+        for name in MIXTURE_CASES:
+            laps = [[nanoseconds(version, name) for version in versions] for _ in range(MIXTURE_LAPS)]
+            theirs, ours = np.transpose(laps)
+            show_row(name, f"{np.median(ours):.0f}", f"{np.median(theirs):.0f}", f"{np.median(ours / theirs):.2f}")
+
+
 def memory() -> None:
     show_header("Method", "MB at 10^7 evaluations", "MB at 10^9", "Ratio")
     for method in "crude stratified separation adaptive importance multichannel vegas mixture auto".split():  # noqa: SIM905
@@ -137,6 +193,7 @@ def main() -> None:
         if not (options.baseline / "parallel_mc").is_dir():
             parser.error(f"--baseline: {options.baseline} has no folder parallel_mc")
         against(options.baseline, 2**options.power, options.repeats)
+        mixture_against(options.baseline)
     if "throughput" in options.parts:
         throughput(2**options.power, options.repeats)
     if "latency" in options.parts:

@@ -35,6 +35,8 @@ from .two_phase import CORRECTING, WEIGHING, TwoPhase
 from .widening import Widening
 
 GROWTH = 1 / 3  # A round that refines the emulator adds this share to the true values.
+USUAL_VARIANCE = 0.1  # The relative variance of one call, until a trial has shown it.
+MOST_DOUBT = 0.5  # An emulator whose expected error is above this share of its mass is a poor one.
 HOPELESS = 2.0  # Training stops if the emulator's variance is so many times the leader's after a round of its own.
 # With more calls ahead than the first number, the other families can afford to compete. With fewer than the second in
 # the stage, they would do no better than an emulator that is in doubt.
@@ -102,8 +104,8 @@ class Emulating(Family[Training]):
         if state.search and not state.search.is_over:
             search = state.search.after(context, outcome)
             is_ready = search.is_over and search.sampler is not None and not search.doubt()
-            sampler = _for_counting(context, search.sampler, None) if search.sampler and is_ready else None
             trial = outcome.estimate if isinstance(drawn_by, TwoPhase) or state.trial is None else state.trial
+            sampler = _for_counting(context, search.sampler, trial) if search.sampler and is_ready else None
             return replace(state, search=search, sampler=sampler, trial=trial)
         state = replace(state, trial=outcome.estimate, refinements=state.refinements + 1)
         if _is_hopeless(context, state):
@@ -117,7 +119,7 @@ class Emulating(Family[Training]):
         if search and doubt and context.stage_size >= TOO_FEW_FOR_OTHERS:
             return Proposal(f"The other samplers take over, as {doubt}.")
         if search and sampler is None and (found := search.cut_short(context)):
-            sampler = _for_counting(context, found, None)
+            sampler = _for_counting(context, found, trial)
         if sampler is None or trial is None:
             return Proposal("The budget was too small for an emulator.")
         stands_alone = search is not None and _calls_ahead(context, state) < ENOUGH_FOR_ALL
@@ -173,7 +175,9 @@ def _calls_ahead(context: Context, state: Training) -> float:
 
 def _for_counting(context: Context, sampler: TwoPhase, trial: Estimate | None) -> TwoPhase:
     """Return the sampler as it would draw the rounds that count, given the last trial of such a sampler."""
+    variance = USUAL_VARIANCE if trial is None else _relative_variance(trial)
     is_controlled = may_control(context, sampler.emulator)
-    variance = 0.3 if not is_controlled else 0.03 if trial is None else _relative_variance(trial)
-    group = effort(context).group(max(sampler.spread, 1) / max(variance, 1e-12))
-    return replace(sampler, group=group, mix=CORRECTING if is_controlled else WEIGHING, is_controlled=is_controlled)
+    if searches_alone(context.problem):  # The correction of a poor emulator could make the estimate negative.
+        is_controlled &= variance < 1 and sampler.log_totals[1] < sampler.log_totals[0] + math.log(MOST_DOUBT)
+    group = effort(context).group(max(sampler.spread, 1) / max(variance, 1e-12 if is_controlled else USUAL_VARIANCE))
+    return replace(sampler, group=group, mix=CORRECTING if is_controlled else WEIGHING, is_controlled=bool(is_controlled))

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...engine.tally import WATCHED
+from ...outputs.failures import Failures
 from ...points.streams import stream
 from ...records import Array, Record
 from ..family import Context
@@ -116,7 +117,8 @@ def may_control(context: Context, emulator: Emulator) -> bool:
     form = context.task.form
     predicts_all = form.components <= (1 if form.log else WATCHED)
     has_mass = (emulator.target.log_mass(context.problem, true_values(context)) > -np.inf).any()
-    return bool(predicts_all and has_mass and not form.has_outputs)
+    has_outputs = any(each.is_output and not isinstance(each, Failures) for each in form.collectors)
+    return bool(predicts_all and has_mass and not has_outputs)
 
 
 def true_values(context: Context) -> TrueValues:

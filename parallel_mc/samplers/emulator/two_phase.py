@@ -14,6 +14,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ...engine.diagnostics import FEW_SAMPLES, effective_samples
+from ...engine.estimate import Estimate
 from ...engine.plan import Samples, Task
 from ...kernels.threads import one_thread
 from ...points.sets import Random
@@ -29,6 +31,7 @@ from ..sampler import Drawn, Layout, Sampler
 from ..weights import exp, log_sum
 from .model import Emulator
 from .proposal import Proposal
+from .targets import Values
 
 BATCH = 4  # So many groups are emulated together. More hide Python's cost, but a rank may need only one of them.
 BLOCK = 256  # The calls of a block.
@@ -102,6 +105,17 @@ class TwoPhase(Sampler, kind="two_phase"):
         exponent = np.maximum(own, exponent_for(log_units / LN2))
         controls = drawn.controls * np.exp(log_units - exponent * LN2)[:, None]
         return replace(samples, values=shifted(samples.values, (own - exponent)[:, None]) - controls, exponent=exponent)
+
+    def doubts(self, estimate: Estimate) -> list[str]:
+        """A good emulator gives nearly equal terms. Unequal ones are a sign that it is too low in places."""
+        effective = float(effective_samples(estimate).min())
+        is_negative = not isinstance(self.emulator.target, Values) and (estimate.value < 0).any()
+        if effective >= min(FEW_SAMPLES, estimate.samples / 2) and not is_negative:
+            return []
+        return [
+            f"the emulator predicts too poorly for the {estimate.samples:,} calls that count, so value and error may "
+            "both be too small: raise evals tenfold"
+        ]
 
     def details(self) -> dict[str, Any]:
         return {"points": "random", "emulated_per_call": self.group, "control_variates": self.is_controlled}

@@ -24,8 +24,7 @@ from .two_phase import TwoPhase
 WIDTH = 2.5  # In normal scores. A wider density meets rarer regions, and takes a simulator further from its purpose.
 CYCLE = 3  # One round in so many is a widened one.
 MOST_CYCLES = 8
-UNFORESEEN = 0.1  # The emulator may call this share of the widened failures safe, as it must extrapolate to reach them.
-SURELY_SAFE = 3.0  # It has called a point safe if the logarithm of its chance of failure is below minus this.
+SURELY_SAFE = 10.0  # A failure is unforeseen if the logarithm of its emulated chance was below minus this.
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -38,7 +37,8 @@ class Widening(Search):
 
     @staticmethod
     def first(context: Context) -> Widening:
-        return Widening(size=effort(context).round(max(ROUND, context.dimensions, context.stage_size**0.5)))
+        affordable = 0 if any(context.tolerance) else context.stage_size**0.5
+        return Widening(size=effort(context).round(max(ROUND, context.dimensions, affordable)))
 
     def next_round(self, context: Context) -> tuple[Sampler, int]:
         if self.rounds % CYCLE and self.drawing:
@@ -74,7 +74,7 @@ class Widening(Search):
         if self.unforeseen is None:
             return "the emulator has not been tested on fresh points of a widened density"
         missed, failures = self.unforeseen
-        if missed > UNFORESEEN * failures:
+        if missed:
             return f"the emulator did not foresee {missed} of the {failures} failures among the last widened points"
         return ""
 

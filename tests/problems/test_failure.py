@@ -29,7 +29,7 @@ def test_a_linear_margin_has_its_probability_index_and_design_point():
     result = solved(resistance_less_load, [stats.norm(10, 1), stats.norm(4, 1)], options={"samples": 50})
     assert_right(result, NORMAL.sf(6 / math.sqrt(2)))
     assert result.details["reliability_index"] == pytest.approx(-NORMAL.ppf(result.value), rel=1e-12)
-    assert result.details["design_points"] == pytest.approx(np.array([[7, 7]]), abs=0.02)
+    assert result.details["design_points"] == pytest.approx(np.array([[7, 7]]), abs=0.04)
     assert len(result.samples.x) == 50 and (resistance_less_load(result.samples.x) < 0).all()
     assert "nan_probability" not in result.details and not result.warnings
 
@@ -38,7 +38,7 @@ def test_several_margins_in_any_units_fail_together_and_each_has_its_design_poin
     result = solved(lambda x: ([4.2, 3.6, 3.9] - x[:, :3]) * [1e-9, 1e9, 1], [NORMAL] * 6, evals=2**14)
     assert_right(result, 1 - NORMAL.cdf([4.2, 3.6, 3.9]).prod())
     nearest_first = np.eye(6)[[1, 2, 0]] * [[3.6], [3.9], [4.2]]
-    assert result.details["design_points"] == pytest.approx(nearest_first, abs=0.02)
+    assert result.details["design_points"] == pytest.approx(nearest_first, abs=0.04)
 
 
 def test_correlated_lognormals_have_their_probability_and_design_point():

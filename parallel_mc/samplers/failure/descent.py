@@ -28,6 +28,8 @@ CAUTION = 0.3  # This is for `Region.widened`.
 @dataclass(frozen=True)
 class Descent(Record):
     fit: Regions  # Its one region is fitted to the last level.
+    visited: Array  # (d, n) the points of all rounds
+    heights: Array  # (n,) the least of each point's margins, in the units
     units: Array | None = None  # (k,) the spread of each margin, which makes them comparable
     level: float = np.inf  # This is the last level, in those units.
     rounds: int = 0
@@ -37,7 +39,7 @@ class Descent(Record):
 
     @staticmethod
     def from_origin(dimensions: int) -> Descent:
-        return Descent(_alone(Region.around_origin(dimensions, 1.0)))
+        return Descent(_alone(Region.around_origin(dimensions, 1.0)), np.zeros((dimensions, 0)), np.zeros(0))
 
     @property
     def region(self) -> Region:
@@ -49,6 +51,12 @@ class Descent(Record):
     def sampler(self) -> Regions:
         return _alone(self.region)
 
+    @property
+    def misses(self) -> Array:
+        """The (d, n) safe points so far, in the order of their margins, the lowest first."""
+        order = np.argsort(self.heights, kind="stable")
+        return self.visited[:, order[(self.heights[order] >= 0) & (self.heights[order] < np.inf)]]
+
     def after(self, sample: Sample, margins: Array) -> Descent:
         """Return the descent after a round from its sampler, which gave these (k, n) margins, none of them NaN."""
         units = _spreads(margins) if self.units is None else self.units
@@ -58,6 +66,9 @@ class Descent(Record):
         level = max(float(np.sort(heights)[count]), 0.0)
         below, failures = heights < level, int((heights < 0).sum())
         descent = replace(self, units=units, rounds=self.rounds + 1, failures=self.failures + failures)
+        descent = replace(
+            descent, visited=np.hstack([self.visited, sample.y]), heights=np.append(self.heights, heights)
+        )
         is_last = descent.rounds == MOST_ROUNDS
         if below.sum() < LEAST_POINTS:
             if is_last or descent.failures >= LEAST_POINTS or self.stalls == len(SCALES):

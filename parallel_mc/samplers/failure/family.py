@@ -86,7 +86,8 @@ class FailureRegions(Family[Progress]):
             return replace(state, refits=refits, is_over=is_enough or bool(is_futile))
         evals = context.evals_left - _round_size(context)  # The searches leave enough for one refit.
         if state.multistart is None:
-            multistart = Multistart.of(_pooled(context), _given(context), _rough_probability(context, state), evals)
+            probability = _rough_probability(context, state)
+            multistart = Multistart.of(_pooled(context), state.descent.misses, _given(context), probability, evals)
             state = replace(state, outskirts=outcome.sample)
         else:
             multistart = state.multistart.after(margins, evals, context.task.seed)
@@ -125,7 +126,8 @@ class DesignPoints(Family[Searching]):
         one_search = 2 * (context.dimensions + SEARCH_EVALS)
         evals = min(max(int(SEARCH_SHARE * context.key), one_search), context.evals_left)
         probability = float(np.exp(context.pool.rounds[-1].log_weights).sum())
-        return Searching(Multistart.of(_pooled(context), _given(context), probability, evals), evals)
+        starts = _pooled(context)
+        return Searching(Multistart.of(starts, starts[:, :0], _given(context), probability, evals), evals)
 
     def request(self, context: Context, state: Searching) -> Plan | None:
         return state.multistart.plan(context.task)

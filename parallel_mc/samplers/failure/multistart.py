@@ -1,7 +1,7 @@
 """Finds the design points of all regions, by local searches from many failing points.
 
 The searches begin at the points that the design points so far explain least. They run in waves, side by side, and end
-once several in a row have found no new region that matters.
+once several in a row have found no new region that matters. Near misses are then followed up too.
 """
 
 from __future__ import annotations
@@ -21,6 +21,7 @@ PATIENCE = 4  # More fruitless searches would find rarer starts, at about d eval
 MOST_REGIONS = 64  # Each region makes every point of the mixture dearer.
 MATTERS = 1e-4  # A region matters if the chance beyond its tangent plane is this share of the probability.
 EXPLAINED = 0.75  # A point this share of the way to a design point's tangent plane may be of that region.
+MISSES = (0.6, 0.4, 0.2, 0.0)  # For each of these, a search begins at the lowest safe point that is explained less.
 SEARCH_EVALS = 8  # A search costs at least about this many evaluations beside those of one gradient.
 
 
@@ -37,18 +38,20 @@ class Multistart(Record):
     tried: Array  # (d, m) those from which one has
     design_points: Array  # (d, r) of the regions that matter
     probability: float  # This is a rough value of the probability of failure.
+    misses: Array  # (d, l) safe points, in the order of their margins, the lowest first
     searches: tuple[Search, ...] = ()
     fruitless: int = 0  # This many searches have ended since the last one that found a new region.
+    followed_misses: int = -1  # So many regions were known at the last wave from safe points.
     is_over: bool = False
 
     @staticmethod
-    def of(starts: Array, given: Array, probability: float, evals: int) -> Multistart:
+    def of(starts: Array, misses: Array, given: Array, probability: float, evals: int) -> Multistart:
         """Return the first state. Searches begin at once from the (d, m) points that the user has `given`.
 
         Here and in `after`, `evals` is what the searches may still spend.
         """
         searches = tuple(Search(start, start[:, None]) for start in given.T)
-        state = Multistart(starts, given, starts[:, :0], probability, searches)
+        state = Multistart(starts, given, starts[:, :0], probability, misses, searches)
         return state if searches else state._launched(evals)
 
     @property
@@ -70,8 +73,6 @@ class Multistart(Record):
         state = replace(self, searches=())
         for search, answer in zip(self.searches, np.split(margins, ends[:-1], axis=1), strict=True):
             known = (*search.known, (search.wanted, answer))
-            if known[0][1].min() >= 0:  # The start does not fail: it was given wrongly, or the margin is noisy.
-                continue
             step = next_step(search.start, known, state.design_points, seed)
             if step.wanted is None:
                 state = state._with_end(step)
@@ -84,6 +85,8 @@ class Multistart(Record):
 
     def _with_end(self, step: Step) -> Multistart:
         points = self.design_points
+        if step.nearest is None:
+            return replace(self, fruitless=self.fruitless + 1)
         if step.is_known.any():
             points, place = points.copy(), step.is_known.argmax()
             points[:, place] = min(points[:, place], step.nearest, key=lambda point: point @ point)
@@ -93,16 +96,30 @@ class Multistart(Record):
 
     def _launched(self, evals: int) -> Multistart:
         """Return the state with a new wave of searches. The first begins alone, at the nearest failing point."""
-        wanted = PATIENCE - self.fruitless if self.tried.size else 1
-        room = MOST_REGIONS - self.design_points.shape[1]
+        room = min(MOST_REGIONS - self.design_points.shape[1], evals // (len(self.starts) + SEARCH_EVALS))
+        if self.fruitless >= PATIENCE or not self.starts.size:
+            return self._launched_from_misses(room)
         starts, tried, searches = self.starts, self.tried, []
-        for _ in range(min(wanted, room, evals // (len(starts) + SEARCH_EVALS), starts.shape[1])):
+        for _ in range(min(PATIENCE - self.fruitless if self.tried.size else 1, room, starts.shape[1])):
             seen = np.hstack([self.design_points, tried])
             place = (_explained(starts, seen) if seen.size else np.square(starts).sum(axis=0)).argmin()
             start, starts = starts[:, place], np.delete(starts, place, axis=1)
             tried = np.column_stack([tried, start])
             searches.append(Search(start, start[:, None]))
         return replace(self, starts=starts, tried=tried, searches=tuple(searches))
+
+    def _launched_from_misses(self, room: int) -> Multistart:
+        """Return the state with searches from the safe points of lowest margin that lie far from every known region.
+
+        Such a point may be near a region in which no point has landed. There is one such wave for each new region.
+        """
+        if self.followed_misses == self.design_points.shape[1] or room < len(MISSES):
+            return self
+        explained = _explained(self.misses, self.design_points)
+        places = sorted({int((explained < most).argmax()) for most in MISSES if (explained < most).any()})
+        searches = tuple(Search(start, start[:, None]) for start in self.misses.T[places])
+        misses = np.delete(self.misses, places, axis=1)
+        return replace(self, misses=misses, searches=searches, followed_misses=self.design_points.shape[1])
 
 
 def chance_beyond(design_point: Array) -> float:

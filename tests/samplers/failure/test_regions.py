@@ -94,6 +94,16 @@ def test_a_search_finds_the_vertex_of_a_parabola_in_any_units_with_few_calls(cur
     assert calls < 100
 
 
+def test_a_search_finds_the_corner_where_three_members_fail_together():
+    point, _ = design_point(lambda z: (np.array([[2], [1.5], [1]]) - z[:3]).max(axis=0), [4, 2, 3, 1, -2, 1])
+    assert point == pytest.approx([2, 1.5, 1, 0, 0, 0], abs=0.1)
+
+
+def test_a_search_from_a_near_miss_enters_a_narrow_region():
+    point, _ = design_point(lambda z: 3 + 0.15 * np.square(z[1:]).sum(axis=0) - z[0], [2, 1, -1, 1, -1, 1])
+    assert point == pytest.approx([3, 0, 0, 0, 0, 0], abs=0.1)
+
+
 def test_a_search_by_signs_alone_finds_a_plane():
     normal = np.full(9, 1 / 3)
     point, _ = design_point(lambda z: np.sign(4 - normal @ z), 5 * normal + 2 * np.cos(np.arange(9) * np.pi / 4))

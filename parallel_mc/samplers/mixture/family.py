@@ -25,7 +25,7 @@ from .search.search import Search
 
 MOST_SEARCHES = 5
 # A step may spend this share of the evaluations that the family has left, so that the next steps get some too.
-SEARCH_SHARE, FIT_SHARE = 0.7, 0.75
+SEARCH_SHARE, FIT_SHARE = 0.55, 0.85
 STARTS_A_REGION = 3  # A search with fewer starts for each region that it found has probably not found them all.
 BROAD_DIMENSIONS = 32  # Up to this many dimensions, an integrand that is not peaked also gets a mixture.
 NEARLY_LEVEL = 0.9  # No mixture would beat a leader whose weights have this efficiency.

@@ -23,7 +23,6 @@ VALLEY = (
     6.0  # Regions are separate if the logarithm of the density falls this far below its typical value between them.
 )
 LEAST_INFLATION = 0.25  # See `MapsMixture.inflated`. Even a close fit says little of the far tails.
-MOST_INFLATION = 1.0
 TRAINING_INFLATION = 2.0  # Training inflates this many times as much, as it must see what lies beyond the fit.
 RADIAL_TAIL = 0.3  # An inflation of 1 adds this much of a heavy tail in the radius.
 # Coordinates that others depend on get a heavy tail of their own. It is heavier in training, which must see beyond.
@@ -66,7 +65,7 @@ class Model(Record):
     @property
     def inflation(self) -> float:
         """The worse the fit, the more its sampler is widened, so that the weights still fall away in the tails."""
-        return 1.0 if self.has_new_modes else min(max(3 * math.sqrt(self.misfit), LEAST_INFLATION), MOST_INFLATION)
+        return 1.0 if self.has_new_modes else min(max(3 * math.sqrt(self.misfit), LEAST_INFLATION), 1.0)
 
     def sampler(self, domain: Domain) -> MapsMixture:
         """Return the sampler for the rounds that count."""
@@ -76,7 +75,7 @@ class Model(Record):
     def training_sampler(self, domain: Domain) -> MapsMixture:
         """Return a wider sampler, whose points show the next fit what lies beyond this one."""
         inflation = TRAINING_INFLATION * self.inflation
-        return self.mixture.inflated(domain, inflation, RADIAL_TAIL * 2 * self.inflation, TRAINING_TAIL)
+        return self.mixture.inflated(domain, inflation, RADIAL_TAIL * inflation, TRAINING_TAIL)
 
     @property
     def regions(self) -> int:

@@ -31,7 +31,8 @@ ROUNDS = 10  # A refinement has at most this many.
 PROGRESS = 0.8  # A round that leaves more than this share of the misfit has stalled.
 AS_PROMISED = 0.3  # A fit is believed if fresh points are at least this share as efficient as its misfit predicts.
 # A round has at least the first number of points for each parameter, and up to the second where the stage allows.
-LEAST_POINTS, POINTS_A_PARAMETER = 4, 48
+# A smaller round is fitted together with the one before it.
+LEAST_POINTS, POINTS_A_PARAMETER = 12, 48
 # Every point costs a density for each map, so more maps repay themselves only in a long run. A stage gets one more map
 # for so many evaluations, up to a most, and up to so many terms of d^2 in all.
 EVALS_A_MAP, MOST_MAPS, MAP_TERMS = 2**14, 12, 800
@@ -56,12 +57,16 @@ class Refinement(Record):
         sample = uniform.in_units(first.log_units)
         return Refinement(_refitted(context, _in_best_chart(context, first, sample), sample), 2)
 
+    @property
+    def _parameters(self) -> int:
+        return sum(each.constants.size + len(each.terms) for each in self.model.mixture.maps)
+
     def next_round(self, context: Context) -> Design | None:
         if not self.rounds:
             return None
         if self.grids:
             return context.round(self.grids, self.grids.size, replicates=0)
-        parameters = sum(2 * context.dimensions + len(each.terms) for each in self.model.mixture.maps)
+        parameters = self._parameters
         size = min(context.size, floor_power(max(POINTS_A_PARAMETER * parameters, context.size / 2, 1024)))
         size = max(size, floor_power(min(LEAST_POINTS * parameters, context.evals_left / 2)))
         return context.round(self.model.training_sampler(context.domain), size, 2)
@@ -81,7 +86,8 @@ class Refinement(Record):
     def _fitted_to(self, context: Context, sample: Sample) -> Refinement:
         before, survey, is_first = self.model, context.survey, self.sample is None
         assert survey is not None
-        after = _refitted(context, before, sample)
+        is_scarce = self.sample is not None and len(sample) < POINTS_A_PARAMETER * self._parameters
+        after = _refitted(context, before, sample.joined(self.sample) if self.sample and is_scarce else sample)
         if after is before:  # The round saw too little to fit, and one more try is enough.
             return Refinement(before, self.rounds - 1 if is_first else 0, sample)
         has_grown = before.has_new_modes or len(after.mixture.maps) > len(before.mixture.maps)

@@ -60,9 +60,10 @@ class Evaluations(DivisiblePlan):
         return task.problem.integrand(x.copy(), task.form, lambda: x)
 
     def score(self, task: Task, drawn: Placed, raw: Array) -> Samples:
-        """Count the values that are undefined or that `evaluate` marked as failed, and report them as 0."""
-        sums = undefined_counts(task.problem, raw, drawn[2]) | {"failed": int((raw == np.inf).any())}
+        """Report undefined values as 0. An error that the integrand raised fails the round, which ends the train."""
+        sums = undefined_counts(task.problem, raw, drawn[2])
         sums["raised"] += int((raw[0] == np.inf).sum())
+        sums["failed"] = int(sums["raised"] > 0)
         raw = np.where(raw < np.inf, raw, -np.inf if task.form.log else 0.0)
         values, exponent = weighted_values(raw, drawn[2], task.form.log)
         exponents = np.zeros(values.shape, np.int64) + (0 if exponent is None else exponent[:, None])

@@ -95,10 +95,13 @@ class Exploration(Family[Explored]):
 
     def update(self, context: Context, state: Explored, outcome: Outcome) -> Explored:
         survey, sample, sampler = state.survey, outcome.sample, outcome.plan.sampler
+        margins = outcome.tally.rows.get("margins")
         if survey is None:
             peaked = context.expects_peaks or sample.efficiency < PEAKED or has_spike(sample)
-            return Explored(Survey(sample, peaked), outcome.estimate)
+            return Explored(Survey(sample, peaked, margins=margins), outcome.estimate)
         if not isinstance(sampler, Widened):
+            if survey.margins is not None and margins is not None:
+                survey = replace(survey, margins=np.hstack([survey.margins, margins]))
             return Explored(replace(survey, uniform=survey.uniform.joined(sample)), outcome.estimate)
         if sample.weights.any():
             if (earlier := survey.outskirts) is not None:

@@ -20,7 +20,7 @@ from ..points.sets import Random, Sobol
 from ..problems.chart import open_of_unit
 from ..problems.domain import Domain
 from ..problems.integral import Integral
-from ..records import Record
+from ..records import Array, Record
 from .allocation import dyadic_counts, exact_counts, floor_power
 from .design import Design
 from .pool import Pool
@@ -56,6 +56,7 @@ class Survey(Record):
     peaked: bool  # True if few of the uniform points carry the integral, so that they may have missed a region.
     outskirts: Sample | None = None  # These points come from densities that are wider or narrower than the uniform.
     width: float = 1.0  # This is the deviation, in normal scores, of the last such density that met the integrand.
+    margins: Array | None = None  # For a `Failure`, these are the (k, n) margins of the uniform points.
 
     @property
     def effective_points(self) -> float:

@@ -53,9 +53,13 @@ class FailureRegions(Family[Progress]):
 
     def start(self, context: Context) -> Progress | None:
         """A stage without a survey has found its sampler in another way."""
-        if context.survey is None:
+        if (survey := context.survey) is None or survey.margins is None:
             return None
-        return Progress(Descent.from_origin(context.dimensions), FailingPoints.none(context.dimensions))
+        # The survey's uniform points serve as the first round of the descent.
+        first, descent = slice(0, 4 * LARGEST_ROUND), Descent.from_origin(context.dimensions)
+        sample, margins = survey.uniform.pick(first), _failure(context).decided(survey.margins[:, first])
+        failing = FailingPoints.none(context.dimensions).with_round(descent.sampler, sample)
+        return Progress(descent.after(sample, margins), failing)
 
     def request(self, context: Context, state: Progress) -> Plan | None:
         size, probability = _round_size(context), _rough_probability(context, state)

@@ -40,6 +40,7 @@ MEANINGS = {
     "runs": "independent ones, weighted by their evaluations that count",
     "channel_names": "in the order of their weights",
     "nan_probability": "the chance of a margin that is NaN",
+    "emulated_per_call": "points at which the emulator is evaluated, for each true value",
     "exception_count": "far points of training at which the function raised",
     "nan_count": "values that were not finite and counted as zero",
 }

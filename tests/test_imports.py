@@ -78,3 +78,13 @@ loaded()
 """
     finished = subprocess.run([sys.executable, "-c", program], cwd=tmp_path, capture_output=True, text=True)
     assert finished.stdout.splitlines() == ["", "h5py"], finished.stderr
+
+
+@pytest.mark.parametrize(
+    "path", [path for path in (ROOT / "samplers").iterdir() if path.name[0] != "_"], ids=lambda path: path.name
+)
+def test_no_family_imports_another_and_their_interface_imports_none(path):
+    """Each folder of samplers/ is a family, as is the exploration. The other modules are what they share."""
+    families = {each.name for each in path.parent.iterdir() if each.is_dir()} | {"exploration"}
+    names = [name.split(".") for file in (path.rglob("*.py") if path.is_dir() else [path]) for name in imports(file)]
+    assert {name[2] for name in names if name[:2] == ["parallel_mc", "samplers"]} & families <= {path.stem}

@@ -9,27 +9,23 @@ from measuring import in_processes, ratio, show_header, show_row, solve
 from suites import suite
 
 from parallel_mc.methods.integrals import auto
-from parallel_mc.samplers.family import Provided
 
 NEEDED_BY = {  # a suite, its integral, and the power of 2 that is the budget
     "Interpolating": ("field", "ishigami_3", 20),
-    "Products": ("textbook", "dimov_30", 16),
+    "Products": ("textbook", "kink_8", 17),
     "QuickMarginals": ("textbook", "step_6", 20),
     "RadialFamily": ("textbook", "shell_3", 20),
     "RidgeFamily": ("field", "asian_64", 20),
-    "ModeSearch": ("field", "spike_slab_20", 20),
     "MixtureFamily": ("field", "funnel_10", 20),
     "ConeFamily": ("textbook", "singular_4", 20),
-    "SubdivisionOfLeader": ("bodies", "octahedron_3", 20),
+    "SubdivisionOfLeader": ("practice", "loop_spectrum_2", 20),
 }
 
 
 def error_without(job: tuple[str | None, str, str, int, int]) -> float:
     left_out, title, name, power, seeds = job
     case, every = suite(title)[name], auto.FAMILIES
-    auto.FAMILIES = [
-        each for each in every if type(each.family if isinstance(each, Provided) else each).__name__ != left_out
-    ]
+    auto.FAMILIES = [each for each in every if type(each).__name__ != left_out]
     misses = [case.relative_miss(solve(case, seed, evals=2**power).value) for seed in range(seeds)]
     auto.FAMILIES = every
     return max(math.hypot(*misses) / math.sqrt(seeds), case.exact_rtol)

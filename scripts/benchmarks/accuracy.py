@@ -1,12 +1,14 @@
 """The true error for a given budget, training included, beside the stored errors of vegas 6.4.
 
-A gain says how many times smaller the error of the first method is. To compare two versions of the solver, run one
-with `--runs FILE`, and the other with `--baseline FILE`.
+A gain says how many times smaller the error of the first method is. The baseline is `auto` in commit f1ebf08, over 8
+seeds, from baseline_errors.json. To compare with another version, run that with `--runs FILE`, and this one with
+`--baseline FILE`. Against a baseline, errors below 1e-9 count as 1e-9.
 """
 
 from __future__ import annotations
 
 import argparse
+import json
 import statistics
 from collections import defaultdict
 from pathlib import Path
@@ -15,6 +17,9 @@ from measuring import geometric_mean, ratio, show_header, show_row
 from runs import add_run_options, error_of, runs_of, stored_runs
 from suites import case_parser, chosen, suite
 from vegas_errors import stored_errors
+
+BASELINE = Path(__file__).with_name("baseline_errors.json")
+FLOOR = 1e-9
 
 Errors = dict[str, float]  # by the integral's name
 
@@ -33,6 +38,8 @@ def rivals_of(options: argparse.Namespace, title: str, names: list[str], power: 
     rivals = {"vegas 6.4": stored_errors(power)}
     if options.baseline:
         rivals["baseline"] = baseline_errors(options.baseline, title, options.methods[0], power)
+    elif options.methods[0] == "auto":
+        rivals["baseline"] = json.loads(BASELINE.read_text()).get(str(power), {})
     variants = {f"`{method}`": (method, False) for method in options.methods[1:]}
     if options.shuffled:
         variants["shuffled axes"] = (options.methods[0], True)
@@ -46,7 +53,10 @@ def compare(options: argparse.Namespace, title: str, names: list[str], power: in
     method = options.methods[0]
     runs, rivals = runs_of(options, title, names, method, f"2^{power}"), rivals_of(options, title, names, power)
     ours = {name: error_of(suite(title)[name], runs[name]) for name in names}
-    gains = [{name: theirs[name] / ours[name] for name in names if name in theirs} for theirs in rivals.values()]
+    gains = []
+    for column, theirs in rivals.items():
+        floor = FLOOR if column == "baseline" else 0.0
+        gains.append({name: max(theirs[name], floor) / max(ours[name], floor) for name in names if name in theirs})
     paired = [cell for column in rivals for cell in (column, "Gain")]
     show_header(f"{title}, 2^{power}, {options.seeds} seeds", f"`{method}`", "Mostly chose", *paired)
     for name in names:
@@ -54,7 +64,11 @@ def compare(options: argparse.Namespace, title: str, names: list[str], power: in
         for theirs, gain in zip(rivals.values(), gains, strict=True):
             cells += [f"{theirs[name]:.1e}", ratio(gain[name])] if name in gain else ["", ""]
         show_row(name, f"{ours[name]:.1e}", statistics.mode(run.chosen for run in runs[name]), *cells)
-    for label, summary in (("**geometric mean**", geometric_mean), ("**least**", min), ("**most**", max)):
+    for label, summary in (
+        ("**median**", statistics.median),
+        ("**geometric mean**", geometric_mean),
+        ("**least**", min),
+    ):
         cells = []
         for theirs, gain in zip(rivals.values(), gains, strict=True):
             cells += [f"{summary(theirs[name] for name in gain):.1e}", ratio(summary(gain.values()))]

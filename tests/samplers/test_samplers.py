@@ -11,10 +11,12 @@ import parallel_mc as pmc
 from parallel_mc.problems.chart import open_of_scores, open_of_unit, scores_of_open
 from parallel_mc.samplers.axis_map import AxisMap
 from parallel_mc.samplers.boxes.partition import Bisections, Boxes
+from parallel_mc.samplers.boxes.within import BoxesWithin
 from parallel_mc.samplers.exploration import Widened
 from parallel_mc.samplers.gaussians import Gaussians
 from parallel_mc.samplers.maps.grid import divisions
 from parallel_mc.samplers.mixture.sampler import MapsMixture
+from parallel_mc.samplers.mixture.seams import Turned
 from parallel_mc.samplers.profiles.cones import Cones, faces
 from parallel_mc.samplers.profiles.radial import Radial
 from parallel_mc.samplers.profiles.ridge import Ridge
@@ -126,3 +128,28 @@ def test_grading_softens_a_sudden_change_of_width():
 @given(roughness=st.lists(st.floats(0.1, 1), min_size=1, max_size=40), cells=st.integers(1, 10**9))
 def test_a_grid_takes_at_least_half_of_the_cells_allowed_and_no_more_than_all(roughness, cells):
     assert cells / 2 <= np.prod(divisions(np.array(roughness), cells)) <= cells
+
+
+@pytest.mark.parametrize("kind", ["map", "mixture", "radial", "ridge", "cones"])
+@settings(max_examples=5)
+@given(seed=st.integers(0, 2**32), d=st.integers(2, 4))
+def test_boxes_within_any_sampler_leave_it_unbiased(kind, seed, d):
+    rng = np.random.default_rng(seed)
+    host = SAMPLERS[kind](rng, d)
+    tree = Bisections.even(d + host.extra_dimensions, 1, len(host.shares))
+    tree = tree.split(tree.leaves[::3], rng.integers(d, size=len(tree.leaves[::3])))
+    leaves = tree.leaves
+    boxes = Boxes(tree.lower[leaves], tree.upper[leaves], rng.dirichlet(np.full(len(leaves), 20)))
+    problem = pmc.Integral(lambda x: (1 + 3 * x[:, 0] ** 2) * 2 * x[:, -1], [(0, 1)] * d)
+    drawn, rows = draw(problem, BoxesWithin(host, boxes, tree.root[leaves]), seed, 40_000)
+    terms = np.exp(rows["log_volume"]) * problem.integrand.function(drawn.x.T)
+    assert abs(terms.mean() - 2) < 5 * terms.std() / np.sqrt(len(terms)) < 0.6
+
+
+@settings(max_examples=8)
+@given(seed=st.integers(0, 2**32), d=st.integers(2, 4))
+def test_a_sampler_with_moved_seams_is_unbiased_and_has_the_stated_density(seed, d):
+    rng = np.random.default_rng(seed)
+    problem = pmc.Integral(lambda x: (1 + 3 * x[:, 0] ** 2) * 2 * x[:, -1], [pmc.Periodic(0, 1)] * d)
+    terms = integrate_and_compare(problem, Turned(some_mixture(rng, d), rng.random(d)), seed)
+    assert abs(terms.mean() - 2) < 5 * terms.std() / np.sqrt(len(terms)) < 0.6

@@ -180,4 +180,6 @@ def _for_counting(context: Context, sampler: TwoPhase, trial: Estimate | None) -
     if searches_alone(context.problem):  # The correction of a poor emulator could make the estimate negative.
         is_controlled &= variance < 1 and sampler.log_totals[1] < sampler.log_totals[0] + math.log(MOST_DOUBT)
     group = effort(context).group(max(sampler.spread, 1) / max(variance, 1e-12 if is_controlled else USUAL_VARIANCE))
-    return replace(sampler, group=group, mix=CORRECTING if is_controlled else WEIGHING, is_controlled=bool(is_controlled))
+    return replace(
+        sampler, group=group, mix=CORRECTING if is_controlled else WEIGHING, is_controlled=bool(is_controlled)
+    )

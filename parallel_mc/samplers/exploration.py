@@ -14,10 +14,7 @@ import numpy as np
 from ..engine.diagnostics import effective_samples
 from ..engine.estimate import Estimate
 from ..engine.plan import Plan
-from ..kernels.normal import to_normal
-from ..problems.chart import open_of_scores, scores_of_open
-from ..problems.integral import Integral
-from ..records import Array, Record
+from ..records import Record
 from .family import (
     ROUND_NUMBERS,
     SMALLEST_ROUND,
@@ -30,7 +27,8 @@ from .family import (
     numbers_a_point,
 )
 from .sample import Sample
-from .sampler import ChartSampler, Cube, Layout
+from .sampler import Cube
+from .widened import Widened
 
 PEAKED = 0.1  # An integrand is peaked if the effective share of uniform points is below this.
 SPIKE = 3.0  # This is the threshold of `has_spike`. A power law passes it once in some hundred surveys.
@@ -42,26 +40,6 @@ ENOUGH_HITS = 64  # With so many values other than 0, a region that has a tenth 
 # These deviations of the normal scores are tried in turn. The steps are small, because in many dimensions a slight
 # change moves all the points, and two are below 1, because a rare event may also lie inward.
 WIDTHS = (1.25, 0.8, 1.56, 2.0, 0.6, 2.5, 3.2, 4.0, 5.0, 6.4, 8.0, 10.0, 13.0)
-
-
-@dataclass(frozen=True)
-class Widened(ChartSampler):
-    """Draws normal scores whose deviations are `widths`, where uniform points have deviations of 1."""
-
-    widths: Array  # (d,)
-
-    def locate(self, problem: Integral, u: Array, layout: Layout) -> Array:
-        to_normal(u)
-        u *= self.widths[:, None]
-        log_density = self._log_density_of_scores(u)
-        open_of_scores(problem.domain, u)
-        return log_density
-
-    def log_density(self, problem: Integral, points: Sample) -> Array:
-        return self._log_density_of_scores(scores_of_open(problem.domain, points.y))
-
-    def _log_density_of_scores(self, z: Array) -> Array:
-        return np.einsum("j,jn,jn->n", (1 - self.widths**-2) / 2, z, z) - np.log(self.widths).sum()
 
 
 @dataclass(frozen=True)

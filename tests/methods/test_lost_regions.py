@@ -70,13 +70,13 @@ def test_a_far_peak_on_the_line_is_found(seed):
 
 @pytest.mark.parametrize("method", ["auto", "mixture", "vegas", "adaptive"])
 def test_more_peaks_than_the_budget_can_follow_are_counted_in_a_warning(method, seed):
-    centres = np.random.default_rng(1).uniform(0.1, 0.9, (30, 3))
+    centres = np.random.default_rng(1).uniform(0.1, 0.9, (50, 3))
 
     def f(x):
         return np.exp(-((x[:, None] - centres) ** 2).sum(axis=2) / 1e-6).sum(axis=1)
 
     result = integrate(method, f, [(0, 1)] * 3, peaks=centres, evals=2**14, seed=seed)
-    assert any("of the 30 peaks were used" in warning for warning in result.warnings)
+    assert any("of the 50 peaks were used" in warning for warning in result.warnings)
 
 
 def test_a_larger_budget_follows_them_all(seed):
@@ -85,6 +85,6 @@ def test_a_larger_budget_follows_them_all(seed):
     def f(x):
         return np.exp(-((x[:, None] - centres) ** 2).sum(axis=2) / 1e-6).sum(axis=1)
 
-    short, ample = (pmc.integrate(f, [(0, 1)] * 3, peaks=centres, evals=n, seed=seed) for n in (2**13, 2**17))
+    short, ample = (pmc.integrate(f, [(0, 1)] * 3, peaks=centres, evals=n, seed=seed) for n in (2**11, 2**13))
     assert "of the 12 peaks were used" in " ".join(short.warnings) and "peaks were used" not in " ".join(ample.warnings)
     assert_right(ample, 12 * (np.pi * 1e-6) ** 1.5)

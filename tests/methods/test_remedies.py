@@ -15,7 +15,7 @@ def says(result, words):
 def test_a_larger_budget_finishes_a_search_for_peaks_that_was_cut_short():
     case = field.shells(10)
     short, ample = (pmc.integrate(case.f, case.domain, log=case.log, evals=n, seed=1) for n in (2**14, 2**19))
-    assert says(short, "ended the search for peaks") and not says(ample, "ended the search for peaks")
+    assert says(short, "search for peaks may have missed") and not says(ample, "search for peaks may have missed")
     assert holds(ample, case.exact)
 
 

@@ -12,7 +12,6 @@ from parallel_mc.problems.chart import open_of_scores, open_of_unit, scores_of_o
 from parallel_mc.samplers.axis_map import AxisMap
 from parallel_mc.samplers.boxes.partition import Bisections, Boxes
 from parallel_mc.samplers.boxes.within import BoxesWithin
-from parallel_mc.samplers.exploration import Widened
 from parallel_mc.samplers.gaussians import Gaussians
 from parallel_mc.samplers.maps.grid import divisions
 from parallel_mc.samplers.mixture.sampler import MapsMixture
@@ -21,6 +20,7 @@ from parallel_mc.samplers.profiles.cones import Cones, faces
 from parallel_mc.samplers.profiles.radial import Radial
 from parallel_mc.samplers.profiles.ridge import Ridge
 from parallel_mc.samplers.sampler import Cube
+from parallel_mc.samplers.widened import Widened
 from parallel_mc.storage.retired import GaussianMixture, MapMixture
 
 

@@ -14,6 +14,7 @@ from ...records import Array
 from ...samplers.allocation import neyman_shares
 from ...samplers.boxes.partition import Boxes
 from ...samplers.boxes.subdivision import Subdivision, equal_boxes, even, with_floors
+from ...samplers.exploration import Exploration
 from ...samplers.sampler import Sampler
 from .base import IntegralMethod
 from .mixture import where_told
@@ -31,6 +32,10 @@ class Adaptive(IntegralMethod):
 
     def untrained(self, task: Task, stage_size: int) -> Sampler:
         return even(equal_boxes(task, stage_size))
+
+    def explorers(self, task: Task, state: IntegralState) -> Families:
+        """Boxes may close in on one end of an infinite axis and lose the other, which the audit must be able to see."""
+        return (Exploration(),) if task.problem.domain.unbounded.any() else super().explorers(task, state)
 
     def families(self, task: Task, state: IntegralState) -> Families:
         return (*where_told(task, state), Subdivision())

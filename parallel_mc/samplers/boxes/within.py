@@ -38,8 +38,8 @@ class BoxesWithin(Sampler, kind="boxes_within"):
     def shares(self) -> Array:
         return self.partition.allocation
 
-    @property
-    def defended(self) -> float:
+    def rare_chance(self, size: int) -> float:
+        """The boxes leave so little spread that one rare point of the host's defensive cell always matters."""
         return self.host.defended
 
     def seconds(self, dimensions: int) -> float:

@@ -1,4 +1,8 @@
-"""The kernels in use: the compiled ones if they were built and agree with their NumPy twins, else the twins."""
+"""Chooses the kernels, which are the solver's inner loops.
+
+Each kernel is written twice, in C and as a NumPy twin that gives the same bits. The C is used if it was built and
+agrees with the twins. So the package works without a compiler, and gives the same results, only more slowly.
+"""
 
 from __future__ import annotations
 
@@ -11,7 +15,7 @@ from .checking import first_mismatch
 
 
 def _load() -> tuple[ModuleType, str]:
-    """The kernels, and what a result says of them: their kind, and why if a build had to be passed over."""
+    """Return the kernels, and a description for results, which says why if the compiled ones cannot be used."""
     try:
         compiled = importlib.import_module("._compiled", __package__)
     except ModuleNotFoundError:

@@ -17,7 +17,7 @@ def _libraries() -> list[Any]:
 
 @contextmanager
 def one_thread() -> Iterator[None]:
-    """As threadpoolctl's `limit`, whose survey of the libraries would show in every short round."""
+    """Do what threadpoolctl's `limit` does, but search for the libraries only once, since that is slow."""
     threaded = [(each, count) for each in _libraries() if (count := each.get_num_threads()) != 1]
     for each, _ in threaded:
         each.set_num_threads(1)

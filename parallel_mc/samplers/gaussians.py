@@ -1,4 +1,4 @@
-"""Weighted Gaussians, as the search for modes and the radial sampler need them."""
+"""A set of weighted Gaussians and its linear algebra, which the search for modes and several samplers share."""
 
 from __future__ import annotations
 
@@ -12,14 +12,15 @@ from ..kernels import kernels
 from ..kernels.normal import to_normal, to_uniform
 from ..records import Array, Record
 
-MAX_FULL = 64  # dimensions up to which covariances are full matrices, as in the C kernels; beyond, they are diagonal
+MAX_FULL = 64  # Covariances are full matrices up to this dimension, as in the C kernels, and diagonal beyond it.
 
 
 @dataclass(frozen=True)
 class Gaussians(Record, kind="gaussians"):
-    """Weighted Gaussians, in the cube's own coordinates or in normal scores, where the uniform density is N(0, 1).
+    """The methods from `centres` on relate the Gaussians' *space* to the unit cube. The others hold in any space.
 
-    The search for modes uses them in open coordinates, and leaves alone the methods that refer to the cube.
+    With `probit`, the space is that of the normal scores of the cube's coordinates, in which uniform points of the cube
+    are standard normal. Without it, the space is the cube's own.
     """
 
     means: Array  # (k, d)
@@ -29,7 +30,7 @@ class Gaussians(Record, kind="gaussians"):
 
     @staticmethod
     def spheres(means: Array, widths: Array) -> Gaussians:
-        """Equally weighted, in probit space; `widths` is (k, 1) or (k, d)."""
+        """Return uncorrelated Gaussians of equal weight, with these (k, 1) or (k, d) standard deviations."""
         variances = np.broadcast_to(widths**2, means.shape)[:, :, None]
         identity = np.eye(means.shape[1]) if means.shape[1] <= MAX_FULL else np.ones(1)
         return Gaussians(np.ascontiguousarray(means), variances * identity, np.ones(len(means)))
@@ -42,10 +43,9 @@ class Gaussians(Record, kind="gaussians"):
 
     @staticmethod
     def stacked(parts: list[Gaussians]) -> Gaussians:
-        arrays = (
-            np.concatenate([getattr(each, name) for each in parts]) for name in ("means", "covariances", "weights")
-        )
-        means, covariances, weights = arrays
+        means = np.concatenate([each.means for each in parts])
+        covariances = np.concatenate([each.covariances for each in parts])
+        weights = np.concatenate([each.weights for each in parts])
         return Gaussians(means, covariances, weights, parts[0].probit)
 
     def widened(self, factor: float) -> Gaussians:
@@ -57,8 +57,36 @@ class Gaussians(Record, kind="gaussians"):
 
     @property
     def deviations(self) -> Array:
-        """(k, d) along each axis."""
+        """The (k, d) standard deviations along the axes."""
         return np.sqrt(diagonals(self.covariances))
+
+    @cached_property
+    def roots(self) -> Array:
+        """The Cholesky factors of the covariances."""
+        return np.sqrt(self.covariances) if self.is_diagonal else np.linalg.cholesky(self.covariances).astype(float)
+
+    @cached_property
+    def whiteners(self) -> Array:
+        """The inverses of the roots."""
+        return 1 / self.roots if self.is_diagonal else np.tril(np.linalg.inv(self.roots))
+
+    @cached_property
+    def log_widths(self) -> Array:
+        """The logarithms of the determinants of the roots."""
+        return np.log(diagonals(self.roots)).sum(axis=1)
+
+    def distances(self, z: Array) -> Array:
+        """Return the (k, n) squared Mahalanobis distances of (d, n) points."""
+        out = np.empty((len(self), z.shape[1]))
+        kernels.distances(self.means, self.whiteners, z, out)
+        return out
+
+    def log_densities(self, z: Array, weights: Array) -> Array:
+        """Return the (k, n) logarithms of each weight times its density, without the factor (2 pi)^(-d/2)."""
+        out = self.distances(z)
+        out *= -0.5
+        out += (np.log(weights) - self.log_widths)[:, None]
+        return out
 
     @property
     def centres(self) -> Array:
@@ -68,39 +96,26 @@ class Gaussians(Record, kind="gaussians"):
             to_uniform(centres)
         return centres
 
-    @cached_property
-    def roots(self) -> Array:
-        """Lower triangular square roots of the covariances."""
-        return np.sqrt(self.covariances) if self.is_diagonal else np.linalg.cholesky(self.covariances).astype(float)
-
-    @cached_property
-    def whiteners(self) -> Array:
-        return 1 / self.roots if self.is_diagonal else np.tril(np.linalg.inv(self.roots))
-
-    @cached_property
-    def log_widths(self) -> Array:
-        """The logarithms of the roots' determinants."""
-        return np.log(diagonals(self.roots)).sum(axis=1)
-
     def coordinates(self, u: Array) -> tuple[Array, Array | float]:
-        """Points of the cube in this mixture's space, and the uniform density there in the units of `log_densities`."""
+        """Return (d, n) points of the cube in the Gaussians' space, and `log_uniform` there."""
         z = u
         if self.probit:
             to_normal(z := u.copy())
         return z, self.log_uniform(z)
 
     def log_uniform(self, z: Array) -> Array | float:
+        """Return the log density in this space of uniform points of the cube, scaled as `log_densities` is."""
         return -0.5 * np.einsum("jn,jn->n", z, z) if self.probit else len(z) / 2 * math.log(2 * math.pi)
 
     def normals(self, u: Array, count: int) -> Array:
-        """Standard normal points from the first `count` of u; the others stay uniform, in this mixture's space."""
+        """Return the first `count` uniform points as standard normal ones, and the others as points of this space."""
         to_normal(z := u.copy())
         if not self.probit:
             z[:, count:] = u[:, count:]
         return z
 
     def into_cube(self, z: Array, u: Array, weight: Array) -> Array:
-        """Puts z into u as points of the cube. One that falls outside leaves u as it is, and gets the weight 0."""
+        """Write z into u as points of the cube, and return the weights. A point outside keeps its u, and weighs 0."""
         if self.probit:
             u[...] = z
             to_uniform(u)
@@ -111,25 +126,12 @@ class Gaussians(Record, kind="gaussians"):
         u[...] = z
         return weight * inside
 
-    def distances(self, z: Array) -> Array:
-        """(k, n) squared Mahalanobis distances."""
-        out = np.empty((len(self), z.shape[1]))
-        kernels.distances(self.means, self.whiteners, z, out)
-        return out
-
-    def log_densities(self, z: Array, weights: Array) -> Array:
-        """(k, n) logarithms of weight times density, less the constant d/2 log 2 pi."""
-        out = self.distances(z)
-        out *= -0.5
-        out += (np.log(weights) - self.log_widths)[:, None]
-        return out
-
 
 def diagonals(matrices: Array) -> Array:
     return matrices[:, :, 0] if matrices.shape[2] == 1 else np.einsum("kjj->kj", matrices)
 
 
 def definite(covariances: Array) -> Array:
-    """With enough added to the diagonals that rounding cannot spoil their square roots."""
+    """Return the covariances with enough added to their diagonals that rounding cannot spoil a Cholesky factor."""
     ridge = (diagonals(covariances) * 1e-12 + 1e-200)[:, :, None]
     return covariances + (ridge if covariances.shape[2] == 1 else ridge * np.eye(covariances.shape[1]))

@@ -1,4 +1,4 @@
-"""Arithmetic on importance weights."""
+"""Arithmetic on importance weights. These span so many powers of ten that they are mostly kept as logarithms."""
 
 from __future__ import annotations
 
@@ -11,57 +11,65 @@ from ..records import Array, Integers
 
 
 def exp(logs: Array) -> Array:
-    """A faster np.exp, which never overflows."""
+    """Return np.exp(logs), but faster. It is 0 below -700, and grows no further above 700."""
     kernels.exponential(values := np.array(logs, order="C"))
     return values
 
 
 def log(values: Array) -> Array:
-    """np.log, to which 0 is no surprise."""
+    """Return np.log(values), with no warning for a 0."""
     with np.errstate(divide="ignore"):
         return np.log(values)
 
 
 def log_sum(logs: Array) -> Array:
-    """The logarithm of the sum of exp(logs) over the first axis."""
+    """Return the logarithm of the sum of exp(logs) over the first axis."""
     top = logs.max(axis=0, initial=-np.inf)
     return top + log(exp(logs - np.where(top > -np.inf, top, 0)).sum(axis=0))
 
 
 def effective_size(weights: Array) -> float:
-    """Kish's number of equal weights that would be as informative."""
+    """Return Kish's effective sample size: the number of equal weights that would be as informative."""
     total = float(weights.sum())
-    return 1 / float(np.einsum("n,n->", shares := weights / total, shares)) if total > 1e-300 else 0.0
+    if not total > 1e-300:
+        return 0.0
+    shares = weights / total
+    return 1 / float(np.einsum("n,n->", shares, shares))
 
 
 def tempered(logs: Array, wanted: float) -> tuple[Array, float]:
-    """exp(power * logs), scaled to at most 1, and about the largest power up to 1 that leaves `wanted` points.
+    """Return the weights to a power, scaled to at most 1, and that power. It leaves `wanted` effective points.
 
-    Weights that a few points dominate teach nothing but noise. A power of them leads part of the way, safely.
+    This is adaptive tempering, as in sequential Monte Carlo. A fit to weights that a few points dominate learns only
+    noise, whereas a lower power of them leads part of the way safely. The power is about the largest up to 1.
     """
-    finite = logs > -np.inf
-    if not finite.any():
+    nonzero = np.count_nonzero(logs > -np.inf)
+    if not nonzero:
         return np.zeros(len(logs)), 0.0
-    logs = logs - logs.max()
-    wanted = min(wanted, finite.sum() / 2)
-    if effective_size(weights := exp(logs)) >= wanted:
+    logs, wanted = logs - logs.max(), min(wanted, nonzero / 2)
+    weights = exp(logs)
+    if wanted <= 1 or effective_size(weights) >= wanted:
         return weights, 1.0
-    top = np.sort(logs[finite])[::-1][: int(32 * wanted) + 1]  # the rest hardly count at any power in question
-    low, high = math.log(min(0.2 / max(-top[int(wanted * 1.5)], 1e-300), 1)), 0.0
-    high = min(low + 8, high)  # there the first points outweigh that one by far more than a float can show
+    largest = np.sort(logs)[::-1][: min(int(32 * wanted) + 1, nonzero)]  # The rest hardly count at these powers.
+    # The search bisects the logarithm of the power. At `low`, half as many weights again as are wanted are nearly
+    # level. At e^8 times that power, the last of those has underflowed.
+    depth = max(-largest[int(1.5 * wanted)], 1e-300)
+    low = math.log(min(0.2 / depth, 1))
+    high = min(low + 8, 0.0)
     for _ in range(6):
         middle = (low + high) / 2
-        low, high = (middle, high) if effective_size(exp(top * math.exp(middle))) >= wanted else (low, middle)
+        is_enough = effective_size(exp(largest * math.exp(middle))) >= wanted
+        low, high = (middle, high) if is_enough else (low, middle)
     return exp(logs * math.exp(low)), math.exp(low)
 
 
 def scattered(count: int) -> Array:
-    """Fixed numbers that stand in for random ones in (0, 1), and fall in step with no digit of a Sobol sequence."""
+    """Return multiples of the golden ratio, modulo 1. They serve as random numbers that no Sobol digit follows."""
     return np.asarray(np.arange(1, count + 1) * 0.6180339887498949 % 1, float)
 
 
 def highest(values: Array, count: int) -> Integers:
-    """The places of the largest values, in descending order, leaving out minus infinity."""
+    """Return the indices of the `count` largest values in descending order, leaving out any that is minus infinity."""
     top = np.sort(np.argpartition(-values, count)[:count]) if count < len(values) else np.arange(len(values))
     top = top[np.argsort(-values[top], kind="stable")]
     return top[values[top] > -np.inf]

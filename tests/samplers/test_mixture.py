@@ -1,7 +1,5 @@
 """The parts of the mixture's fit."""
 
-from dataclasses import replace
-
 import numpy as np
 import pytest
 from drawing import draw, some_triangular_map
@@ -11,10 +9,14 @@ from judging import assert_right, holds
 from scipy import special, stats
 
 import parallel_mc as pmc
+from parallel_mc.kernels.twins.triangular import MEAN, PRODUCT
+from parallel_mc.samplers.mixture.fitting import fitted
 from parallel_mc.samplers.mixture.likelihood import Likelihood
 from parallel_mc.samplers.mixture.ordering import PairGrids
 from parallel_mc.samplers.mixture.sampler import MapsMixture
-from parallel_mc.samplers.mixture.triangular import LINEAR, SHIFT, TriangularMap
+from parallel_mc.samplers.mixture.structure import improved
+from parallel_mc.samplers.mixture.target import Target
+from parallel_mc.samplers.mixture.triangular import TriangularMap
 from parallel_mc.samplers.sample import Sample
 
 MAPS = given(seed=st.integers(0, 2**32), d=st.integers(1, 5))
@@ -53,11 +55,11 @@ def test_a_funnel_is_learned_with_its_scale_as_the_last_axis():
         level = np.clip(x[:, -1:], -100, 100)
         return stats.norm.logpdf(x[:, -1], 0, 2) + stats.norm.logpdf(x[:, :-1], 1, np.exp(level / 2)).sum(axis=1)
 
-    # One run in five fits it poorly, as the processor's rounding decides. For the median of 15 that is one in 240.
+    # Up to one run in ten fits it poorly, as the processor's rounding decides. For the median of 7 that is one in 370.
     domain = [(-np.inf, np.inf)] * 6
-    results = [pmc.integrate(funnel, domain, log=True, method="mixture", evals=2**18, seed=seed) for seed in range(15)]
+    results = [pmc.integrate(funnel, domain, log=True, method="mixture", evals=2**18, seed=seed) for seed in range(7)]
     assert all(holds(result, 0.0) or result.warnings for result in results)
-    assert_right(sorted(results, key=lambda result: result.error)[7], 0.0, scale=0.02)
+    assert_right(sorted(results, key=lambda result: result.error)[3], 0.0, scale=0.02)
 
 
 def test_the_tails_of_a_student_density_are_learned():
@@ -94,11 +96,23 @@ def test_the_grids_put_a_chain_in_its_order_whatever_that_of_the_axes(order):
     assert grids.order(sample).tolist() == order
 
 
-@pytest.mark.parametrize("log_scale", [0.0, -800.0])
-def test_a_funnel_is_set_apart_from_a_far_mode_even_where_its_scale_underflows(log_scale):
-    far, near = (TriangularMap.gaussian(np.full(2, centre), np.ones((2, 1))) for centre in (50.0, 0.0))
-    funnel = near.with_terms(np.array([[1, SHIFT, LINEAR, 0]]))
-    funnel = replace(funnel, constants=np.array([[0, 0], [0, log_scale]]))
-    with np.errstate(all="ignore"):
-        (kept,) = MapsMixture((far, funnel), np.full(2, 0.5), np.ones(2, bool)).around_funnel().maps
-    assert kept is funnel
+def fit_to(log_f, start, seed):
+    """Fit one map, from the points of its inflated sampler, on a domain of two whole lines."""
+    problem, mixture = pmc.Integral(log_f, [(-np.inf, np.inf)] * 2), MapsMixture((start,), np.ones(1), np.ones(2, bool))
+    _, rows = draw(problem, mixture.inflated(problem.domain, 2.0, 0.5), seed, 2048)
+    logs = log_f(rows["y"].T) - mixture.chart(problem).log_base(rows["y"]) + rows["log_volume"]
+    sample = Sample(rows["u"], rows["y"], rows["log_volume"], logs[None], np.ones((1, len(logs))))
+    target = Target.of(problem, sample, mixture)
+    return improved(fitted(target, mixture.maps, np.array([0.0, -7.0])), most_maps=1)
+
+
+@settings(max_examples=10)
+@given(seed=st.integers(0, 2**32), bend=st.floats(0.2, 0.5), offset=st.floats(-0.5, 0.5))
+def test_a_gaussian_gains_the_term_that_bends_it_into_a_banana(seed, bend, offset):
+    def banana(x):
+        return -((x[:, 0] - offset) ** 2 + (x[:, 1] - bend * x[:, 0] ** 2) ** 2) / 2
+
+    fit = fit_to(banana, TriangularMap.gaussian(np.zeros(2), np.eye(2)), seed)
+    (shape,) = fit.maps
+    assert fit.misfit < 0.01
+    assert shape.coefficients[shape.terms.tolist().index([1, MEAN, PRODUCT, 0])] == pytest.approx(bend, abs=0.1)

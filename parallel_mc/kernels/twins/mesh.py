@@ -14,7 +14,7 @@ def log_deposits(
     cells: Integers, values: Array, weights: Array, roots: Integers, place: Integers,
     out_paths: Indices, out_cells: Indices, out_amounts: Array,
 ) -> None:  # fmt: skip
-    """Logs weight times value, column by column, for those of the (n, m) deposits that have a cell and are not 0.
+    """Log weight times value, column by column, for those of the (n, m) deposits that have a cell and are not 0.
 
     `place` holds the number to add to each cell, the number of cells, the length of the log, and a count of faults:
     cells out of range, and their values if not finite. The last two are updated. An entry of zeros follows the last,
@@ -34,7 +34,7 @@ def log_deposits(
 def sort_by_path(
     paths: Indices, cells: Indices, amounts: Array, ends: Integers, out_cells: Indices, out_amounts: Array
 ) -> None:
-    """Sorts a log by path, stably, and replaces the zeros in `ends` by where each path's entries end."""
+    """Sort a log by path, stably, and replace the zeros in `ends` by where each path's entries end."""
     order = np.argsort(paths, kind="stable")
     ends[:] = np.bincount(paths, minlength=len(ends)).cumsum()
     out_cells[:], out_amounts[:] = cells[order], amounts[order]
@@ -53,6 +53,6 @@ def sum_repeats(ends: Integers, cells: Indices, amounts: Array, table: Integers)
 
 
 def add_to_cells(cells: Indices, totals: Array, sums: Array) -> None:
-    """Adds each total, and its square, to its cell's row of the (cells, 2) sums."""
+    """Add each total, and its square, to its cell's row of the (cells, 2) sums."""
     np.add.at(sums[:, 0], cells, totals)
     np.add.at(sums[:, 1], cells, totals * totals)

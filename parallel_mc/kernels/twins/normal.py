@@ -1,4 +1,8 @@
-"""The exponential, the logarithm and the normal distribution."""
+"""Kernels for the exponential, the logarithm and the normal distribution.
+
+The C library's functions are not vectorised, and round differently from NumPy's. These use only arithmetic that IEEE
+754 defines exactly: a reduction by a power of two, and then a truncated series.
+"""
 
 from __future__ import annotations
 
@@ -38,14 +42,15 @@ def exp(x: Array) -> Array:
 
 
 def log(x: Array) -> Array:
-    power = ((x.view(np.int64) + 0x00095F6200000000) >> 52) - 1023  # leaves a mantissa within sqrt 2 of 1
+    """Return the logarithm of positive, normal floats, by the series of 2 artanh(s) for their mantissas."""
+    power = ((x.view(np.int64) + 0x00095F6200000000) >> 52) - 1023  # This leaves a mantissa within sqrt(2) of 1.
     mantissa = np.ldexp(x, -power.astype(np.int32))
     s = (mantissa - 1) / (mantissa + 1)
     return power * LN2 + s * _polynomial((2 / i for i in range(19, 0, -2)), s * s)
 
 
 def exponential(x: Array) -> None:
-    """exp(x) in place: 0 from -700 down, and level from 700 up."""
+    """Replace x by exp(x), which is taken as 0 from -700 down, and as constant from 700 up."""
     x[...] = exp(x)
 
 
@@ -82,7 +87,7 @@ def normal_cdf(terms: Array, top: Array, z: Array) -> None:
 
 
 def _times(matrix: Array, z: Array) -> Array:
-    """matrix @ z, summed in the order of the columns. A single column stands for a diagonal."""
+    """Return matrix @ z, summed in the order of the columns. A single column stands for a diagonal."""
     if matrix.shape[1] == 1:
         return matrix * z
     total = np.zeros_like(z)
@@ -92,7 +97,7 @@ def _times(matrix: Array, z: Array) -> Array:
 
 
 def affine(means: Array, matrices: Array, offsets: Integers, z: Array) -> None:
-    """Replaces segment s by matrices[s] z + means[s]. Matrices are (d, d), or (d, 1) for diagonal ones."""
+    """Replace segment s by matrices[s] z + means[s]. Matrices are (d, d), or (d, 1) for diagonal ones."""
     for s, (mean, matrix) in enumerate(zip(means, matrices, strict=True)):
         part = z[:, offsets[s] : offsets[s + 1]]
         part[...] = _times(matrix, part) + mean[:, None]

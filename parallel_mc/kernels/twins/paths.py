@@ -8,7 +8,7 @@ from ...records import Array, Integers
 
 
 def carry_weights(factors: Array, weights: Array, roots: Integers, rows: Integers, found: Array) -> None:
-    """Multiplies the weights by the factors, and moves the particles whose factor is not 0 to the front.
+    """Multiply the weights by the factors, and move the particles whose factor is not 0 to the front.
 
     `rows` begins with where those were. `found` gets their number, and their least and largest |weight|.
     A zero follows them in all three arrays, if there is room.
@@ -23,7 +23,7 @@ def carry_weights(factors: Array, weights: Array, roots: Integers, rows: Integer
 
 
 def add_scores(scores: Array, weights: Array, roots: Integers, totals: Array) -> None:
-    """Adds each particle's weight times its row of the (n, k) scores to its path's column of the (k, paths) totals."""
+    """Add each particle's weight times its row of the (n, k) scores to its path's column of the (k, paths) totals."""
     rows, columns = np.divmod((scores != 0).ravel().nonzero()[0], len(totals))
     with np.errstate(over="ignore", invalid="ignore"):
         np.add.at(totals.reshape(-1), columns * totals.shape[1] + roots[rows], weights[rows] * scores[rows, columns])

@@ -1,4 +1,4 @@
-"""Kernels that make points and move them."""
+"""Kernels that make scrambled Sobol points, and that carry points of the unit cube into boxes, bins and limits."""
 
 from __future__ import annotations
 
@@ -9,12 +9,12 @@ from numpy.typing import NDArray
 
 from ...records import Array, Integers
 
-LEAST, MOST = 2.0**-1000, 1 - 2.0**-53  # the open unit interval
+LEAST, MOST = 2.0**-1000, 1 - 2.0**-53  # These are the ends of the open unit interval.
 GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 
 
 def mix(z: Any) -> NDArray[np.uint64]:
-    """SplitMix64's finaliser (Steele, Lea and Flood 2014): unrelated words from related ones."""
+    """Return a hash of each 64-bit word, by the last step of SplitMix64 (Steele, Lea and Flood 2014)."""
     z = (z ^ (z >> 30)) * np.uint64(0xBF58476D1CE4E5B9)
     z = (z ^ (z >> 27)) * np.uint64(0x94D049BB133111EB)
     return z ^ (z >> 31)
@@ -25,7 +25,7 @@ def segment_of(offsets: Integers) -> Integers:
 
 
 def _scrambled(x: Any, a: Any, b: Any) -> Array:
-    """Owen's nested scrambling by a hash (after Laine and Karras), keyed by the words a and b.
+    """Return points under Owen's nested scrambling, done by a hash (after Laine and Karras) with the keys a and b.
 
     x holds the digits with the first in its lowest bit. Sums and products carry only upwards, so each digit is
     flipped as the digits before it dictate. Adding a uniform key makes every point exactly uniform.
@@ -55,7 +55,7 @@ def sobol(directions: Any, keys: Any, starts: Integers, offsets: Integers, out: 
 
 
 def stretch(lower: Array, width: Array, limits: Array, offsets: Integers, u: Array) -> None:
-    """Moves segment s into the box lower[s] + width[s] u, and keeps axis j within limits[:, j]."""
+    """Move segment s into the box lower[s] + width[s] u, and keep axis j within limits[:, j]."""
     segment = segment_of(offsets) if len(lower) > 1 else [0]
     np.clip(lower[segment].T + width[segment].T * u, limits[0, :, None], limits[1, :, None], out=u)
 
@@ -77,7 +77,7 @@ def within(limits: Array, v: Array, out: Array) -> None:
 
 
 def axis_map(edges: Array, u: Array, weight: Array) -> None:
-    """Carries equal bins of axis j to those between edges[j], and multiplies `weight` by the Jacobian."""
+    """Carry equal bins of axis j to those between edges[j], and multiply `weight` by the Jacobian."""
     bins = edges.shape[1] - 1
     for row, edge in zip(u, edges, strict=True):
         t = row * bins
@@ -88,13 +88,13 @@ def axis_map(edges: Array, u: Array, weight: Array) -> None:
 
 
 def map_jacobian(edges: Array, u: Array, weight: Array) -> None:
-    """Multiplies `weight` by the Jacobian of `axis_map` at the points u that it gives. Bins are a power of two."""
+    """Multiply `weight` by the Jacobian of `axis_map` at the points u that it gives. Bins are a power of two."""
     for row, own in zip(u, edges, strict=True):
         weight *= (np.diff(own) * (len(own) - 1))[own[1:-1].searchsorted(row, side="right")]
 
 
 def grid(edges: Array, coarse: Integers, fine: Integers, first: Integers, u: Array, weight: Array) -> None:
-    """Moves pair i of points into cell first + i, and multiplies `weight` by the cell's volume over the mean volume.
+    """Move pair i of points into cell first + i, and multiply `weight` by the cell's volume over the mean volume.
 
     Axis j has coarse[j] * fine[j] cells, at equal quantiles of edges[j]. The cells of a coarse box are numbered
     together, and axis 0 runs fastest.
@@ -112,7 +112,7 @@ def grid(edges: Array, coarse: Integers, fine: Integers, first: Integers, u: Arr
 
 
 def descend(child: Integers, axis: Integers, cut: Array, u: Array, node: Integers) -> None:
-    """Moves each point from its node down to a leaf. A node's children are child and child + 1; a leaf's is 0."""
+    """Move each point from its node down to a leaf. A node's children are child and child + 1; a leaf's is 0."""
     while len(moving := np.flatnonzero(child[node])):
         at = node[moving]
         node[moving] = child[at] + (u[axis[at], moving] >= cut[at])

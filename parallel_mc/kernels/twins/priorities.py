@@ -1,4 +1,4 @@
-"""The kernel of priority sampling."""
+"""The kernel of priority sampling (Duffield, Lund and Thorup 2007), which keeps a weighted sample of the points."""
 
 from __future__ import annotations
 
@@ -12,7 +12,7 @@ from .points import GOLDEN, mix
 def above_threshold(
     values: Array, x: Array, key: NDArray[np.uint64], threshold: Array, rows: Array, count: Integers
 ) -> None:
-    """Fills the first `count` rows with (value, priority, *point) of the terms whose priority exceeds the threshold.
+    """Fill the first `count` rows with (value, priority, *point) of the terms whose priority exceeds the threshold.
 
     The priority is |value| / u, where the uniform u depends on the key and the term's place alone.
     """

@@ -1,4 +1,8 @@
-"""Kernels that add up."""
+"""Kernels that sum over points: moments of strata, histograms and covariances.
+
+Rounding depends on the order of a sum. So a long sum always runs in the same interleaved parts, called lanes, whatever
+the width of the processor's vectors.
+"""
 
 from __future__ import annotations
 
@@ -7,11 +11,11 @@ import numpy as np
 from ...records import Array, Integers
 from .points import segment_of
 
-TILE, LANES = 256, 16  # these fix the order of long sums
+TILE, LANES = 256, 16  # The C kernels work on a tile of so many points at a time, and sum in so many lanes.
 
 
 def lane_sums(terms: Array, offsets: Integers) -> Array:
-    """(segments, k) sums of the (k, n) terms."""
+    """Return the (segments, k) sums of the (k, n) terms, added in the order of the C kernels."""
     segment, count = segment_of(offsets), len(offsets) - 1
     lane = segment * LANES + (np.arange(len(segment)) - offsets[segment]) % LANES
     lanes = np.bincount((lane + np.arange(len(terms))[:, None] * count * LANES).ravel(), terms.ravel(),
@@ -20,7 +24,7 @@ def lane_sums(terms: Array, offsets: Integers) -> Array:
 
 
 def moments(y: Array, offsets: Integers, means: Array, spreads: Array, sums: Array) -> None:
-    """Each segment's mean and sum of squared deviations, (segments, k), and the (3, k) sums of y, y^2 and |y|."""
+    """Fill in the (segments, k) means and sums of squared deviations of y, and the (3, k) sums of y, y^2 and |y|."""
     segment, counts = segment_of(offsets), np.diff(offsets)[:, None]
     pivots = y[:, offsets[:-1]]
     with np.errstate(all="ignore"):
@@ -32,20 +36,20 @@ def moments(y: Array, offsets: Integers, means: Array, spreads: Array, sums: Arr
 
 
 def extremes(y: Array, offsets: Integers, means: Array, out: Array) -> None:
-    """Replaces the zeros in each row of `out` by y's largest deviations from its segments' means, in any order."""
+    """Replace the zeros in each row of `out` by y's largest deviations from its segments' means, in any order."""
     deviations = np.hstack([out, np.abs(y - means.T[:, segment_of(offsets)])])
     out[...] = np.partition(deviations, y.shape[1], axis=1)[:, y.shape[1] :]
 
 
 def bin_sums(u: Array, weight: Array, out: Array) -> None:
-    """Fills the zeros of `out` (d, bins, 2) with the count and the summed weight in equal bins of each axis."""
+    """Fill the zeros of `out` (d, bins, 2) with the count and the summed weight in equal bins of each axis."""
     bins = out.shape[1]
     for row, sums in zip((u * bins).astype(np.int64), out, strict=True):
         sums[:, 0], sums[:, 1] = np.bincount(row, minlength=bins), np.bincount(row, weight, bins)
 
 
 def half_sums(u: Array, cell: Integers, middle: Array, terms: Array, out: Array) -> None:
-    """Fills the zeros of `out` (cells, d, 2, c) with the sums of `terms` (n, c) in each half of a cell, by axis.
+    """Fill the zeros of `out` (cells, d, 2, c) with the sums of `terms` (n, c) in each half of a cell, by axis.
 
     Points whose cell is negative are left out.
     """
@@ -57,7 +61,7 @@ def half_sums(u: Array, cell: Integers, middle: Array, terms: Array, out: Array)
 
 
 def scatter(z: Array, weights: Array, means: Array, out: Array) -> None:
-    """Fills the zeros of out[s] with the weighted sum of (z - means[s]) times its transpose.
+    """Fill the zeros of out[s] with the weighted sum of (z - means[s]) times its transpose.
 
     Only the lower triangle is filled, or the diagonal if out[s] is (d, 1).
     """

@@ -1,4 +1,4 @@
-"""The kernel that evaluates a tensor train."""
+"""The kernel that evaluates a functional tensor train, by multiplying each point's row vector by one more core."""
 
 from __future__ import annotations
 
@@ -8,7 +8,7 @@ from ...records import Array, Integers
 
 __all__ = ["advance_train"]
 
-CACHED_ENTRIES = 2**15  # of the cores' matrices at a time: few enough for the cache, enough to hide Python's cost
+CACHED_ENTRIES = 2**15  # A batch has so many values: few enough for the cache, and enough to hide Python's cost.
 
 
 def _polynomials(recurrence: Array, t: Array) -> Array:

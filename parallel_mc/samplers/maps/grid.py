@@ -1,4 +1,8 @@
-"""The grid of importance separation: two points in each of very many cells, which are found from their index."""
+"""The sampler of importance separation: stratified sampling with two points in each of very many cells.
+
+The cells form a grid, whose intervals on each axis have equal probability under a VEGAS map. So they are small where
+the integrand is large. A cell's corners are computed from its number, so that memory does not grow with the cells.
+"""
 
 from __future__ import annotations
 
@@ -20,11 +24,11 @@ from ..sampler import Layout, Sampler
 
 @dataclass(frozen=True)
 class Grid(Sampler, kind="grid"):
-    """Axis j has coarse[j] * fine[j] intervals at equal quantiles of a map. Only the coarse boxes are tallied."""
+    """Axis j has coarse[j] * fine[j] intervals. The fine cells are grouped into coarse boxes for the running sums."""
 
-    quantiles: AxisMap
-    coarse: Integers
-    fine: Integers
+    quantiles: AxisMap  # The intervals end at equally spaced quantiles of this map.
+    coarse: Integers  # (d,) These are powers of two.
+    fine: Integers  # (d,)
 
     method = "separation"
 
@@ -34,7 +38,9 @@ class Grid(Sampler, kind="grid"):
 
     @cached_property
     def boxes(self) -> tuple[Array, Array]:
-        digits = np.arange(self.coarse.prod())[:, None] // (np.cumprod(self.coarse) // self.coarse) % self.coarse
+        """The lower and the upper corners of the coarse boxes, which are numbered with axis 0 running fastest."""
+        strides = np.cumprod(self.coarse) // self.coarse
+        digits = np.arange(self.coarse.prod())[:, None] // strides % self.coarse
         axes, step = np.arange(len(self.coarse)), self.quantiles.bins // self.coarse
         return self.quantiles.edges[axes, digits * step], self.quantiles.edges[axes, (digits + 1) * step]
 
@@ -46,22 +52,27 @@ class Grid(Sampler, kind="grid"):
         return {"divisions": self.coarse * self.fine}
 
     def place(self, u: Array, layout: Layout) -> Array:
-        weight = np.ones(u.shape[1])
-        kernels.grid(self.quantiles.edges, self.coarse, self.fine, np.array([layout.start // 2]), u, weight)
+        weight, first_cell = np.ones(u.shape[1]), np.array([layout.start // 2])
+        kernels.grid(self.quantiles.edges, self.coarse, self.fine, first_cell, u, weight)
         return weight
 
     def log_density(self, problem: Integral, points: Sample) -> Array:
-        """Within a cell the points are uniform, so the map is taken as straight between the cell's edges."""
+        """Points are uniform within a cell, so the density is the mean volume of a cell over that of their own."""
         total, levels = np.zeros(len(points)), np.linspace(0, 1, self.quantiles.bins + 1)
         rows = zip(self.quantiles.preimages(points.u), self.quantiles.edges, self.coarse * self.fine, strict=True)
         for preimages, edges, count in rows:
-            lower, upper = (np.interp((np.floor(preimages * count) + up) / count, levels, edges) for up in (0, 1))
+            interval = np.floor(preimages * count)
+            lower, upper = np.interp([interval / count, (interval + 1) / count], levels, edges)
             total -= np.log(np.maximum((upper - lower) * count, 1e-300))
         return total
 
 
 def divisions(roughness: Array, cells: int, doubling: bool = False) -> Integers:
-    """Intervals for each axis, at most `cells` in their product. The axis roughest within an interval is cut next."""
+    """Return the number of intervals for each axis, whose product is at most `cells`.
+
+    `roughness` says how much the integrand varies along each axis. Greedily, the axis that varies most within one
+    interval gets more: twice as many with `doubling`, and else a twentieth more.
+    """
     counts, product = [1] * len(roughness), 1
     heap = [(-float(rough), axis) for axis, rough in enumerate(roughness)]
     heapq.heapify(heap)

@@ -1,6 +1,7 @@
-"""Recognises an integrand that is nearly a product over the axes, and reads its map off a small sample.
+"""Makes a VEGAS map from a small uniform sample, if the integrand is nearly a product of one factor for each axis.
 
-The logarithm of a product is a sum, so a regression on it has no sampling noise, however peaked the integrand is.
+The logarithm of a product is a sum, so it is fitted by an additive model: a polynomial on each axis. That regression
+has no sampling noise, however peaked the integrand is, whereas VEGAS would need many rounds to find the peak.
 """
 
 from __future__ import annotations
@@ -13,45 +14,57 @@ from ..sample import Sample
 from ..weights import exp
 from .marginals import floored
 
-DEGREE = 8  # of the polynomial on each axis, at most
-POINTS_A_TERM = 4
-MOST_POINTS = 2**17  # times the terms
-ITERATIONS = 12  # of conjugate gradients; uniform points make the terms nearly orthogonal
-TYPICAL_MISFIT, WORST_EXCESS = 0.6, 2.5  # in the logarithm; another peak would stand far above the product
-STANDS_OUT = 10.0  # typical misfits, by which the foot of another peak rises above a close fit
-LOOSE_MISFIT = 2.5  # a product this far off is still a better start than none
+DEGREE = 8  # The polynomial on each axis has at most this degree.
+POINTS_A_TERM = 4  # A smaller sample gets a lower degree.
+MOST_VALUES = 2**17  # To save time, the fit uses only about this many values of terms, which is points times terms.
+ITERATIONS = 12  # Conjugate gradients need few, as the terms are nearly orthogonal over uniform points.
+# The next three are residuals of log |f|. A product is still a better start than none up to the first, in the root mean
+# square. It explains the sample up to the second, if no residual exceeds the third, as a further peak would.
+LOOSE_MISFIT, CLOSE_MISFIT, LARGEST_RESIDUAL = 2.5, 0.6, 2.5
+STANDS_OUT = 10.0  # Beside a very close fit, a residual of this many deviations already shows the foot of a peak.
 
 
 def product_map(survey: Sample) -> tuple[AxisMap | None, bool]:
-    """The map for the product nearest to a uniform sample, if any is near, and whether it explains every point."""
+    """Return the map of the product that fits a uniform sample, or None, and whether it explains every point."""
     dimensions = len(survey.u)
     degree = min(DEGREE, len(survey) // (POINTS_A_TERM * dimensions))
-    if degree < 2 or not np.isfinite(survey.log_f).all() or (survey.signs != survey.signs[:, :1]).any():
+    changes_sign = (survey.signs != survey.signs[:, :1]).any()
+    if degree < 2 or changes_sign or not np.isfinite(survey.log_f).all():
         return None, False
-    count = max(MOST_POINTS // (degree * dimensions), 2 * POINTS_A_TERM * degree * dimensions)
+    count = max(MOST_VALUES // (degree * dimensions), 2 * POINTS_A_TERM * degree * dimensions)
     terms = _legendre(survey.u[:, :count], degree).reshape(degree * dimensions, -1)
     terms -= terms.mean(axis=1, keepdims=True)
-    coefficients, misfit = _least_squares(terms, survey.log_f[:count] - survey.log_f[:count].mean())
-    typical = misfit.std() / np.sqrt(1 - len(terms) / len(misfit))
-    exact = typical < TYPICAL_MISFIT and misfit.max() < WORST_EXCESS
-    if not exact and typical > LOOSE_MISFIT:
+    coefficients, residuals = _least_squares(terms, survey.log_f[:count] - survey.log_f[:count].mean())
+    misfit = residuals.std() / np.sqrt(1 - len(terms) / len(residuals))
+    if misfit > LOOSE_MISFIT:
         return None, False
-    coefficients, axis_map = coefficients.reshape(degree, dimensions), AxisMap.identity(dimensions)
-    if exact and len(survey) > count:  # the rest of the survey is checked against a table of the fit
-        table = np.einsum("lj,lb->jb", coefficients, _legendre(np.linspace(0, 1, 1025), degree))
-        rest = survey.log_f - sum(
-            row[np.rint(u * 1024).astype(np.int64)] for row, u in zip(table, survey.u, strict=True)
-        )
-        exact = rest.max() - rest.mean() < min(2 * WORST_EXCESS, STANDS_OUT * rest.std() + 0.01)
-    for _ in range(2):  # the second pass has its bins where the first found mass
+    coefficients = coefficients.reshape(degree, dimensions)
+    is_close = misfit < CLOSE_MISFIT and residuals.max() < LARGEST_RESIDUAL
+    return _map_of(coefficients), bool(is_close and (len(survey) <= count or _explains_all(coefficients, survey)))
+
+
+def _explains_all(coefficients: Array, survey: Sample) -> bool:
+    """Return whether no point of the whole sample stands above the fit, which is read from a table to save time."""
+    steps = 1024
+    table = np.einsum("lj,lb->jb", coefficients, _legendre(np.linspace(0, 1, steps + 1), len(coefficients)))
+    fit = sum(row[np.rint(u * steps).astype(np.int64)] for row, u in zip(table, survey.u, strict=True))
+    residuals = survey.log_f - fit
+    return bool(residuals.max() - residuals.mean() < min(2 * LARGEST_RESIDUAL, STANDS_OUT * residuals.std() + 0.01))
+
+
+def _map_of(coefficients: Array) -> AxisMap:
+    """Return the map whose log density on each axis is the polynomial with these (degree, d) coefficients."""
+    axis_map = AxisMap.identity(coefficients.shape[1])
+    for _ in range(2):  # The second pass has fine bins where the first one found the mass.
         middles = (axis_map.edges[:, 1:] + axis_map.edges[:, :-1]) / 2
-        logs = np.einsum("lj,ljb->jb", coefficients, _legendre(middles, degree))
-        axis_map = floored(axis_map, exp(logs - logs.max(axis=1, keepdims=True)) * np.diff(axis_map.edges))
-    return axis_map, bool(exact)
+        logs = np.einsum("lj,ljb->jb", coefficients, _legendre(middles, len(coefficients)))
+        masses = exp(logs - logs.max(axis=1, keepdims=True)) * np.diff(axis_map.edges)
+        axis_map = floored(axis_map, masses)
+    return axis_map
 
 
 def _legendre(u: Array, degree: int) -> Array:
-    """Orthonormal polynomials on (0, 1) of degree 1 and up, along a new first axis."""
+    """Return Legendre's orthonormal polynomials on (0, 1), from degree 1 up, along a new first axis."""
     t = 2 * u - 1
     rows = np.empty((degree + 1, *u.shape))
     rows[0], rows[1] = 1, t
@@ -62,7 +75,7 @@ def _legendre(u: Array, degree: int) -> Array:
 
 
 def _least_squares(terms: Array, target: Array) -> tuple[Array, Array]:
-    """Coefficients and residuals, by conjugate gradients."""
+    """Return the coefficients and the residuals of a least-squares fit, by conjugate gradients."""
     coefficients, direction, size = np.zeros(len(terms)), np.zeros(len(terms)), np.inf
     for _ in range(ITERATIONS):
         gradient = terms @ target

@@ -93,7 +93,7 @@ class Fit:
     @property
     def exact_masses(self) -> Array:
         """For each component, the part of the integral of q that is taken exactly, and not summed over the points."""
-        return exp(self.log_masses - self.target.log_mass) * self.target.exact_share
+        return np.multiply(self.target.exact_share, exp(self.log_masses - self.target.log_mass), dtype=float)
 
     @cached_property
     def log_total(self) -> Array:

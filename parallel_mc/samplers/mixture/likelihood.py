@@ -93,7 +93,8 @@ class Likelihood:
         of_tails, masses = [], []
         by_size: dict[int, list[tuple[list[int], Array, float]]] = defaultdict(list)
         for shape, block, points, span in zip(self.maps, self.blocks, self.points, self.spans, strict=True):
-            own, slopes = weights[span], shape.slopes(points)
+            own = weights[span]
+            slopes = None if shape.is_gaussian else shape.slopes(points)
             masses.append(float(own.sum()) + 1e-300)
             of_tails.append(_tail_information(shape, slopes, own))
             for places, matrix in _information_blocks(shape, points, slopes, own):
@@ -119,17 +120,17 @@ def _spans(sizes: Sequence[int]) -> list[slice]:
     return [slice(start, stop) for start, stop in pairwise(accumulate(sizes, initial=0))]
 
 
-def _tail_information(shape: TriangularMap, slopes: Slopes, weights: Array) -> Array:
+def _tail_information(shape: TriangularMap, slopes: Slopes | None, weights: Array) -> Array:
     """Return the diagonal of the information by log k: for the tails below 0, those above, and the radial one."""
+    if slopes is None:
+        return np.zeros(shape.tails.size + 1)
     radial = [slopes.by_radial_tail**2 @ weights]
-    if not shape.tails.any():
-        return np.concatenate([np.zeros(shape.tails.size), radial])
     squares, is_below = slopes.by_tails**2, slopes.w < 0
     return np.concatenate([(squares * is_below) @ weights, (squares * ~is_below) @ weights, radial])
 
 
 def _information_blocks(
-    shape: TriangularMap, points: Array, slopes: Slopes, weights: Array
+    shape: TriangularMap, points: Array, slopes: Slopes | None, weights: Array
 ) -> Iterator[tuple[list[int], Array]]:
     """Yield the places among a map's parameters, and the information, of each mean with its shift and of each scale."""
     dimensions = len(points)
@@ -147,7 +148,8 @@ def _information_blocks(
     precisions = np.exp(-2 * shape.constants[SCALE].clip(-LARGEST_LOG_SCALE))
     for (row, part), places in groups.items():
         own = [slots[place] for place in places]
-        if part == MEAN and row in varying_rows:  # A mean acts on w through the inverse scale, and a shift directly.
+        if slopes and part == MEAN and row in varying_rows:
+            # A term in the mean acts on w through the inverse of the scale, and one in the shift acts directly.
             by_terms = basis[own]
             by_terms[[terms[place][1] == MEAN for place in places]] *= slopes.inverse_scales[row]
             yield places, (by_terms * weights) @ by_terms.T

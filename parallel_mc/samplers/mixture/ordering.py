@@ -1,7 +1,8 @@
-"""Learns the order of the coordinates from log |f| on a small grid for each pair of axes.
+"""A heuristic that finds the order in which a triangular map should draw the coordinates.
 
-If the mean or the scale of one coordinate depends on another, then the part of log |f| that joins the two is of lower
-degree in the former: at most a square, where it is normal. Values show that without any sampling noise.
+Such a map draws each coordinate given the earlier ones, so x must come before y if it sets the mean or the scale of y.
+If y is then normal, the part of log |f| that joins the two is at most quadratic in y, but of higher degree in x. The
+values on a 4 by 4 grid in each pair of axes show those degrees, without any sampling noise.
 """
 
 from __future__ import annotations
@@ -18,29 +19,32 @@ from ..sampler import ChartSampler, Layout
 from ..weights import scattered
 from .triangular import TriangularMap
 
-STEPS = np.array([-0.75, -0.25, 0.25, 0.75])  # in deviations
-POLYNOMIALS = np.array([[-3, -1, 1, 3], [1, -1, -1, 1], [-1, 3, -3, 1]]) / np.sqrt([[20], [4], [20]])  # on those
-TIED = 1e-4  # the squared size, in the logarithm, from which a joint part matters
-CLEAR = 10.0  # the ratio of two squared sizes from which one degree is the lower
+STEPS = np.array([-0.75, -0.25, 0.25, 0.75])  # The lines of a grid lie this many deviations from its centre.
+# These are the orthonormal polynomials of degrees 1 to 3 on those steps.
+POLYNOMIALS = np.array([[-3, -1, 1, 3], [1, -1, -1, 1], [-1, 3, -3, 1]]) / np.sqrt([[20], [4], [20]])
+COUPLED = 1e-4  # Two axes are coupled if the squared size of their joint part of log |f| exceeds this.
+CLEAR = 10.0  # One axis has the higher degree if the squared size of its terms is this many times the other's.
 
 
 @dataclass(frozen=True)
 class PairGrids(ChartSampler):
-    """Fixed points: for each pair of axes in turn, a grid through one centre."""
+    """A sampler of fixed points: the grid of each pair of axes in turn, with the other coordinates at the centre."""
 
     centre: Array  # (d,)
-    widths: Array
-    opened: np.ndarray
+    widths: Array  # (d,) These are the deviations in which the steps are measured.
+    opened: np.ndarray  # (d,) These axes have coordinates over the whole line, and the others have unit ones.
 
     estimates = False
 
     @staticmethod
     def on(shape: TriangularMap, opened: np.ndarray) -> PairGrids:
-        """To one side of the middle of a Gaussian, where symmetry could hide a term, or a cusp feign one."""
+        """Return grids beside the middle of a Gaussian, since at it symmetry could hide a term, or a cusp feign one."""
         widths, middle = shape.width[np.argsort(shape.order)], shape.middle[0]
         middle = np.where(opened, middle, np.clip(middle, 1e-6, 1 - 1e-6))
-        widths = np.where(opened, widths, np.minimum(widths, 0.5 * np.minimum(middle, 1 - middle)))
-        return PairGrids(middle + widths * (0.9 + 0.3 * scattered(len(widths))), widths, opened)
+        to_limit = np.minimum(middle, 1 - middle)
+        widths = np.where(opened, widths, np.minimum(widths, to_limit / 2))
+        offsets = 0.9 + 0.3 * scattered(len(widths))  # Unequal offsets keep the centre off the diagonals too.
+        return PairGrids(middle + widths * offsets, widths, opened)
 
     @property
     def size(self) -> int:
@@ -51,28 +55,37 @@ class PairGrids(ChartSampler):
 
     def locate(self, problem: Integral, u: Array, layout: Layout) -> Array:
         columns = np.arange(u.shape[1])
-        pair, *steps = np.unravel_index(layout.start + columns, (self.size // len(STEPS) ** 2, len(STEPS), len(STEPS)))
+        pair, within = np.divmod(layout.start + columns, len(STEPS) ** 2)
+        steps = np.divmod(within, len(STEPS))
         u[...] = self.centre[:, None]
         for axes, step in zip(np.triu_indices(len(u), 1), steps, strict=True):
             u[axes[pair], columns] += self.widths[axes[pair]] * STEPS[step]
         return np.zeros(u.shape[1])
 
     def order(self, sample: Sample) -> Integers:
-        """Each coordinate comes before those that it bends or scales. Among equals, the most tied comes first."""
-        dimensions, grids = len(self.centre), sample.log_f.reshape(-1, len(STEPS), len(STEPS))
-        grids = np.where(np.isfinite(grids).all(axis=(1, 2), keepdims=True), grids, 0)
-        squares = np.einsum("pa,nab,qb->npq", POLYNOMIALS, grids, POLYNOMIALS) ** 2
-        first, second = squares.sum(axis=2), squares.sum(axis=1)  # by degree in each axis of the pair
-        leads = np.zeros(len(grids))
-        for degree in (1, 2):  # the cubes have the last word
-            a, b = first[:, degree], second[:, degree]
-            leads = np.where(a > CLEAR * b + TIED**2, 1, np.where(b > CLEAR * a + TIED**2, -1, leads))
-        is_tied, is_bent = squares.sum(axis=(1, 2)) > TIED, squares.sum(axis=(1, 2)) - squares[:, 0, 0] > TIED
-        before, tied = np.zeros((2, dimensions, dimensions))
-        before[np.triu_indices(dimensions, 1)] = leads * is_bent
-        tied[np.triu_indices(dimensions, 1)] = 1.0 * is_tied + is_bent
-        before, ties = np.maximum(before - before.T, 0), (tied + tied.T).sum(axis=1)
-        order: list[int] = []
-        while left := [axis for axis in range(dimensions) if axis not in order]:
-            order.append(left[int(np.lexsort((-ties[left], before[np.ix_(left, left)].sum(axis=0)))[0])])
+        """Return the axes in order, given the values on the grids. Among equals, the most coupled one comes first."""
+        leads, coupling = self._relations(sample)
+        total_coupling = coupling.sum(axis=1)
+        order, left = [], list(range(len(self.centre)))
+        while left:
+            leaders_left = leads[np.ix_(left, left)].sum(axis=0)
+            order.append(left.pop(int(np.lexsort((-total_coupling[left], leaders_left))[0])))
         return np.array(order)
+
+    def _relations(self, sample: Sample) -> tuple[np.ndarray, Array]:
+        """Return (d, d) arrays: whether axis i should precede j, and 0, 1 or 2 for no, linear or other coupling."""
+        grids = sample.log_f.reshape(-1, len(STEPS), len(STEPS))
+        grids = np.where(np.isfinite(grids).all(axis=(1, 2), keepdims=True), grids, 0)
+        # squares[pair, p, q] is the squared coefficient of degree p + 1 in the first axis and q + 1 in the second.
+        squares = np.einsum("pa,nab,qb->npq", POLYNOMIALS, grids, POLYNOMIALS) ** 2
+        first_leads = np.zeros(len(grids))  # This is 1 if the first axis has the higher degree, and -1 if the second.
+        for row in (1, 2):  # The cubic terms come last, so that they overrule the quadratic ones.
+            first, second = squares[:, row].sum(axis=1), squares[:, :, row].sum(axis=1)
+            first_leads[first > CLEAR * second + COUPLED**2] = 1
+            first_leads[second > CLEAR * first + COUPLED**2] = -1
+        joint = squares.sum(axis=(1, 2))
+        is_coupled, is_nonlinear = joint > COUPLED, joint - squares[:, 0, 0] > COUPLED
+        leads, coupling = np.zeros((2, len(self.centre), len(self.centre)))
+        pairs = np.triu_indices(len(self.centre), 1)
+        leads[pairs], coupling[pairs] = first_leads * is_nonlinear, 1.0 * is_coupled + is_nonlinear
+        return leads - leads.T > 0, coupling + coupling.T

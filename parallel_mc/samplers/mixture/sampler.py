@@ -9,7 +9,6 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -27,7 +26,6 @@ from ..sampler import DEFENSIVE, ChartSampler, Layout
 from .triangular import TriangularMap
 
 REACH = 3.0  # A map is taken to cover a ball that reaches this many deviations beyond its typical radius.
-SAME_MODE = 25.0  # Within a map's own mode, its log density falls by less than this plus the dimension.
 WIDENING = 0.2  # An inflation of 1 widens a map by this over the root of the dimension. That wastes a point in 12.
 LEAST_SHARE = 0.1  # An inflation of 1 gives even the lightest map about this part of an equal share.
 
@@ -90,7 +88,8 @@ class MapsMixture(ChartSampler, kind="triangular_mixture"):
         weights = self.weights + inflation * max(inflation, 1) * LEAST_SHARE / len(maps)
         base_share = min(max(self.base_share, DEFENSIVE), 1 - DEFENSIVE)
 
-        middles, log_heights = _middles(maps), np.array([each.middle[1] for each in maps])
+        middles = np.column_stack([each.middle[0] for each in maps])
+        log_heights = np.array([each.middle[1] for each in maps])
         centres = chart.choose(middles, unit_of_open(domain, middles)).T
         # A normal density's height at its middle, times the volume of the ball, depends on the dimension alone.
         radius, half = math.sqrt(dimensions) + REACH, dimensions / 2
@@ -111,21 +110,12 @@ class MapsMixture(ChartSampler, kind="triangular_mixture"):
     def allowance(self) -> Allowance | None:
         return self.unresolved
 
-    @property
-    def funnel(self) -> TriangularMap | None:
-        """The heaviest map that has a funnel, which is a scale that varies strongly with another coordinate."""
-        return next((self.maps[number] for number in np.argsort(-self.weights) if self.maps[number].has_funnels), None)
-
-    def around_funnel(self) -> MapsMixture:
-        """Return only the maps that lie in the same mode as the `funnel`, whose scales mean nothing at other modes."""
-        funnel = self.funnel
-        assert funnel is not None
-        is_near = funnel.log_density(_middles(self.maps)) > funnel.middle[1] - len(self.opened) - SAME_MODE
-        is_near |= [each is funnel for each in self.maps]
-        return MapsMixture(tuple(compress(self.maps, is_near)), self.weights[is_near], self.opened)
-
     def seconds(self, dimensions: int) -> float:
-        return 1e-9 * (20 * dimensions + sum(10 + 3 * dimensions + len(each.terms) / 2 for each in self.maps))
+        """Return the cost of a point, from a model in nanoseconds that was fitted to timings on one core."""
+        of_axes = 8 + 2 * dimensions + 5 * int(self.opened.sum())
+        terms = sum(len(each.terms) for each in self.maps)
+        tails = sum(int(np.count_nonzero(each.tails)) for each in self.maps)
+        return 1e-9 * (of_axes + len(self.maps) * (4 + dimensions) + terms / 10 + tails)
 
     def details(self) -> dict[str, Any]:
         return {"weights": self.shares, "centres": self.centres}
@@ -170,7 +160,3 @@ class MapsMixture(ChartSampler, kind="triangular_mixture"):
             top -= log_base
             top += np.log(total, out=total)
         return top
-
-
-def _middles(maps: tuple[TriangularMap, ...]) -> Array:
-    return np.column_stack([each.middle[0] for each in maps])

@@ -2,8 +2,8 @@
 
 Importance sampling gives each point the volume 1 / (n density). But if |f| has a shape that the mixture can take, the
 fit finds it whatever the volumes are. So they are changed to steady the fit. The few points that would outweigh all
-others get less, as in truncated importance sampling (Ionides 2008). As a heuristic, points in the tails, in light
-modes and in the necks of funnels get more: they have little mass, but a poor fit there gives large weights later.
+others get less, as in truncated importance sampling (Ionides 2008). As a heuristic, points in the tails and in
+light modes get more: they have little mass, but a poor fit there gives large weights later.
 """
 
 from __future__ import annotations
@@ -26,9 +26,8 @@ EXACT_SHARE = 0.02
 FEW_EFFECTIVE = 384  # Weights are truncated until this many points are effective, or 4 times as many as before.
 MOST_EFFECTIVE = 1 / 16  # But truncation, which biases the fit, never aims at more than this share of the points.
 MOST_EMPHASIS = 4.0  # A point in the mixture's tails stands for at most this many times its volume.
-NECK_EMPHASIS = 3.0  # A point in the neck of a funnel gains at most this much more in the logarithm.
 REGRESSION_WEIGHT = 0.2  # The regression on log |f| counts this much in the loss, beside the divergence.
-STRAY = -8.0  # A point lies outside a mixture if the log of that density, over the one that drew it, is below this.
+STRAY = -8.0  # The regression leaves out a point if log(mixture / the density that drew it) is below this.
 
 
 @dataclass(frozen=True)
@@ -55,9 +54,6 @@ class Target:
         # The sample was drawn more widely than the mixture, so the ratio of their densities is small in its tails.
         log_ratios = mixture.log_density(problem, sample) + sample.log_volume
         emphasis = np.clip(-log_ratios / 2, 0, math.log(MOST_EMPHASIS))
-        if mixture.funnel:
-            is_in_mode = mixture.around_funnel().log_density(problem, sample) + sample.log_volume > STRAY
-            emphasis += np.clip(mixture.funnel.narrowing(v), 0, NECK_EMPHASIS) * is_in_mode
         log_factors = np.minimum(emphasis, _truncation(logs + emphasis) - logs)
 
         log_total = float(log_sum(logs + log_factors))

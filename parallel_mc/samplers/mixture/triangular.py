@@ -167,9 +167,3 @@ class TriangularMap(Record, kind="triangular_map"):
     @property
     def has_funnels(self) -> bool:
         return bool(self.is_funnel.any())
-
-    def narrowing(self, points: Array) -> Array:
-        """Return how far down the neck each of (d, n) points lies: the funnels' mean log scale, below the middle's."""
-        inverse_scales = self.slopes(np.column_stack([points, self.middle[0]])).inverse_scales
-        logs = np.log(inverse_scales[self.is_funnel]).mean(axis=0)
-        return logs[:-1] - logs[-1]

@@ -83,7 +83,7 @@ class Fit:
     @cached_property
     def total(self) -> Array:
         """For each point, q times its volume. A perfect fit makes this equal to the target's `masses`."""
-        return np.bincount(self.pairs.points, self.parts) + 1e-300
+        return np.asarray(np.bincount(self.pairs.points, self.parts), float) + 1e-300
 
     @cached_property
     def responsibilities(self) -> Array:
@@ -93,7 +93,7 @@ class Fit:
     @property
     def exact_masses(self) -> Array:
         """For each component, the part of the integral of q that is taken exactly, and not summed over the points."""
-        return np.multiply(self.target.exact_share, exp(self.log_masses - self.target.log_mass), dtype=float)
+        return self.target.exact_share * exp(self.log_masses - self.target.log_mass)
 
     @cached_property
     def log_total(self) -> Array:

@@ -1,6 +1,6 @@
 """Where training leaves a doubt, the remedy that its warning names settles it."""
 
-import field
+import far_peaks
 import numpy as np
 from judging import holds
 from smooth_integrals import reciprocal
@@ -13,8 +13,8 @@ def says(result, words):
 
 
 def test_a_larger_budget_finishes_a_search_for_peaks_that_was_cut_short():
-    case = field.shells(10)
-    short, ample = (pmc.integrate(case.f, case.domain, log=case.log, evals=n, seed=1) for n in (2**14, 2**19))
+    case = far_peaks.FAR_PEAKS["narrow_peaks_7"]
+    short, ample = (pmc.integrate(case.f, case.domain, log=case.log, evals=n, seed=1) for n in (2**14, 2**18))
     assert says(short, "search for peaks may have missed") and not says(ample, "search for peaks may have missed")
     assert holds(ample, case.exact)
 

@@ -187,8 +187,7 @@ class Stage(Record):
 
     def _may_repay(self, setting: Setting, family: Family[Any], context: Context) -> bool:
         """The one rule for all families: is enough work left for the leader that a better sampler could repay?"""
-        leader = self.race.entries.get(self.race.leader or "")
-        trial = leader.trial if leader and self.race.leader == EARLIER and not context.is_leader_doubted else None
+        trial = None if context.is_leader_doubted else self.race.trials.get(EARLIER)
         if trial and trial.magnitude.any() and spread_of(trial) <= STILL_FITS * self.former_spread + 0.1 < math.inf:
             return False
         ahead = context.evals_ahead if setting.only is None or self.race.leader == EARLIER else math.inf

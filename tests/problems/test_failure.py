@@ -52,6 +52,12 @@ def test_correlated_lognormals_have_their_probability_and_design_point():
     assert result.details["design_points"] == pytest.approx(design_point[None], rel=0.01)
 
 
+def test_design_points_are_found_when_an_emulator_draws_the_answer():
+    result = solved(lambda x: [3, 3.3] - x, evals=700, options={"cost": 10})
+    assert result.details["chosen"] == "emulator" and holds(result, 1 - NORMAL.cdf(3) * NORMAL.cdf(3.3))
+    assert result.details["design_points"] == pytest.approx(np.diag([3, 3.3]), abs=0.04)
+
+
 def test_named_intervals_and_periodic_axes_are_uniform():
     def margin(x, limit):
         return {"length": limit - x["length"], "angle": x["angle"] - 0.05}

@@ -73,7 +73,8 @@ class Context:
     key: int  # This number differs from round to round, and so can name a random stream.
     pool: Pool = field(default_factory=Pool)
     survey: Survey | None = None  # This is None unless the stage has explored.
-    leader: Sampler = field(default_factory=Cube)  # This sampler has done best so far.
+    # These are the candidates so far, the best first, each with the relative variance that is predicted for the stage.
+    standings: tuple[tuple[Sampler, float], ...] = ((Cube(), math.inf),)
     is_leader_doubted: bool = False  # True if its weights have a heavy tail, or it misses points of the pool.
     best: Sample | None = None  # These points show the integrand best: the leader's fresh ones, or the survey's.
     earlier: tuple[Sampler, ...] = ()  # These samplers come from earlier stages or from the user, the best last.
@@ -83,7 +84,14 @@ class Context:
     evals_ahead: float = math.inf  # The leader would need about this many for the tolerance, if there is one.
     may_repay: bool = True  # False if the leader will meet the goal sooner than this family could help.
     true_values: TrueValues | None = None  # With a cost, these are the true values so far, the last round's included.
-    leader_variance: float = math.inf  # The leader's relative variance is predicted to be this, for the whole stage.
+
+    @property
+    def leader(self) -> Sampler:
+        return self.standings[0][0]
+
+    @property
+    def leader_variance(self) -> float:
+        return self.standings[0][1]
 
     @property
     def problem(self) -> Integral:

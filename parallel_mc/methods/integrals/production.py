@@ -104,18 +104,18 @@ class Nets(Record, kind="nets"):
     def extended(self, budget: Budget, first: int) -> Nets | None:
         """The nets after the next round; None if no worthwhile step fits. Whole nets need `done` a power of two."""
         done, fits = self.done, self.done + budget.left // self.step
+        grain = max(floor_power(done) // 4, 1)
         if not budget.open_ended:
             quarter = floor_power(fits) // 4  # smaller rounds come first, so that `Estimate.joined` can check the error
             early = 8 * floor_power(done) if done else min(floor_power(LARGE_ROUND / self.step), quarter // 8)
             wanted = max(min(early, quarter), 2 * floor_power(done) if done else 1)
         elif not done:
             wanted = floor_power(first / self.step)
-        elif 1 < budget.shortfall < 1.15 and done > 1 and done == floor_power(done):
-            wanted = done * 3 // 2
+        elif 1 < budget.shortfall < 1.5:  # Part of a net gains about what random points would.
+            wanted = min(math.ceil(done * OVERSHOOT * budget.shortfall**2 / grain) * grain, 2 * floor_power(done))
         else:
             leap = min(budget.shortfall / 2, 4) if math.isfinite(budget.shortfall) else 2
             wanted = floor_power(done) * max(floor_power(leap), 2)
-        grain = max(floor_power(done) // 4, 1)
         affordable = max(done + budget.wanted // self.step, done + grain)
         reach = min(wanted, affordable, fits) // grain * grain
         return replace(self, done=reach) if reach > done else None

@@ -130,11 +130,11 @@ class Race(Record):
 
     def evals_ahead(self, context: Context) -> float:
         """Return the evaluations that the leader would need for the tolerance, or infinity if that is unknown."""
-        if self.leader is None or self.is_leader_doubted:
+        if self.leader is None:
             return math.inf
         if not any(context.tolerance):
             is_unrivalled = self.entries[self.leader].sampler.has_controls and self.scores[self.leader] < UNRIVALLED**2
-            return 0.0 if is_unrivalled else math.inf
+            return 0.0 if is_unrivalled and not self.is_leader_doubted else math.inf
         entry, samples = self.entries[self.leader], context.stage_size // 2
         trial = entry.trial
         assert trial is not None

@@ -88,7 +88,7 @@ def next_stage(budget: Budget, size: int, is_doubted: bool, order: float) -> int
     needed = estimate.samples * max(min(budget.shortfall, 1e20) ** order, sparseness)
     ahead = min(needed, budget.wanted)
     if is_doubted and size < LAST_DOUBTED_STAGE and (budget.shortfall <= 1 or estimate.samples >= size):
-        ahead = min(max(needed, GROWTH * size, SEARCH_STAGE, least), budget.wanted)
+        ahead = min(max(GROWTH * size, SEARCH_STAGE, least), budget.wanted)  # Its error says nothing of the work ahead.
     elif budget.shortfall <= 1 or estimate.samples < size // 4 or ahead < OUTGROWN * size:
         return 0  # Counting for a while costs less than the last training did, and shows better what lies ahead.
     return int(min(ahead, LARGEST_GROWTH * max(size, FIRST_ROUND))) if ahead >= max(least, FIRST_STAGE) else 0

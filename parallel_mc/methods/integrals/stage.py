@@ -151,8 +151,8 @@ class Stage(Record):
         leader = self.race.entries[self.race.leader]
         if leader.sample is not None and (self.survey is None or self.survey.peaked):
             best = leader.sample
-        context = replace(context, leader=leader.sampler, best=best, is_leader_doubted=self.race.is_leader_doubted)
-        return replace(context, leader_variance=self.race.scores[self.race.leader])
+        standings = tuple((self.race.entries[name].sampler, score) for name, score in self.race.scores.items())
+        return replace(context, standings=standings, best=best, is_leader_doubted=self.race.is_leader_doubted)
 
     def _take_turns(self, setting: Setting, families: Families) -> tuple[Stage, Plan | None]:
         """Go on with the turn under way, then with the trials of its candidates, and then with the next family."""

@@ -13,8 +13,6 @@ from ...records import Array, Integers, Record
 from ..sample import Sample
 from ..sampler import Layout, Sampler
 
-COMPARISONS = 2**14  # of points with boxes, that cost less made all at once than halved again
-
 
 @dataclass(frozen=True)
 class Boxes(Sampler, kind="boxes"):
@@ -56,23 +54,24 @@ class Boxes(Sampler, kind="boxes"):
         return np.log(self.allocation / self.allocation.sum() / self.volumes)[self._cells_of(points.u)]
 
     def _cells_of(self, u: Array) -> Integers:
-        """Halves the list of boxes again and again. Neighbours in it are near in space, so few points follow both."""
-        cells, searches = np.zeros(u.shape[1], np.int64), [(0, len(self.lower), np.arange(u.shape[1]))]
-        while searches:
-            first, last, which = searches.pop()
-            own = u[:, which].T[:, None]
-            if (last - first) * own.size <= COMPARISONS:
-                holds = np.asarray(((own >= self.lower[first:last]) & (own < self.upper[first:last])).all(axis=2))
-                found = holds.any(axis=1)
-                cells[which[found]] = first + holds[found].argmax(axis=1)
-                continue
-            middle = (first + last) // 2
-            for part in (slice(first, middle), slice(middle, last))[first == middle :]:
-                near = ((own >= self.lower[part].min(axis=0)) & (own < self.upper[part].max(axis=0))).all(axis=(1, 2))
-                if part.stop - part.start == 1:
-                    cells[which[near]] = part.start
-                else:
-                    searches.append((part.start, part.stop, which[near]))
+        """Return the box of each of the (d, n) points.
+
+        The list of boxes is halved again and again, and a point follows each half whose bounding box holds it.
+        Neighbours in the list are near in space, so few points follow both.
+        """
+        levels = [(self.lower.T, self.upper.T)]
+        while (count := levels[-1][0].shape[1]) > 1:
+            pairs = np.arange(0, count, 2)
+            levels.append((np.minimum.reduceat(levels[-1][0], pairs, 1), np.maximum.reduceat(levels[-1][1], pairs, 1)))
+        points, nodes = np.arange(u.shape[1]), np.zeros(u.shape[1], np.int64)
+        for lower, upper in levels[-2::-1]:
+            has_second = 2 * nodes + 1 < lower.shape[1]
+            points, nodes = np.append(points, points[has_second]), np.append(2 * nodes, 2 * nodes[has_second] + 1)
+            for row, low, high in zip(u, lower, upper, strict=True):
+                holds = (row[points] >= low[nodes]) & (row[points] < high[nodes])
+                points, nodes = points[holds], nodes[holds]
+        cells = np.zeros(u.shape[1], np.int64)
+        cells[points] = nodes
         return cells
 
 

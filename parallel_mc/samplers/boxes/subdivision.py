@@ -22,6 +22,9 @@ EQUAL_FLOOR, VOLUME_FLOOR = 0.15, 0.2
 FIRST_CELLS = 64  # A method that has nothing else starts from this many equal boxes.
 CELL_SHARE = 8  # A round has this many points for each box that it may make.
 LOOK_AHEAD = 8  # Under a tolerance, boxes are learned for a run of up to this many times the stage.
+# A host with several cells meets each cut in all of them, and so needs more boxes. A host of one cell is preferred
+# unless its own variance is this many times the leader's.
+ONE_CELL_GAIN = 16.0
 FINE_ENOUGH = 4  # Boxes compete with other samplers only if there can be this many along every axis.
 
 
@@ -86,7 +89,9 @@ class SubdivisionOfLeader(Subdivision):
     """Boxes inside the best sampler so far, in few dimensions only."""
 
     def start(self, context: Context) -> Partition | None:
-        leader, planned = context.leader, context.stage_size
+        close = [each for each, variance in context.standings if variance <= ONE_CELL_GAIN * context.leader_variance]
+        leader = next((each for each in close if _is_one_cube(each)), context.leader)
+        planned = context.stage_size
         if any(context.tolerance):  # Boxes are cheap to learn, so they may plan beyond the stage.
             planned = int(np.clip(context.evals_ahead, planned, LOOK_AHEAD * planned))
         size = min(int(planned**0.75), ROUND_NUMBERS * 2 // numbers_a_point(context.task), context.evals_left // 4)
@@ -100,6 +105,12 @@ class SubdivisionOfLeader(Subdivision):
         if isinstance(leader, Cube):
             return _refined(context, replace(state, rounds=3), _in_cube(context.survey.uniform))
         return state
+
+
+def _is_one_cube(sampler: Sampler) -> bool:
+    return (
+        isinstance(sampler, Boxes) or len((sampler.host if isinstance(sampler, BoxesWithin) else sampler).shares) == 1
+    )
 
 
 def _in_cube(sample: Sample) -> Inputs:

@@ -13,6 +13,7 @@ import numpy as np
 
 from ...problems.integral import Integral
 from ...records import Array, Integers
+from ..axis_map import AxisMap
 from ..sample import Sample
 from ..sampler import Drawn, Layout, Sampler
 from .partition import Boxes
@@ -64,5 +65,8 @@ class BoxesWithin(Sampler, kind="boxes_within"):
         return replace(drawn, weights=drawn.weights.times(volume), layout=layout, rows=rows)
 
     def log_density(self, problem: Integral, points: Sample) -> Array:
-        """Return the host's density, as its map may have no inverse. Every box keeps a share of that, by its floor."""
-        return self.host.log_density(problem, points)
+        """Only an axis map has an inverse. Another host's own density stands in, of which every box keeps a share."""
+        log_density = self.host.log_density(problem, points)
+        if not isinstance(self.host, AxisMap):
+            return log_density
+        return log_density + self.partition.log_density(problem, replace(points, u=self.host.preimages(points.u)))

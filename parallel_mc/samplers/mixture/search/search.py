@@ -108,7 +108,8 @@ class Search(Record):
             maxima = at_scores(domain, scores_at(domain, sample, which), np.full(len(which), POINT_WIDTH))
             search = replace(self, lines=None)._joined_by(context, _optimisers(maxima))
         else:
-            excess = None if model is None else model.excess(context.problem, sample)
+            known = model or self._exact_model(context)
+            excess = None if known is None else known.excess(context.problem, sample)
             optimisers = moved(self.optimisers, sample, domain, excess)
             if self.rounds == 1:
                 optimisers = [replace(each.fallback or each, has_stopped=True) for each in optimisers]
@@ -120,14 +121,17 @@ class Search(Record):
         found = self._worth_keeping(context, [*self.modes, *(each.fallback or each for each in self.optimisers)])
         if not found:
             return Findings(None)
-        log_masses = np.array([each.log_mass for each in found])
-        log_mass = float(log_sum(log_masses))
-        modes = replace(Gaussians.stacked([each.gaussian for each in found]), weights=exp(log_masses - log_mass))
-        has_weight = self.model is None or bool(log_masses.max() > self.model.log_mass + SLIGHT)
+        modes, log_mass = _weighted(found)
+        has_weight = self.model is None or max(each.log_mass for each in found) > self.model.log_mass + SLIGHT
         log_shares = Chart.all_open(context.domain).log_base(modes.means.T) + modes.log_widths
         log_hits = log_shares + context.dimensions * LOG_ROOT_2PI + math.log(len(_survey(context).uniform))
         are_hidden = bool(log_hits.min() < math.log(FEW_HITS))
         return Findings(modes, log_mass, all(each.is_exact for each in found), are_hidden, has_weight)
+
+    def _exact_model(self, context: Context) -> Model | None:
+        """Return a model of the modes found so far that are exactly Gaussian. No optimiser need climb those again."""
+        exact = [each for each in self.modes if each.is_exact]
+        return Model.with_modes(context, None, *_weighted(exact), exact=True) if exact else None
 
     def _joined_by(self, context: Context, starts: list[Optimiser]) -> Search:
         is_seen = _survey(context).effective_points > WELL_SEEN * context.dimensions
@@ -159,6 +163,14 @@ class Search(Record):
         most_unconverged = max(LEAST_STARTS, UNCONVERGED_TERMS // context.dimensions**2)
         ranked = enumerate(kept[: self.MOST_MODES])
         return [each for rank, each in ranked if each.has_converged or rank < most_unconverged]
+
+
+def _weighted(optimisers: Sequence[Optimiser]) -> tuple[Gaussians, float]:
+    """Return their Gaussians, weighted by their masses, and the logarithm of their mass in all."""
+    log_masses = np.array([each.log_mass for each in optimisers])
+    log_mass = float(log_sum(log_masses))
+    gaussians = Gaussians.stacked([each.gaussian for each in optimisers])
+    return replace(gaussians, weights=exp(log_masses - log_mass)), log_mass
 
 
 def _survey(context: Context) -> Survey:

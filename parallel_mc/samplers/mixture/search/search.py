@@ -33,7 +33,7 @@ from .proposals import LocalProposals
 from .scales import Scales, at_named_peaks, on_modes
 from .starts import around, at_scores, local_peaks, scores_at, surprises
 
-LEAST_POINTS, MOST_POINTS = 12, 96  # An optimiser gets between so many points for each dimension in a round.
+LEAST_POINTS, MOST_POINTS = 12, 48  # An optimiser gets between so many points for each dimension in a round.
 LEAST_STEPS = 9  # Unless the budget allows one optimiser so many rounds, it is better spent on other families.
 LEAST_STARTS = 6  # A first search has at least so many, because in many dimensions no point of a survey stands out.
 UNEXPLAINED_STARTS = 5  # A later search starts from up to so many points of each sample.

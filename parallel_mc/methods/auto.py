@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
 
 from ..engine.method import Method, Solver
 from ..problems.base import Problem
@@ -17,7 +16,7 @@ class Auto(Method):
     name = "auto"
     solves = (Problem,)
 
-    def for_problem(self, problem: Any) -> Solver:
+    def for_problem(self, problem: Problem) -> Solver:
         """Only the code for this kind of problem is loaded."""
         if isinstance(problem, Integral):
             from .integrals.costly import CostlyIntegral

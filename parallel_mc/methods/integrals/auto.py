@@ -9,6 +9,7 @@ from ...engine.method import Probe
 from ...engine.plan import Task
 from ...problems.channel_check import check_channels
 from ...problems.failure import Failure
+from ...problems.integral import Integral
 from ...samplers.boxes.subdivision import SubdivisionOfLeader
 from ...samplers.channels.mix import ChannelMix
 from ...samplers.exploration import Exploration
@@ -75,7 +76,7 @@ class AutoIntegral(IntegralMethod):
             return sampler.quantiles
         return MultiChannel().reused(task, sampler) if isinstance(sampler, ChannelMix) else sampler
 
-    def probe(self, problem: Any, seed: int, cap: int) -> Probe:
+    def probe(self, problem: Integral, seed: int, cap: int) -> Probe:
         check_channels(problem.channels, problem.domain)
         return super().probe(problem, seed, cap)
 

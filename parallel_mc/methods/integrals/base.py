@@ -32,6 +32,7 @@ from ...samplers.exploration import Exploration, is_peaked
 from ...samplers.failure.reach import within_reach
 from ...samplers.family import Outcome
 from ...samplers.mixture.chain import fitted_to_chain
+from ...samplers.mixture.family import MixtureFamily
 from ...samplers.pool import Pool
 from ...samplers.sampler import Cube, Sampler
 from .ends import inspected, share_beyond_floats
@@ -57,9 +58,10 @@ class IntegralMethod(Solver):
     only_own_sampler: ClassVar[bool] = True  # If True, only the candidate that has the method's name can win.
 
     def plan(self, task: Task, state: IntegralState, budget: Budget) -> tuple[IntegralState, Plan | None]:
+        """Return the next round: one of training while a stage explores, fits and chooses, and else one that counts."""
         state = self.decide(task, state, budget)
         if state.is_training:
-            stage, setting = state.stage or self._first_step(task, state, budget), self.setting(task, state, budget)
+            stage, setting = state.stage or self._new_stage(task, state, budget), self.setting(task, state, budget)
             with one_thread():
                 for step in (Stage.explore, Stage.fit, Stage.choose):
                     stage, training_round = step(stage, setting)
@@ -114,37 +116,46 @@ class IntegralMethod(Solver):
 
     def start(self, task: Task, budget: Budget, trained: Any) -> IntegralState:
         domain = task.problem.domain
-        size = min(budget.left, self.first_stage_size(task)) if budget.open_ended else budget.left
+        size = min(budget.wanted, self.first_stage_size(task)) if budget.open_ended else budget.left
         done = budget.estimate.samples if budget.estimate else 0  # The probe counts under crude.
         state = IntegralState(self.untrained(task, size), domain.dimensions, size, done=done)
-        if trained is not None:
-            state = self._warmed(task, state, budget, trained)
+        if isinstance(trained, np.ndarray):
+            state = self._from_chain(task, state, budget, trained)
+        elif trained is not None:
+            state = self._from_run(task, state, budget, trained)
         return replace(state, is_training=bool(state.stage_size and self.families(task, state)))
 
-    def _warmed(self, task: Task, state: IntegralState, budget: Budget, trained: Any) -> IntegralState:
-        """Return the first state of a run that starts from another run's last state, or from (d, n) points."""
-        if isinstance(trained, np.ndarray):
-            with one_thread():
-                model, sampler = fitted_to_chain(task.problem.domain, trained)
-            warm = replace(state, sampler=sampler if self.seeks_peaks else state.sampler, models=(model,), is_warm=True)
-            if all(family.name != "mixture" for family in self.families(task, warm)):
-                raise InputError(f"{self.name} cannot start from points: use auto, mixture, vegas or adaptive")
-            return replace(warm, stage_size=min(SEARCH_STAGE, budget.left)) if budget.open_ended else warm
-        if not isinstance(trained, IntegralState) or not self._can_reuse(trained.sampler):
+    def _from_chain(self, task: Task, state: IntegralState, budget: Budget, points: Array) -> IntegralState:
+        """Return the first state of a run that starts from (d, n) points of the user's."""
+        with one_thread():
+            model, sampler = fitted_to_chain(task.problem.domain, points)
+        state = replace(state, sampler=sampler if self.seeks_peaks else state.sampler, models=(model,), is_warm=True)
+        if not any(isinstance(family, MixtureFamily) for family in self.families(task, state)):
+            raise InputError(f"{self.name} cannot start from points: use auto, mixture, vegas or adaptive")
+        return replace(state, stage_size=min(SEARCH_STAGE, budget.wanted)) if budget.open_ended else state
+
+    def _from_run(self, task: Task, state: IntegralState, budget: Budget, other: Any) -> IntegralState:
+        """Return the first state of a run that starts from the last state of another."""
+        if not isinstance(other, IntegralState) or not self._can_reuse(other.sampler):
             raise InputError(f"start_from holds no sampler that {self.name} can use: give it a result of that method")
-        if trained.dimensions != state.dimensions:
+        if other.dimensions != state.dimensions:
             raise InputError(
-                f"start_from was trained in {trained.dimensions} dimensions, but this has {state.dimensions}"
+                f"start_from was trained in {other.dimensions} dimensions, but this has {state.dimensions}"
             )
-        if not trained.sampler.reusable:
+        if not other.sampler.reusable:
             return state
         size = state.stage_size
-        if budget.open_ended:
-            size = min(max(size, min(trained.stage_size, SEARCH_STAGE)), budget.left)
-        spread = trained.spread if 2 * trained.stage_size >= size else math.inf  # A larger stage can train it further.
-        sampler, models = self.reused(task, trained.sampler), trained.models if self.seeks_peaks else ()
-        notes = {name: note for name, note in trained.notes.items() if name != "race"}
-        return replace(state, sampler=sampler, stage_size=size, models=models, is_warm=True, spread=spread, notes=notes)
+        if budget.open_ended:  # What the other run needed, this one probably needs too.
+            size = min(max(size, min(other.stage_size, SEARCH_STAGE)), budget.wanted)
+        return replace(
+            state,
+            sampler=self.reused(task, other.sampler),
+            stage_size=size,
+            models=other.models if self.seeks_peaks else (),
+            is_warm=True,
+            spread=other.spread if 2 * other.stage_size >= size else math.inf,  # A larger stage can train it further.
+            notes={name: note for name, note in other.notes.items() if name != "race"},
+        )
 
     def _can_reuse(self, sampler: Sampler) -> bool:
         return self.reuses is None or sampler.method in self.reuses
@@ -155,8 +166,10 @@ class IntegralMethod(Solver):
             return state
         budget = budget if state.done else replace(budget, estimate=None)
         doubt = "" if budget.estimate is None else self.doubt(task, state, budget.estimate)
-        if not doubt and budget.estimate and self.seeks_peaks and budget.shortfall > 1:
-            doubt = "the weights have a heavy tail" * bool(telling_tail_index(budget.estimate).min() < HEAVY_TAIL)
+        # A heavy tail keeps the error from falling. It does not hold up a run that has met its goal, which then warns.
+        is_unmet = self.seeks_peaks and budget.shortfall > 1
+        if not doubt and is_unmet and budget.estimate and telling_tail_index(budget.estimate).min() < HEAVY_TAIL:
+            doubt = "the weights have a heavy tail"
         size = next_stage(budget, state.stage_size, bool(doubt), 1.5 if self.sobol else 2)
         due = replace(state, stage_size=size, is_training=True)
         if not size or not self.families(task, due):
@@ -171,7 +184,7 @@ class IntegralMethod(Solver):
             return ""
         if self.seeks_peaks and state.stage_size < SEARCH_STAGE and is_peaked(estimate):
             return "the integrand is peaked, and has not been searched"
-        return "a part of the integral may be missing" * bool(state.lost_regions(estimate, ""))
+        return "a part of the integral may be missing" if state.lost_regions(estimate, "") else ""
 
     def has_converged(self, task: Task, state: IntegralState, estimate: Estimate) -> bool:
         if state.is_training or (state.done < DOUBTED_SAMPLES and state.sampler.doubts(estimate)):
@@ -182,43 +195,33 @@ class IntegralMethod(Solver):
         only = self.name if self.only_own_sampler else None
         return Setting(task, budget, self.explorers(task, state), self.families(task, state), only, self.sobol)
 
-    def _first_step(self, task: Task, state: IntegralState, budget: Budget) -> Stage:
+    def _new_stage(self, task: Task, state: IntegralState, budget: Budget) -> Stage:
         """Return a new stage, which starts from all that the run has learned."""
         size, race = min(state.stage_size, budget.left), Race()
-        earlier = [self.untrained(task, size), *state.models]
+        earlier = [self.untrained(task, size)]
         if state.done or (state.is_warm and not isinstance(state.sampler, Cube)):
             sampler = self.reused(task, state.sampler)
             handicap = time_handicap(task, budget, sampler) / (FAR_BETTER if state.done and budget.inherited else 1)
             race = race.entered(EARLIER, sampler, handicap)
-            earlier[1:1] = [sampler] * self._can_reuse(sampler)
+            if self._can_reuse(sampler):
+                earlier.append(sampler)
         seen = budget.estimate if state.done else None
         expects_peaks = self.expects_peaks(task, state) or bool(seen and is_peaked(seen))
-        former_spread = math.inf if state.done or (any(budget.tolerance) and self.seeks_peaks) else state.spread
-        return Stage(size, race, state.pool or Pool(), tuple(earlier), expects_peaks, former_spread=former_spread)
+        # Under a tolerance, the work ahead says better than the former variance whether a reused sampler will do.
+        is_judged_by_goal = self.seeks_peaks and any(budget.tolerance)
+        former_spread = math.inf if state.done or is_judged_by_goal else state.spread
+        return Stage(
+            size, race, state.pool or Pool(), (*earlier, *state.models), expects_peaks, former_spread=former_spread
+        )
 
     def with_winner(self, task: Task, state: IntegralState, stage: Stage, setting: Setting) -> IntegralState:
         """Return the state after a stage. The samples so far go on counting only if their sampler has won again."""
-        race, winner = stage.race, stage.winner(setting)
-        entry = race.entries.get(winner or EARLIER)
-        references = {name if name != EARLIER else "the earlier sampler": trial for name, trial in race.trials.items()}
-        notes = dict(stage.details)
-        if len(race.scores) > 1 and not self.only_own_sampler:
-            notes["race"] = race.predicted_errors()
-        replaced = tuple(model for model in state.models if type(model) not in map(type, stage.models))
-        common: dict[str, Any] = {
-            "is_training": False, "stage": None, "pool": stage.pool.thinned(), "models": (*replaced, *stage.models),
-            "references": references, "audit": entry and entry.audit, "doubts": stage.warnings,
-            "is_unsure": stage.may_have_missed, "log": (*state.log, *stage.rows(winner)),
-        }  # fmt: skip
-        if entry is None or winner == EARLIER:
-            return replace(state, **common, notes=state.notes | {name: notes[name] for name in notes.keys() & {"race"}})
-        if state.done and (estimate := setting.budget.estimate):
-            references["the earlier sampler"] = estimate.pooled()
-            outcome = f"The {state.done:,} samples of the earlier sampler no longer count, as the new one does better."
-            common["log"] += (("set aside", 0, outcome),)
-        notes |= {} if self.only_own_sampler else {"chosen": winner}
-        new = IntegralState(entry.sampler, state.dimensions, state.stage_size, is_warm=state.is_warm, notes=notes)
-        return replace(new, **common)
+        winner = stage.winner(setting)
+        after = state.after_stage(stage, winner, setting.budget.estimate)
+        notes: dict[str, Any] = {} if winner in (None, EARLIER) else {"chosen": winner}
+        if len(stage.race.scores) > 1:
+            notes["race"] = stage.race.predicted_errors()
+        return after if self.only_own_sampler else replace(after, notes=after.notes | notes)
 
     def count(self, task: Task, state: IntegralState, budget: Budget) -> tuple[IntegralState, Design | None]:
         """Return the next round that counts, or None if no worthwhile one fits in the budget."""
@@ -241,10 +244,10 @@ class IntegralMethod(Solver):
     def sobol(self) -> bool:
         return self.options().get("points", "sobol") == "sobol"
 
-    def least_evals(self, problem: Any) -> int:
+    def least_evals(self, problem: Integral) -> int:
         return LEAST_PROBE + (4 * least_replicates(problem, open_ended=True) if self.sobol else 4)
 
-    def probe(self, problem: Any, seed: int, cap: int) -> Probe:
+    def probe(self, problem: Integral, seed: int, cap: int) -> Probe:
         counts = self.counts_probe and not self.sobol
         return probe_integral(problem, seed, cap - self.least_evals(problem), counts=counts)
 

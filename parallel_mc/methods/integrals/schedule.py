@@ -57,7 +57,7 @@ PAYOFF = 3.0  # A family runs only if the work ahead is this many times its own 
 def evals_left(step: str, size: int, own_spent: int, stage_spent: int, budget: Budget) -> int:
     """Return what a step may still spend, given the stage's size and what the step and the stage have spent."""
     share = STEPS.get(step, OTHER_STEP).share
-    in_all = max(share, TRAINING_SHARE) * (stage_spent + budget.left) - stage_spent
+    in_all = max(share, TRAINING_SHARE) * (stage_spent + budget.wanted) - stage_spent
     return int(min(share * size - own_spent, in_all, budget.left // 2))
 
 

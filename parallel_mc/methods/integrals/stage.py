@@ -91,9 +91,8 @@ class Stage(Record):
         stage, context = self, self.context(setting, "choose")
         if not self.race.is_final:
             race = self.race.judged(context)
-            may_repay = repays(
-                0.0, USUAL_ROUNDS * context.size, race.evals_ahead(context), setting.task, setting.budget
-            )
+            ahead = race.evals_ahead(context)
+            may_repay = repays(0.0, USUAL_ROUNDS * context.size, ahead, setting.task, setting.budget)
             stage = replace(self, race=race.with_finals(context, self.eligible(setting) if may_repay else []))
         stage, plan = stage._try_candidates(setting)
         if plan is None and (winner := stage.winner(setting)) and winner not in stage.race.audited:
@@ -102,10 +101,12 @@ class Stage(Record):
 
     def during(self, plan: Plan, budget: Budget) -> Stage:
         """Return the stage while this round is under way."""
-        after = replace(budget, spent=budget.spent + plan.evals, left=budget.left - plan.evals, estimate=None)
+        left, wanted = budget.left - plan.evals, budget.wanted - plan.evals
+        after = replace(budget, spent=budget.spent + plan.evals, left=left, wanted=wanted, estimate=None)
         return replace(self, budget=after)
 
     def after(self, setting: Setting, outcome: Outcome) -> Stage:
+        """Return the stage after a round, which was a family's if one has the turn, and else a candidate's trial."""
         pool = self.pool.with_round(outcome.sample) if outcome.has_sample and outcome.plan.estimates else self.pool
         stage = replace(self, pool=pool, spent=self.spent + outcome.plan.evals, race=replace(self.race, audited=()))
         if (turn := self.turn) is None:
@@ -138,6 +139,7 @@ class Stage(Record):
         return (*self.log, ("choose", self.spent - sum(evals for _, evals, _ in self.log), outcome))
 
     def context(self, setting: Setting, step: str) -> Context:
+        """Return what the step of this name may know, and may spend."""
         budget, own_spent = setting.budget, self.turn.evals if self.turn and self.turn.name == step else 0
         left = evals_left(step, self.size, own_spent, self.spent, budget)
         context = Context(
@@ -186,7 +188,10 @@ class Stage(Record):
         return replace(self, turn=Turn(family.name, state))
 
     def _may_repay(self, setting: Setting, family: Family[Any], context: Context) -> bool:
-        """The one rule for all families: is enough work left for the leader that a better sampler could repay?"""
+        """Return whether the leader has so much work ahead that a better sampler could repay this family's cost.
+
+        This is the one rule for all families. Under a fixed budget it holds unless another run's sampler still fits.
+        """
         trial = None if context.is_leader_doubted else self.race.trials.get(EARLIER)
         if trial and trial.magnitude.any() and spread_of(trial) <= STILL_FITS * self.former_spread + 0.1 < math.inf:
             return False

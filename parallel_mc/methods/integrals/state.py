@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from ...engine.diagnostics import saw_less
@@ -16,7 +16,9 @@ from ...samplers.sampler import Sampler
 from ...samplers.true_values import TrueValues
 from .ends import beyond_floats
 from .production import Nets
-from .stage import Row, Stage
+from .stage import EARLIER, Row, Stage
+
+EARLIER_SAMPLER = "the earlier sampler"
 
 
 @dataclass(frozen=True)
@@ -50,6 +52,33 @@ class IntegralState(Record, kind="integral_state"):
         """The progress display shows this remark, which a family in training or the sampler may offer."""
         turn = self.stage and self.stage.turn
         return getattr(turn.state if turn else self.sampler, "standing", "")
+
+    def after_stage(self, stage: Stage, winner: str | None, counted: Estimate | None) -> IntegralState:
+        """Return the state once a stage has chosen its winner. `counted` is from the samples that count so far."""
+        entry, log = stage.race.entries.get(winner or EARLIER), (*self.log, *stage.rows(winner))
+        references = {EARLIER_SAMPLER if name == EARLIER else name: trial for name, trial in stage.race.trials.items()}
+        state = self
+        if entry is not None and winner not in (None, EARLIER):
+            state = IntegralState(
+                entry.sampler, self.dimensions, self.stage_size, is_warm=self.is_warm, notes=stage.details
+            )
+            if self.done and counted is not None:  # These samples are set aside, but what they showed is not.
+                references[EARLIER_SAMPLER] = counted.pooled()
+                outcome = f"The {self.done:,} earlier samples no longer count, as the new sampler does better."
+                log += (("set aside", 0, outcome),)
+        renewed = {type(model) for model in stage.models}
+        return replace(
+            state,
+            is_training=False,
+            stage=None,
+            pool=stage.pool.thinned(),
+            models=(*(model for model in self.models if type(model) not in renewed), *stage.models),
+            log=log,
+            references=references,
+            audit=None if entry is None else entry.audit,
+            doubts=stage.warnings,
+            is_unsure=stage.may_have_missed,
+        )
 
     def lost_regions(self, estimate: Estimate, remedy: str) -> list[str]:
         """Return the clearest sign from training that the samples which count miss a part of the integral."""

@@ -23,10 +23,11 @@ class Auto(Method):
 
             return CostlyIntegral()
         from ..problems.nested import Nested
+        from ..problems.walk import Walk
         from .paths.learning import Learning
         from .paths.multiple import AutoNested
         from .paths.windowed import Windowed
 
         if isinstance(problem, Nested):
             return AutoNested().for_problem(problem)
-        return Learning() if problem.importance_map else Windowed()
+        return Learning() if isinstance(problem, Walk) and problem.importance_map else Windowed()

@@ -21,11 +21,12 @@ from ...outputs.samples import PrioritySampling
 from ...problems.failure import Failure
 from ...problems.integral import Integral
 from ...records import Record
+from ...scale import LN2
 from ..family import Context, Family, Outcome, Proposal
 from ..sampler import Cube, Sampler
 from .effort import ROUND
 from .following import systematic
-from .learning import effort, first_emulator, generator, learned, may_control, refined, true_values
+from .learning import effort, first_emulator, generator, has_grown, learned, may_control, refined, true_values
 from .proposal import fitted_proposal
 from .search import Search
 from .seeds import around_peaks
@@ -34,10 +35,11 @@ from .tempering import Tempering
 from .two_phase import CORRECTING, WEIGHING, TwoPhase
 from .widening import Widening
 
-GROWTH = 1 / 3  # A round that refines the emulator adds this share to the true values.
+GROWTH = 0.4  # A round that refines the emulator adds this share to the true values.
 USUAL_VARIANCE = 0.1  # The relative variance of one call, until a trial has shown it.
 MOST_DOUBT = 0.5  # An emulator whose expected error is above this share of its mass is a poor one.
-HOPELESS = 2.0  # Training stops if the emulator's variance is so many times the leader's after a round of its own.
+OTHERS_WORTH = 0.25  # A point that another sampler chose teaches the emulator this much of what its own choice does.
+FIRST_SLACK = 4.0  # After its first round the emulator goes on unless its variance is so many times the leader's.
 # With more calls ahead than the first number, the other families can afford to compete. With fewer than the second in
 # the stage, they would do no better than an emulator that is in doubt.
 ENOUGH_FOR_ALL, TOO_FEW_FOR_OTHERS = 2**16, 2**13
@@ -50,6 +52,7 @@ class Training(Record):
     sampler: TwoPhase | None = None  # Once the search is over, this draws as the rounds that count would.
     trial: Estimate | None = None  # This is from the last round of such a sampler.
     refinements: int = 0
+    needs_test: bool = False  # True if the last fit has changed the emulator too much to be trusted unseen.
     calls: int = 0
     test: dict[str, Any] = field(default_factory=dict)  # This has the last fresh values, and their predictions.
 
@@ -88,10 +91,11 @@ class Emulating(Family[Training]):
             return context.round(state.seeds[0], 2 * ROUND, replicates=0)
         if state.search and not state.search.is_over:
             return context.round(*state.search.next_round(context), replicates=1)
-        if state.sampler is None or not self._repays(context, state):
+        if state.sampler is None or not (state.needs_test or _repays(context, state)):
             return None
-        count = len(true_values(context))
-        wanted = GROWTH * count if state.trial else min(GROWTH * count, max(context.size, 4 * ROUND))
+        wanted = max(context.size, 8 * ROUND) if state.trial is None else GROWTH * _worth(context, state)
+        if state.trial and not _repays(context, state):
+            wanted = ROUND
         return context.round(state.sampler, effort(context).round(min(wanted, context.evals_left - ROUND)))
 
     def update(self, context: Context, state: Training, outcome: Outcome) -> Training:
@@ -111,12 +115,13 @@ class Emulating(Family[Training]):
         if _is_hopeless(context, state):
             return state
         tested = replace(drawn_by, emulator=drawn_by.emulator.after_test(context.problem, seen, calls))
-        return replace(state, sampler=_for_counting(context, refined(context, tested), outcome.estimate))
+        sampler = _for_counting(context, refined(context, tested), outcome.estimate)
+        return replace(state, sampler=sampler, needs_test=has_grown(sampler, drawn_by) and not state.needs_test)
 
     def finish(self, context: Context, state: Training) -> Proposal:
         search, sampler, trial = state.search, state.sampler, state.trial
         doubt = search.doubt() if search else ""
-        if search and doubt and context.stage_size >= TOO_FEW_FOR_OTHERS:
+        if doubt and context.stage_size >= max(TOO_FEW_FOR_OTHERS, 4 * state.calls):
             return Proposal(f"The other samplers take over, as {doubt}.")
         if search and sampler is None and (found := search.cut_short(context)):
             sampler = _for_counting(context, found, trial)
@@ -138,26 +143,36 @@ class Emulating(Family[Training]):
             warnings=(warning,) if doubt else (),
         )
 
-    def _repays(self, context: Context, state: Training) -> bool:
-        """The variance falls about in inverse proportion to the true values, so half of all calls should train."""
-        if state.trial is None:
-            return True
-        count = len(true_values(context))
-        return not _is_hopeless(context, state) and count * (1 + GROWTH / 2) < _calls_ahead(context, state)
+
+def _repays(context: Context, state: Training) -> bool:
+    """The variance falls about in inverse proportion to the training calls, so as many should train as will count."""
+    if state.trial is None:
+        return True
+    return not _is_hopeless(context, state) and _worth(context, state) * (1 + GROWTH) < _calls_ahead(context, state)
+
+
+def _worth(context: Context, state: Training) -> float:
+    """Return how many calls of its own choice the emulator's true values are worth."""
+    return state.calls + OTHERS_WORTH * max(len(true_values(context)) - state.calls, 0)
 
 
 def _is_hopeless(context: Context, state: Training) -> bool:
     """The first fit rests on other samplers' points, so it is given more slack."""
     if state.search is not None or state.trial is None:
         return False
-    variance = _relative_variance(state.trial) / context.stage_size
-    return variance > context.leader_variance * HOPELESS * (3 if state.refinements == 1 else 1)
+    # The control variate makes the terms smaller, so their variance is taken relative to the integral of |f|.
+    variance = _relative_variance(state.trial, state.sampler) / context.stage_size
+    return variance > context.leader_variance * (FIRST_SLACK if state.refinements == 1 else 1)
 
 
-def _relative_variance(trial: Estimate) -> float:
+def _relative_variance(trial: Estimate, sampler: TwoPhase | None = None) -> float:
     """Return that of one call, as a geometric mean over the components, as the race takes it."""
+    sizes = trial.magnitude.copy()
+    if sampler is not None and sampler.is_controlled:
+        log_sizes = sampler.emulator.target.log_units - LN2 * trial.exponent
+        sizes = np.maximum(sizes, np.exp(np.minimum(log_sizes, 100)))
     seen = trial.magnitude > 0
-    relative = trial.variance[seen] * trial.samples / trial.magnitude[seen] ** 2
+    relative = trial.variance[seen] * trial.samples / sizes[seen] ** 2
     return float(np.exp(np.log(relative + 1e-30).mean())) if seen.any() else math.inf
 
 
@@ -179,7 +194,6 @@ def _for_counting(context: Context, sampler: TwoPhase, trial: Estimate | None) -
     is_controlled = may_control(context, sampler.emulator)
     if searches_alone(context.problem):  # The correction of a poor emulator could make the estimate negative.
         is_controlled &= variance < 1 and sampler.log_totals[1] < sampler.log_totals[0] + math.log(MOST_DOUBT)
-    group = effort(context).group(max(sampler.spread, 1) / max(variance, 1e-12 if is_controlled else USUAL_VARIANCE))
-    return replace(
-        sampler, group=group, mix=CORRECTING if is_controlled else WEIGHING, is_controlled=bool(is_controlled)
-    )
+    expected = min(variance, 1) + 1e-12 if is_controlled else USUAL_VARIANCE
+    group, mix = effort(context).group(max(sampler.spread, 1) / expected), CORRECTING if is_controlled else WEIGHING
+    return replace(sampler, group=group, mix=mix, is_controlled=bool(is_controlled))

@@ -13,8 +13,8 @@ from ..weights import effective_size, exp, log_sum, tempered
 from .model import Emulator
 from .proposal import Proposal, fitted_proposal
 
-KEPT = 2**11, 6000  # The range of the points in one fit of the mixture. More let it fit closer, and cost time.
-MOST_STEPS = 8
+DRAWN_FOR_EACH = 4  # So many points are emulated for each one to which the mixture is fitted.
+MOST_STEPS = 6  # Where the emulator's mass has moved far, the proposal takes several steps to follow it.
 LEAST_SHARE = 0.3  # Of an equal share, which a cluster keeps however little mass it has.
 FADED = 1e-5  # A cluster is given up once its share of the defence has fallen below this.
 ANCHOR_WIDTHS = 0.6, 0.15  # Of the components around a single point, relative to the nearest component.
@@ -30,8 +30,8 @@ class Population:
     logs: Array  # (3, n) of their weights for the emulator's mass, doubt and defence
 
     @staticmethod
-    def drawn(domain: Domain, emulator: Emulator, proposal: Proposal, rng: np.random.Generator) -> Population:
-        y, log_volume, components, _ = proposal.draw(domain, 4 * _kept(domain), rng)
+    def drawn(domain: Domain, emulator: Emulator, proposal: Proposal, kept: int, rng: np.random.Generator) -> Population:
+        y, log_volume, components, _ = proposal.draw(domain, DRAWN_FOR_EACH * kept, rng)
         return Population(y, components, np.array(emulator(y)[1:]) + log_volume)
 
     @property
@@ -40,22 +40,16 @@ class Population:
         return log_sum(self.logs - log_sum(self.logs.T)[:, None]) - np.log(len(self.logs))
 
 
-def followed(domain: Domain, emulator: Emulator, proposal: Proposal, rng: np.random.Generator) -> Proposal:
+def followed(domain: Domain, emulator: Emulator, proposal: Proposal, kept: int, rng: np.random.Generator) -> Proposal:
     """Refit the proposal to its own weighted points, until those are many enough to have shown the emulator's shape."""
-    kept = _kept(domain)
     for step in range(MOST_STEPS):
-        population = Population.drawn(domain, emulator, proposal, rng)
+        population = Population.drawn(domain, emulator, proposal, kept, rng)
         chances = _chances_with_all_clusters_alive(population)
         points = population.y[:, systematic(chances, kept, rng)]
         proposal = fitted_proposal(domain, points, rng)
         if step and effective_size(exp(population.log_weights)) > kept / 4:
             break
     return proposal
-
-
-def _kept(domain: Domain) -> int:
-    """Return the number of points to which the mixture is fitted. Four times as many are emulated."""
-    return int(np.clip(200 * domain.dimensions, *KEPT))
 
 
 def systematic(chances: Array, count: int, rng: np.random.Generator) -> np.ndarray:

@@ -25,6 +25,7 @@ from .two_phase import EXPLORING, TwoPhase
 NEGLECTED, SURPRISING = 2, 3  # So many true points of either kind get components of their own in the next round.
 MOST_ATTENTION = 8.0  # A point that the emulator underrated is drawn up to so many more times into the fit.
 EXPLORING_GROUP = 256  # The rounds that explore need no exact first phase.
+GROWN = 0.2  # A fit whose mass has grown by more than this logarithm is not trusted until it has been tested.
 UNCOVERED = 7.0  # A sampler does not cover a point where its density is lower than it should be by this logarithm.
 
 
@@ -93,8 +94,10 @@ def learned(context: Context, emulator: Emulator, proposal: Proposal, leads: Lea
     rng, domain = generator(context, 1), context.domain
     attention = 1.0 if leads is None else leads.attention
     emulator = emulator.fitted(context.problem, true_values(context), attention, steps, rng)
-    proposal = followed(domain, emulator, proposal if leads is None else anchored(domain, proposal, leads.points), rng)
-    population = Population.drawn(domain, emulator, proposal, rng)
+    if leads is not None:
+        proposal = anchored(domain, proposal, leads.points)
+    proposal = followed(domain, emulator, proposal, effort(context).population, rng)
+    population = Population.drawn(domain, emulator, proposal, effort(context).population, rng)
     count = population.y.shape[1]
     log_totals = log_sum(population.logs.T) - np.log(count)
     spread = count / effective_size(exp(population.logs[0] - population.logs[0].max())) - 1
@@ -106,6 +109,12 @@ def refined(context: Context, sampler: TwoPhase) -> TwoPhase:
     count = len(true_values(context))
     steps = effort(context).steps(200 + count // 3, count // 2)
     return learned(context, sampler.emulator, sampler.proposal, Leads.of(context, sampler), steps).sampler
+
+
+def has_grown(sampler: TwoPhase, tested: TwoPhase) -> bool:
+    """Return whether a new fit has mass that the tested one lacked. It has either found a region, or run wild."""
+    masses = [each.log_totals[0] + each.emulator.target.log_units[0] for each in (sampler, tested)]
+    return bool(masses[0] > masses[1] + GROWN)
 
 
 def may_control(context: Context, emulator: Emulator) -> bool:

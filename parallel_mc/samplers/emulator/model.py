@@ -16,6 +16,7 @@ from .targets import Emulated, Target
 
 CHUNK = 1024  # So many points go through the network at once, which keeps its arrays in the cache.
 DECAYS = 10.0, 40.0  # The range of the weight decay in one fit. More smooths the fit, and blurs sharp features.
+MOST_DECAY = 0.15  # A long fit keeps up to this decay in each step, or its weights would grow until it ran wild.
 SHOWN = 512  # A test keeps at most so many pairs of values for the report's picture.
 
 
@@ -42,7 +43,8 @@ class Emulator(Record, kind="emulator"):
         targets = self.target.encoded(problem, seen)
         weights = self.target.relevance(targets) * attention
         # The sparser the points, the smoother the fit must be between them.
-        decay = float(np.clip(4 * len(seen.y), *DECAYS))
+        dimensions = len(seen.y)
+        decay = max(np.clip(4 * dimensions, *DECAYS) / steps, min((dimensions / 50) ** 2, MOST_DECAY))
         network = self.network.fitted(
             Examples(self.inputs(seen.y), targets, weights / weights.sum()), steps, decay, rng
         )

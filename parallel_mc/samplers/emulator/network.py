@@ -71,7 +71,7 @@ class Network(Record, kind="network"):
             gradients = _backward(layers, tape, _loss_gradient(outputs, targets.take(batch, axis=1)))
             rate = LEARNING_RATE * min((step + 1) / 20, 1 - step / steps)
             for layer, optimiser, gradient in zip(layers, optimisers, gradients, strict=True):
-                layer -= rate * (optimiser.direction(gradient) + decay / steps * layer)
+                layer -= rate * (optimiser.direction(gradient) + decay * layer)
         return Network(layers) if all(np.isfinite(layer).all() for layer in layers) else self
 
 

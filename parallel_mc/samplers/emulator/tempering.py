@@ -12,14 +12,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ...problems.chart import unit_of_open
 from ...records import Array
 from ..family import Context, Outcome
 from ..sampler import Cube, Sampler
-from ..weights import effective_size, exp, tempered
+from ..weights import effective_size, exp, highest, tempered
 from .effort import ROUND
 from .following import Population, count_modes, systematic
 from .inputs import Inputs
-from .learning import Leads, Lesson, effort, first_emulator, generator, learned, refined, true_values
+from .learning import Leads, Lesson, effort, first_emulator, generator, has_grown, learned, refined, true_values
 from .proposal import Proposal
 from .search import Search
 from .targets import Likelihood, log_sizes
@@ -30,6 +31,7 @@ SLOW_FROM, MOST_PASSES = 2, 4  # Passes are numbered from 0.
 USUAL_ROUNDS = 10  # Of a later pass. Its rounds shrink if the budget would not hold so many.
 SETTLED = 0.3  # A pass ends when the latest fit leaves this share of the previous sampler's calls effective.
 NEW_MASS = 0.03  # A pass has found something new if its predecessor lacked this share of the mass.
+PRESSING, MIRRORED = 0.1, 2  # Points within this many deviations of an end press on it, and so many are mirrored.
 PATIENCE = 10  # After so many rounds without progress the network evidently cannot follow the likelihood.
 OUTLYING, OUTLYING_ERRORS = 2.0, 12.0  # A logarithm is outlying if it exceeds the emulator's by both of these.
 MOST_HOLDS = 2  # An outlying value holds the power where it is, for at most so many rounds.
@@ -72,6 +74,8 @@ class Tempering(Search):
             return self._ended(context, lesson)
         stalls = 0 if power > 1.1 * self.power else self.stalls + 1
         state = replace(self, power=power, stalls=stalls, is_over=stalls >= PATIENCE)
+        if leads and self.number:
+            leads = replace(leads, points=np.hstack([leads.points, _across_seams(context, lesson)]))
         return replace(state, sampler=lesson.sampler, drawing=lesson.exploring(context, leads))
 
     def doubt(self) -> str:
@@ -81,12 +85,16 @@ class Tempering(Search):
             return "the emulator could not follow the likelihood"
         if self.found is None:
             return "the emulator's search had not reached the posterior"
+        if self.modes > 1:
+            return "the likelihood has several modes, and the emulator's search for more had not ended"
         return "no second search has confirmed the modes that the emulator found"
 
     def cut_short(self, context: Context) -> TwoPhase | None:
-        """An unfinished pass leaps to the power 1, with the help of what the last one found."""
-        if self.power == 1 or self.sampler is None:
-            return self.sampler
+        """An unfinished pass hands its points to the last one's emulator. The first leaps to the power 1."""
+        if self.sampler is None:
+            return None
+        if self.power == 1 or self.found:
+            return refined(context, self.sampler if self.power == 1 else self.found or self.sampler)
         return self._learned(context, 1.0, Leads.of(context, self.sampler)).sampler
 
     def _must_hold(self, leads: Leads, fresh: int) -> bool:
@@ -106,7 +114,7 @@ class Tempering(Search):
         else:
             proposal, emulator = self.sampler.proposal, self.sampler.emulator
             # The inputs are whitened by where the present emulator expects the mass at the new power.
-            population = Population.drawn(context.domain, emulator, proposal, rng)
+            population = Population.drawn(context.domain, emulator, proposal, effort(context).population, rng)
             logs = population.logs[0] + (power / self.power - 1) * emulator(population.y).mass
             points = population.y[:, systematic(tempered(logs, 200 + 20 * context.dimensions)[0], 4096, rng)]
             emulator = replace(emulator, target=target, inputs=Inputs.of(context.domain, points))
@@ -119,7 +127,9 @@ class Tempering(Search):
         is_confirmed = self.found is not None and lesson.overlap(context, self.found)[1] < NEW_MASS
         state = replace(self, sampler=lesson.sampler, modes=modes, stalls=0)
         if is_confirmed and (modes == 1 or self.number >= SLOW_FROM):
-            return replace(state, sampler=refined(context, lesson.sampler), is_over=True, has_converged=True)
+            sampler = refined(context, lesson.sampler)
+            sampler = lesson.sampler if has_grown(sampler, lesson.sampler) else sampler
+            return replace(state, sampler=sampler, is_over=True, has_converged=True)
         if self.number + 1 == MOST_PASSES:
             return replace(state, is_over=True)
         return state._next_pass(context, lesson.sampler)
@@ -128,6 +138,23 @@ class Tempering(Search):
         wanted = 2 * self.size if self.number < SLOW_FROM else self.size
         size = effort(context).round(min(wanted, context.evals_left / USUAL_ROUNDS))
         return replace(self, size=size, number=self.number + 1, power=0.0, drawing=None, found=found)
+
+
+def _across_seams(context: Context, lesson: Lesson) -> Array:
+    """Return (d, m) points at the opposite ends of bounded axes, where the mass presses against one end.
+
+    Such an axis is often an angle, and then the rest of the mode lies there. No path leads to it within the domain.
+    """
+    population, domain = lesson.population, context.domain
+    y = population.y[:, systematic(exp(population.logs[0] - population.logs[0].max()), 512, generator(context, 3))]
+    u = unit_of_open(domain, y)
+    is_bounded = np.isfinite(domain._ends()).all(axis=0)[:, None]
+    axes, points = np.nonzero(is_bounded & (np.minimum(u, 1 - u) < PRESSING * u.std(axis=1, keepdims=True)))
+    mirrored = y[:, points]
+    mirrored[axes, np.arange(len(axes))] *= -1
+    if not len(axes):
+        return mirrored
+    return mirrored[:, highest(-lesson.sampler.log_density_at(domain, mirrored), MIRRORED)]
 
 
 def _effective_share(logs: Array, log_volume: Array) -> float:

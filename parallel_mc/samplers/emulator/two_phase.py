@@ -56,7 +56,7 @@ class TwoPhase(Sampler, kind="two_phase"):
 
     method = "emulator"
     is_open = True
-    divisible = False
+    has_controls = True
     reusable = False
 
     def planned(self, design: Design) -> TwoPhaseDesign:

@@ -89,8 +89,8 @@ class CostlyIntegral(AutoIntegral):
         return replace(super().with_winner(task, state, stage, setting), cost=state.cost, true_values=state.true_values)
 
     def count(self, task: Task, state: IntegralState, budget: Budget) -> tuple[IntegralState, Design | None]:
-        """Under a tolerance, the rounds of an emulator grow slowly, so that few calls overshoot it."""
-        if not isinstance(state.sampler, TwoPhase):
+        """Under a tolerance, the rounds after an emulator's own search grow slowly, so that few calls overshoot it."""
+        if not _counts_at_random(task, state):
             return super().count(task, state, budget)
         size = max(FIRST_ROUND, state.done // 4)
         if not budget.open_ended:
@@ -104,10 +104,17 @@ class CostlyIntegral(AutoIntegral):
 
     def details(self, task: Task, state: IntegralState) -> dict[str, Any]:
         details, seen = super().details(task, state), state.true_values
+        if _counts_at_random(task, state):
+            details["points"] = "random"
         if seen is None:
             return details
         values = seen.values[0] if len(seen.values) == 1 else seen.values.T
         return details | {"evaluations": {"x": seen.x.T, "values": values}}
+
+
+def _counts_at_random(task: Task, state: IntegralState) -> bool:
+    """A few hundred calls need the error of independent terms. Sobol replicates pay only on longer runs."""
+    return isinstance(state.sampler, TwoPhase) and searches_alone(task.problem)
 
 
 def _may_emulate(task: Task, state: IntegralState) -> bool:

@@ -17,10 +17,11 @@ from ...engine.diagnostics import effective_samples
 from ...engine.estimate import Estimate
 from ...engine.goal import Goal
 from ...engine.plan import Plan
+from ...engine.tally import watched
 from ...outputs.samples import PrioritySampling
 from ...problems.failure import Failure
 from ...problems.integral import Integral
-from ...records import Record
+from ...records import Array, Record
 from ...scale import LN2
 from ..family import Context, Family, Outcome, Proposal
 from ..sampler import Cube, Sampler
@@ -39,7 +40,8 @@ GROWTH = 0.4  # A round that refines the emulator adds this share to the true va
 USUAL_VARIANCE = 0.1  # The relative variance of one call, until a trial has shown it.
 MOST_DOUBT = 0.5  # An emulator whose expected error is above this share of its mass is a poor one.
 OTHERS_WORTH = 0.25  # A point that another sampler chose teaches the emulator this much of what its own choice does.
-FIRST_SLACK = 4.0  # After its first round the emulator goes on unless its variance is so many times the leader's.
+# Training goes on unless the emulator's variance is so many times the leader's, after its first round and later.
+FIRST_SLACK, LATER_SLACK = 3.0, 0.8
 # With more calls ahead than the first number, the other families can afford to compete. With fewer than the second in
 # the stage, they would do no better than an emulator that is in doubt.
 ENOUGH_FOR_ALL, TOO_FEW_FOR_OTHERS = 2**16, 2**13
@@ -52,6 +54,7 @@ class Training(Record):
     sampler: TwoPhase | None = None  # Once the search is over, this draws as the rounds that count would.
     trial: Estimate | None = None  # This is from the last round of such a sampler.
     refinements: int = 0
+    has_lost: bool = False
     needs_test: bool = False  # True if the last fit has changed the emulator too much to be trusted unseen.
     calls: int = 0
     test: dict[str, Any] = field(default_factory=dict)  # This has the last fresh values, and their predictions.
@@ -111,9 +114,10 @@ class Emulating(Family[Training]):
             trial = outcome.estimate if isinstance(drawn_by, TwoPhase) or state.trial is None else state.trial
             sampler = _for_counting(context, search.sampler, trial) if search.sampler and is_ready else None
             return replace(state, search=search, sampler=sampler, trial=trial)
-        state = replace(state, trial=outcome.estimate, refinements=state.refinements + 1)
-        if _is_hopeless(context, state):
-            return state
+        has_lost = state.search is None and _loses(context, state, outcome)
+        state = replace(state, trial=outcome.estimate, refinements=state.refinements + 1, has_lost=has_lost)
+        if has_lost:
+            return replace(state, needs_test=False)
         tested = replace(drawn_by, emulator=drawn_by.emulator.after_test(context.problem, seen, calls))
         sampler = _for_counting(context, refined(context, tested), outcome.estimate)
         return replace(state, sampler=sampler, needs_test=has_grown(sampler, drawn_by) and not state.needs_test)
@@ -148,7 +152,7 @@ def _repays(context: Context, state: Training) -> bool:
     """The variance falls about in inverse proportion to the training calls, so as many should train as will count."""
     if state.trial is None:
         return True
-    return not _is_hopeless(context, state) and _worth(context, state) * (1 + GROWTH) < _calls_ahead(context, state)
+    return not state.has_lost and _worth(context, state) * (1 + GROWTH) < _calls_ahead(context, state)
 
 
 def _worth(context: Context, state: Training) -> float:
@@ -156,24 +160,21 @@ def _worth(context: Context, state: Training) -> float:
     return state.calls + OTHERS_WORTH * max(len(true_values(context)) - state.calls, 0)
 
 
-def _is_hopeless(context: Context, state: Training) -> bool:
-    """The first fit rests on other samplers' points, so it is given more slack."""
-    if state.search is not None or state.trial is None:
-        return False
-    # The control variate makes the terms smaller, so their variance is taken relative to the integral of |f|.
-    variance = _relative_variance(state.trial, state.sampler) / context.stage_size
-    return variance > context.leader_variance * (FIRST_SLACK if state.refinements == 1 else 1)
+def _loses(context: Context, state: Training, outcome: Outcome) -> bool:
+    """Return whether the leader does so much better than this trial that more training would be wasted."""
+    variance = _relative_variance(outcome.estimate, outcome.sample.log_means) / context.stage_size
+    return variance > context.leader_variance * (LATER_SLACK if state.refinements else FIRST_SLACK)
 
 
-def _relative_variance(trial: Estimate, sampler: TwoPhase | None = None) -> float:
-    """Return that of one call, as a geometric mean over the components, as the race takes it."""
-    sizes = trial.magnitude.copy()
-    if sampler is not None and sampler.is_controlled:
-        log_sizes = sampler.emulator.target.log_units - LN2 * trial.exponent
-        sizes = np.maximum(sizes, np.exp(np.minimum(log_sizes, 100)))
-    seen = trial.magnitude > 0
-    relative = trial.variance[seen] * trial.samples / sizes[seen] ** 2
-    return float(np.exp(np.log(relative + 1e-30).mean())) if seen.any() else math.inf
+def _relative_variance(trial: Estimate, log_sizes: Array | None = None) -> float:
+    """Return that of one call, as a geometric mean over the watched components, as the race takes it.
+
+    A control variate makes cancelling terms smaller, so the integrals of |f| may be given as the sizes instead.
+    """
+    watch = watched(len(trial.exponent))
+    sizes = trial.magnitude[watch] if log_sizes is None else np.exp(log_sizes - LN2 * trial.exponent[watch])
+    relative = trial.variance[watch][sizes > 0] * trial.samples / sizes[sizes > 0] ** 2
+    return float(np.exp(np.log(relative + 1e-30).mean())) if len(relative) else math.inf
 
 
 def _calls_ahead(context: Context, state: Training) -> float:

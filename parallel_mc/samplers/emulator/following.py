@@ -30,7 +30,9 @@ class Population:
     logs: Array  # (3, n) of their weights for the emulator's mass, doubt and defence
 
     @staticmethod
-    def drawn(domain: Domain, emulator: Emulator, proposal: Proposal, kept: int, rng: np.random.Generator) -> Population:
+    def drawn(
+        domain: Domain, emulator: Emulator, proposal: Proposal, kept: int, rng: np.random.Generator
+    ) -> Population:
         y, log_volume, components, _ = proposal.draw(domain, DRAWN_FOR_EACH * kept, rng)
         return Population(y, components, np.array(emulator(y)[1:]) + log_volume)
 

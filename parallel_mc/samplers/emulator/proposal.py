@@ -12,14 +12,18 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ...kernels.normal import to_normal
+from ...kernels.twins import GOLDEN, mix
 from ...points.sobol import sobol_points
 from ...problems.chart import Chart, open_of_scores
 from ...problems.domain import Domain
 from ...records import Array, Integers, Record
 from ..allocation import exact_counts
 from ..weights import exp, log, log_sum
+
+Keys = NDArray[np.uint64]
 
 FREEDOM = 8  # Of the t laws, and even. Fewer give heavier tails, and waste more points on a Gaussian peak.
 LEAST_BASE = 1 / 32  # The base density has at least this share, which bounds the weights.
@@ -56,12 +60,19 @@ class Proposal(Record, kind="proposal"):
         inverses = np.linalg.inv(self.roots)
         return np.concatenate([inverses, -inverses @ self.means[:, :, None]], axis=2).reshape(self.means.size, -1)
 
-    def draw(self, domain: Domain, count: int, rng: np.random.Generator, groups: int = 1) -> Proposed:
-        """Draw independent groups of `count` points. In each, a component has a fixed number of Sobol points."""
-        dimensions, counts = domain.dimensions, exact_counts(self.shares, count, 1)
+    def draw(self, domain: Domain, count: int, rng: np.random.Generator) -> Proposed:
+        return self.draw_groups(domain, count, fresh_keys(rng, 1), np.zeros(1, np.int64))
+
+    def draw_groups(self, domain: Domain, count: int, keys: Keys, places: Integers) -> Proposed:
+        """Draw a group of `count` points for each key. In each, a component has a fixed number of Sobol points.
+
+        The key chooses the scrambling, and the place says how many groups came before in the same sequences.
+        """
+        dimensions, counts, groups = domain.dimensions, exact_counts(self.shares, count, 1), len(keys)
         sizes = np.repeat(counts, groups)
-        bounds, keys = np.append(0, np.cumsum(sizes)), rng.integers(2**64, size=len(sizes), dtype=np.uint64)
-        u, offsets = sobol_points(keys, np.zeros_like(sizes), bounds, dimensions + FREEDOM // 2), bounds[::groups]
+        bounds, starts = np.append(0, np.cumsum(sizes)), np.outer(counts, places).ravel()
+        own_keys = mix(np.arange(1, len(counts) + 1, dtype=np.uint64)[:, None] * GOLDEN + keys).ravel()
+        u, offsets = sobol_points(own_keys, starts, bounds, dimensions + FREEDOM // 2), bounds[::groups]
         to_normal(y := u[:dimensions])
         stretch = np.sqrt(FREEDOM / (-2 * np.log(u[dimensions:].prod(axis=0))))
         for mean, root, start, stop in zip(self.means, self.roots, offsets, offsets[1:], strict=False):
@@ -96,6 +107,10 @@ class Proposal(Record, kind="proposal"):
         mine, theirs = (1 - share) * self.shares, share * other.shares
         shares = np.concatenate([mine[:-1], theirs[:-1], mine[-1:] + theirs[-1:]])
         return Proposal(np.vstack([self.means, other.means]), np.vstack([self.roots, other.roots]), shares)
+
+
+def fresh_keys(rng: np.random.Generator, count: int) -> Keys:
+    return rng.integers(2**64, size=count, dtype=np.uint64)
 
 
 def fitted_proposal(domain: Domain, points: Array, rng: np.random.Generator) -> Proposal:

@@ -3,7 +3,7 @@
 A group has M points from the proposal q, and point j is picked with the chance p_j. Then f / (q M p_j) at that point
 has the integral as its mean, however poor the emulator m is. That is resampled importance sampling (Talbot, Cline
 and Egbert 2005). With m as a control variate, the term is the group's mean of m / q, plus (f - m) / (q M p_j).
-Groups are independent, so the terms have an ordinary error, and the number of calls is fixed beforehand.
+Each call gives one term, so the error is an ordinary one, and the number of calls is fixed beforehand.
 """
 
 from __future__ import annotations
@@ -18,7 +18,8 @@ from ...engine.diagnostics import FEW_SAMPLES, effective_samples
 from ...engine.estimate import Estimate
 from ...engine.plan import Samples, Task
 from ...kernels.threads import one_thread
-from ...points.sets import Random
+from ...points.sets import Random, Sobol
+from ...points.sobol import scramblings
 from ...points.streams import stream
 from ...problems.chart import Chart
 from ...problems.domain import Domain
@@ -27,10 +28,10 @@ from ...records import Array, Integers
 from ...scale import LN2, exponent_for, shifted
 from ..design import Design
 from ..sample import Sample
-from ..sampler import Drawn, Layout, Sampler
+from ..sampler import Drawn, Sampler
 from ..weights import exp, log_sum
 from .model import Emulator
-from .proposal import Proposal
+from .proposal import Keys, Proposal, fresh_keys
 from .targets import Values
 
 BATCH = 4  # So many groups are emulated together. More hide Python's cost, but a rank may need only one of them.
@@ -60,12 +61,14 @@ class TwoPhase(Sampler, kind="two_phase"):
     reusable = False
 
     def planned(self, design: Design) -> TwoPhaseDesign:
-        plain = replace(design, points=Random(), cell_sizes=np.array([design.size]), block=min(design.block, BLOCK))
-        return TwoPhaseDesign(**plain.__getstate__())
+        """A trial has independent groups, so that its few calls show their variance well."""
+        if not design.counts:
+            design = replace(design, points=Random(), cell_sizes=np.array([design.size]))
+        return TwoPhaseDesign(**replace(design, block=min(design.block, BLOCK)).__getstate__())
 
-    def pick(self, domain: Domain, rng: np.random.Generator) -> Array:
+    def pick(self, domain: Domain, keys: Keys, places: Integers, rng: np.random.Generator) -> Array:
         """Emulate a batch of groups. Each gives a column: its point, the logarithm of its volume, and the controls."""
-        y, log_volume, components, groups = self.proposal.draw(domain, self.group, rng, BATCH)
+        y, log_volume, components, groups = self.proposal.draw_groups(domain, self.group, keys, places)
         emulated = self.emulator(y)
         scores = self._log_scores(np.array(emulated[1:]) + log_volume)[groups]
         chances = _normalised(exp(scores - scores.max(axis=1, keepdims=True)))
@@ -73,8 +76,8 @@ class TwoPhase(Sampler, kind="two_phase"):
             local = _within_components((emulated.mass + log_volume)[groups], components[groups[0]])
             chances = (1 - local_share) * chances + local_share * _normalised(local)
         ends = np.cumsum(chances, axis=1)
-        places = np.arange(BATCH), (ends[:, :-1] <= rng.random((BATCH, 1)) * ends[:, -1:]).sum(axis=1)
-        picked, inverse_chance = groups[places], 1 / (self.group * chances[places])
+        chosen = np.arange(BATCH), (ends[:, :-1] <= rng.random((BATCH, 1)) * ends[:, -1:]).sum(axis=1)
+        picked, inverse_chance = groups[chosen], 1 / (self.group * chances[chosen])
         rows = [y[:, picked], log_volume[picked] + np.log(inverse_chance)]
         if self.is_controlled:
             # The controls are relative to the emulator's mass, so that they stay within the range of a float.
@@ -118,7 +121,7 @@ class TwoPhase(Sampler, kind="two_phase"):
         ]
 
     def details(self) -> dict[str, Any]:
-        return {"points": "random", "emulated_per_call": self.group, "control_variates": self.is_controlled}
+        return {"emulated_per_call": self.group, "control_variates": self.is_controlled}
 
 
 def _normalised(rows: Array) -> Array:
@@ -170,11 +173,20 @@ class TwoPhaseDesign(Design, kind="two_phase_design"):
         return super().score(task, self._placed(drawn, picks), values)
 
     def _picks(self, groups: Groups, start: int, stop: int) -> Array:
-        task, (first, skipped) = groups.task, divmod(start, BATCH)
-        streams = (stream(task.seed, groups.round, 0, batch) for batch in range(first, math.ceil(stop / BATCH)))
+        first, skipped = divmod(start, BATCH)
         with one_thread():
-            picks = np.hstack([self.sampler.pick(task.problem.domain, rng) for rng in streams])
+            picks = np.hstack([self._batch(groups, number) for number in range(first, math.ceil(stop / BATCH))])
         return picks[:, skipped : skipped + stop - start]
+
+    def _batch(self, groups: Groups, number: int) -> Array:
+        """With Sobol replicates, the groups of each replicate continue the same sequences."""
+        task, rng = groups.task, stream(groups.task.seed, groups.round, 0, number)
+        keys, places = fresh_keys(rng, BATCH), np.zeros(BATCH, np.int64)
+        if isinstance(self.points, Sobol):
+            samples = np.minimum(number * BATCH + np.arange(BATCH), self.size - 1)
+            replicates, within = np.divmod(samples, self.cell_sizes[0])
+            keys, places = scramblings(task.seed, self.points.key, self.points.copies)[replicates], self.starts + within
+        return self.sampler.pick(task.problem.domain, keys, places, rng)
 
     def _placed(self, groups: Groups, picks: Array) -> Drawn:
         chart = Chart.all_open(groups.task.problem.domain)
@@ -183,5 +195,5 @@ class TwoPhaseDesign(Design, kind="two_phase_design"):
         rows = dict(zip(("u", "y"), chart.both(x.copy()), strict=True)) | {"log_volume": log_volume}
         within_reach = log_volume > -np.inf
         weights = chart.place(x).times_exp(np.where(within_reach, log_volume, 0)).plain().times(1.0 * within_reach)
-        layout = Layout(groups.start, 0, np.zeros(1, np.int64), np.array([0, x.shape[1]]), self.fractions)
+        layout = self.uniforms(groups.task, groups.start, groups.stop)[1]
         return Drawn(x, weights, layout, rows if self.keep else {}, controls)

@@ -21,6 +21,7 @@ from ...samplers.emulator.two_phase import TwoPhase
 from ...samplers.exploration import Exploration, Explored
 from ...samplers.failure.family import DesignPoints
 from ...samplers.family import Context, Outcome
+from ...samplers.sampler import Sampler
 from ...samplers.true_values import MOST_POINTS, TrueValues
 from .auto import AutoIntegral
 from .production import with_remainder
@@ -29,6 +30,7 @@ from .stage import Families, Setting, Stage
 from .state import IntegralState
 
 LEAST_STAGE = 5 * ROUND  # With fewer calls, an emulator could not be fitted and tested.
+RETRAINED = 3  # A run trains its emulator again if so many times the last stage lie ahead, or sooner if in doubt.
 FIRST_ROUND = 2 * ROUND  # The first round that counts has this many calls, enough for a tolerance to be trusted.
 
 
@@ -36,7 +38,7 @@ class ExplorationUnlessEmulated(Exploration):
     """Without its survey the other families decline too."""
 
     def start(self, context: Context) -> Explored | None:  # type: ignore[override]
-        is_needless = isinstance(context.leader, TwoPhase) and context.leader.stands_alone
+        is_needless = any(isinstance(each, TwoPhase) and each.stands_alone for each, _ in context.standings)
         return None if is_needless and context.stage_size <= SEARCH_STAGE else super().start(context)
 
 
@@ -51,7 +53,7 @@ class CostlyIntegral(AutoIntegral):
             true_values = trained.true_values if task.repeats_start else None
             state = replace(state, models=state.models or found, true_values=true_values)
         if budget.open_ended:  # The emulator ends its training when a tolerance is in reach, so it may have room.
-            size = max(state.stage_size, SEARCH_STAGE if searches_alone(task.problem) else FIRST_STAGE)
+            size = max(state.stage_size, SEARCH_STAGE if searches_alone(task) else FIRST_STAGE)
             state = replace(state, stage_size=min(size, budget.left))
         return replace(state, is_training=bool(self.families(task, state)))
 
@@ -67,9 +69,24 @@ class CostlyIntegral(AutoIntegral):
             state = replace(state, true_values=fresh if state.true_values is None else state.true_values.joined(fresh))
         return super().learn(task, state, plan, tally, estimate)
 
+    def decide(self, task: Task, state: IntegralState, budget: Budget) -> IntegralState:
+        """An emulator gains from every further value, so a resumed run trains again sooner than it would without."""
+        state = super().decide(task, state, budget)
+        if state.is_training or not isinstance(state.sampler, TwoPhase) or state.stage_size >= SEARCH_STAGE:
+            return state
+        size = min(budget.wanted, SEARCH_STAGE) if budget.open_ended else budget.wanted
+        is_due = (
+            size > state.stage_size if state.doubts else size > RETRAINED * state.stage_size and not budget.open_ended
+        )
+        due = replace(state, stage_size=size, is_training=True)
+        if not (is_due and _emulates(task, due)):
+            return state
+        reason = f"A stage of {size:,} evaluations begins, as the emulator can now learn more."
+        return replace(due, log=(*state.log, ("decide", 0, reason)))
+
     def explorers(self, task: Task, state: IntegralState) -> Families:
         plain = super().explorers(task, state)
-        if not (_emulates(task, state) and searches_alone(task.problem)):
+        if not (_emulates(task, state) and searches_alone(task)):
             return plain
         later = [ExplorationUnlessEmulated(each.widths) if isinstance(each, Exploration) else each for each in plain]
         return Emulating(), *later, *[DesignPoints()] * isinstance(task.problem, Failure)
@@ -78,6 +95,10 @@ class CostlyIntegral(AutoIntegral):
         """Where the emulator explores, it has had its turn by the time that these have theirs."""
         plain = super().families(task, state)
         return (*plain, Emulating()) if _emulates(task, state) else plain
+
+    def reused(self, task: Task, sampler: Any) -> Sampler:
+        """An earlier emulator's search says nothing of the present stage."""
+        return replace(sampler, stands_alone=False) if isinstance(sampler, TwoPhase) else super().reused(task, sampler)
 
     def setting(self, task: Task, state: IntegralState, budget: Budget) -> Setting:
         return replace(super().setting(task, state, budget), true_values=state.true_values)
@@ -114,7 +135,7 @@ class CostlyIntegral(AutoIntegral):
 
 def _counts_at_random(task: Task, state: IntegralState) -> bool:
     """A few hundred calls need the error of independent terms. Sobol replicates pay only on longer runs."""
-    return isinstance(state.sampler, TwoPhase) and searches_alone(task.problem)
+    return isinstance(state.sampler, TwoPhase) and searches_alone(task)
 
 
 def _may_emulate(task: Task, state: IntegralState) -> bool:

@@ -16,11 +16,10 @@ import numpy as np
 from ...engine.diagnostics import effective_samples
 from ...engine.estimate import Estimate
 from ...engine.goal import Goal
-from ...engine.plan import Plan
+from ...engine.plan import Plan, Task
 from ...engine.tally import watched
 from ...outputs.samples import PrioritySampling
 from ...problems.failure import Failure
-from ...problems.integral import Integral
 from ...records import Array, Record
 from ...scale import LN2
 from ..family import Context, Family, Outcome, Proposal
@@ -66,16 +65,16 @@ class Training(Record):
         return f"emulator within {self.test['median_miss']:.2g} of the {self.test['quantity']}"
 
 
-def searches_alone(problem: Integral) -> bool:
+def searches_alone(task: Task) -> bool:
     """Return whether the emulator has a search of its own for this problem."""
-    return problem.integrand.log or isinstance(problem, Failure)
+    return (task.form.log and task.form.components == 1) or isinstance(task.problem, Failure)
 
 
 class Emulating(Family[Training]):
     name = "emulator"
 
     def start(self, context: Context) -> Training | None:
-        if searches_alone(context.problem):
+        if searches_alone(context.task):
             search = Widening if isinstance(context.problem, Failure) else Tempering
             given = [each for each in context.earlier if not isinstance(each, Cube | TwoPhase)]
             return Training(search.first(context), (*around_peaks(context.domain), *given))
@@ -193,7 +192,7 @@ def _for_counting(context: Context, sampler: TwoPhase, trial: Estimate | None) -
     """Return the sampler as it would draw the rounds that count, given the last trial of such a sampler."""
     variance = USUAL_VARIANCE if trial is None else _relative_variance(trial)
     is_controlled = may_control(context, sampler.emulator)
-    if searches_alone(context.problem):  # The correction of a poor emulator could make the estimate negative.
+    if searches_alone(context.task):  # The correction of a poor emulator could make the estimate negative.
         is_controlled &= variance < 1 and sampler.log_totals[1] < sampler.log_totals[0] + math.log(MOST_DOUBT)
     expected = min(variance, 1) + 1e-12 if is_controlled else USUAL_VARIANCE
     group, mix = effort(context).group(max(sampler.spread, 1) / expected), CORRECTING if is_controlled else WEIGHING

@@ -217,8 +217,8 @@ class Margins(Target, kind="margins_target"):
 
 
 def log_sizes(problem: Integral, seen: TrueValues) -> Array:
-    """Return the (n,) logarithms of the sum of the components' sizes."""
-    return log_sum(_weighted_logs(problem, seen)[0])
+    """Return the (n,) logarithms of an integrand of one component."""
+    return _weighted_logs(problem, seen)[0][0]
 
 
 def _margins(problem: Integral, seen: TrueValues) -> Array:

@@ -148,7 +148,9 @@ def _across_seams(context: Context, lesson: Lesson) -> Array:
     population, domain = lesson.population, context.domain
     y = population.y[:, systematic(exp(population.logs[0] - population.logs[0].max()), 512, generator(context, 3))]
     u = unit_of_open(domain, y)
-    is_bounded = np.isfinite(domain._ends()).all(axis=0)[:, None]
+    is_bounded = domain.finite[:, None].copy()
+    for axis in domain.special:
+        is_bounded[axis.rows] = np.isfinite(axis.support).all()
     axes, points = np.nonzero(is_bounded & (np.minimum(u, 1 - u) < PRESSING * u.std(axis=1, keepdims=True)))
     mirrored = y[:, points]
     mirrored[axes, np.arange(len(axes))] *= -1

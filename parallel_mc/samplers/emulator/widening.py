@@ -11,9 +11,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...records import Array
-from ..exploration import Widened
 from ..family import Context, Outcome
 from ..sampler import Sampler
+from ..widened import Widened
 from .effort import ROUND
 from .learning import Leads, effort, first_emulator, generator, learned, may_control, true_values
 from .proposal import Proposal

@@ -1,10 +1,14 @@
-"""Holds a sampler against every point that training has seen: how much of the integral would a run with it miss?"""
+"""Estimates, from the points of all training rounds, how much of the integral a run with a given sampler would miss.
+
+This is a heuristic. A run that never visits a region shows no sign of it in its variance, but an earlier round with
+another density may have seen that region. Importance sampling with those earlier points gives both the region's mass
+and the chance that the sampler visits it, at no cost in evaluations.
+"""
 
 from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -12,32 +16,36 @@ from ..engine.estimate import Estimate
 from ..engine.tally import watched
 from ..problems.chart import Chart
 from ..problems.integral import Integral
-from ..records import Array, Record
+from ..records import Array, Integers, Record
 from ..scale import LN2
 from .pool import Pool
 from .sampler import Sampler
 from .weights import exp, log_sum
 
-RUN_SIZES = 2.0 ** np.arange(4, 48)  # for which an audit is tabulated
-MET = 2.0  # expected points in a region, from which a run's own spread is taken to show it
-ORDINARY_WEIGHT = 16.0  # integrals; points that weigh less are missed no more than any other equally small region
-RARE = 200.0  # expected points in a region, up to which they fall as at random
-SERIOUS = 3.0  # errors, from which a missed part is worth a warning
+RUN_SIZES = 2.0 ** np.arange(4, 48)  # An audit is tabulated for runs of these numbers of samples.
+MISSED_BELOW = 2.0  # A region is missed if a run expects fewer points there. A higher limit rejects more samplers.
+RARE_BELOW = 200.0  # Where a run expects fewer points than this, Sobol points are taken to be no better than random.
+# Only points whose weight is this many times the integral are audited. A lower limit would report ordinary regions,
+# which are missed only because they are small.
+ORDINARY_WEIGHT = 16.0
+SERIOUS = 3.0  # A missed part of this many standard errors fails the audit. Fewer would give more false alarms.
 
 
 @dataclass(frozen=True)
 class Audit(Record, kind="audit"):
-    log_missed: Array  # (RUN_SIZES, watched components): of the integral of |f| where such a run draws no point
-    point: Array  # (d,) in the user's coordinates: the heaviest point that the planned run would miss
-    log_rare_variance: Array  # (watched components,) that the planned run gets from points too rare for a net to level
+    """What a sampler would miss. The watched components are the few of an integrand's that training follows."""
 
-    def missed(self, samples: float, exponent: Any) -> Array:
-        """(watched components,) for a run of so many samples, in units of 2 ** exponent."""
+    log_missed: Array  # (RUN_SIZES, watched) This is the log of the integral of |f| that a run of each size misses.
+    point: Array  # (d,) This is the heaviest point that the planned run would miss, in the user's coordinates.
+    log_rare_variance: Array  # (watched,) This is the log variance that rarely visited regions add to that run.
+
+    def missed(self, samples: float, exponent: Integers) -> Array:
+        """Return the (watched,) mass that a run of so many samples would miss, in units of 2 ** exponent."""
         row = min(int(RUN_SIZES.searchsorted(samples)), len(RUN_SIZES) - 1)
         return exp(np.minimum(self.log_missed[row] - LN2 * exponent[watched(len(exponent))], 200))
 
-    def variance(self, samples: float, exponent: Any) -> Array:
-        """What a short trial cannot show of the squared error of the planned run, in the units of `missed`."""
+    def variance(self, samples: float, exponent: Integers) -> Array:
+        """Return the (watched,) squared error from missed and rare regions, which a short trial cannot show."""
         rare = exp(np.minimum(self.log_rare_variance - 2 * LN2 * exponent[watched(len(exponent))], 400))
         return self.missed(samples, exponent) ** 2 + rare
 
@@ -48,11 +56,12 @@ class Audit(Record, kind="audit"):
 
 
 def audit(problem: Integral, sampler: Sampler, pool: Pool, planned: int) -> Audit | None:
-    """None if the sampler misses nothing.
+    """Return the audit for a run of `planned` samples, or None if the sampler misses nothing.
 
-    With q its density and g that of a round, the sum of q / g over a set of the round's points is the chance that
-    the sampler draws a point from their region, and the sum of |f| / g is the mass there. The sets are those of the
-    largest |f| / q. Each round gives an estimate of its own, and most cannot see most regions, so the largest stands.
+    Let q be the sampler's density, and g that of a training round of n points. Over the round's points in a region, the
+    sum of q / (n g) estimates the chance that the sampler draws a point there, and the sum of |f| / (n g) the mass
+    there. The regions are those where |f| / q is largest. Each round gives its own estimate of the missed mass. Most
+    rounds cannot see most regions, so the largest estimate is taken.
     """
     if not pool.rounds:
         return None
@@ -66,29 +75,36 @@ def audit(problem: Integral, sampler: Sampler, pool: Pool, planned: int) -> Audi
         heavy = np.flatnonzero(logs > log_chances + total + math.log(ORDINARY_WEIGHT))
         if not len(heavy):
             continue
+        # The heavy points are grouped by round, and each group is sorted by falling |f| / q.
         heavy = heavy[np.lexsort((log_chances[heavy] - logs[heavy], rounds[heavy]))]
-        for own in (groups := np.split(heavy, np.flatnonzero(np.diff(rounds[heavy])) + 1)):
-            chances = np.cumsum(exp(log_chances[own]))
-            masses = np.append(-np.inf, np.logaddexp.accumulate(logs[own]))
-            log_missed[:, component] = np.maximum(
-                log_missed[:, component], masses[chances.searchsorted(MET / RUN_SIZES)]
-            )
-            rare = own[chances.searchsorted(MET / planned) : chances.searchsorted(RARE / planned)]
-            log_square = log_sum(2 * logs[rare] - log_chances[rare])
-            log_rare_variance[component] = np.logaddexp(
-                log_rare_variance[component], log_square - math.log(planned * len(groups))
-            )
-            unmet = own[: max(int(chances.searchsorted(MET / planned)), 1)]
-            if (share := logs[unmet].max() - total - max(math.log(chances[0] * planned + 1e-300), 0)) > worst_share:
-                worst, worst_share = unmet[logs[unmet].argmax()], share
+        groups = np.split(heavy, np.flatnonzero(np.diff(rounds[heavy])) + 1)
+        for group in groups:
+            chances = np.cumsum(exp(log_chances[group]))
+            log_masses = np.append(-np.inf, np.logaddexp.accumulate(logs[group]))
+            missed_by_size = log_masses[chances.searchsorted(MISSED_BELOW / RUN_SIZES)]
+            log_missed[:, component] = np.maximum(log_missed[:, component], missed_by_size)
+
+            # The rare points add the integral of f^2 / q over the run's size, which is averaged over the groups.
+            missed_count = int(chances.searchsorted(MISSED_BELOW / planned))
+            rare = group[missed_count : chances.searchsorted(RARE_BELOW / planned)]
+            log_variance = log_sum(2 * logs[rare] - log_chances[rare]) - math.log(planned * len(groups))
+            log_rare_variance[component] = np.logaddexp(log_rare_variance[component], log_variance)
+
+            # The point to report has the largest share of the integral, divided by its expected visits if above 1.
+            missed = group[: max(missed_count, 1)]
+            log_visits = max(math.log(chances[0] * planned + 1e-300), 0)
+            log_share = logs[missed].max() - total - log_visits
+            if log_share > worst_share:
+                worst, worst_share = missed[logs[missed].argmax()], log_share
     if log_missed.max() == -np.inf:
         return None
-    Chart.all_open(problem.domain).place(x := np.clip(points.y[:, [worst]], *problem.domain.reach[:, :, None]))
+    x = np.clip(points.y[:, [worst]], *problem.domain.reach[:, :, None])
+    Chart.all_open(problem.domain).place(x)
     return Audit(log_missed, x[:, 0], log_rare_variance)
 
 
-def _log_integral(logs: Array, rounds: Any) -> float:
-    """A typical estimate among the later rounds, which have seen the most."""
+def _log_integral(logs: Array, rounds: Integers) -> float:
+    """Return the log of the median estimate of the last three rounds, or infinity if all points are zero."""
     top = logs.max()
     if top == -np.inf:
         return np.inf

@@ -1,4 +1,9 @@
-"""The plan of a round for an integral: so many points from each cell of a sampler."""
+"""The plan of one round of stratified importance sampling, and the work on each of its blocks.
+
+A design fixes how many points each cell (stratum) of a sampler gets. The samples are numbered by cell and then by
+replicate, and those of one cell and replicate form a slot. They are also cut into blocks of equal size. Any rank can
+draw a block from the seed alone, evaluate the integrand there, and weight the values.
+"""
 
 from __future__ import annotations
 
@@ -19,14 +24,16 @@ from ..records import Array, Integers
 from ..scale import from_logs
 from .sampler import Drawn, Layout, Sampler
 
-BLOCK_COORDINATES = 2**18  # in a block: enough to hide Python's cost, few enough to stay in cache
-BLOCK_VALUES = 2**18  # likewise, for an integrand of many components
+# A large block hides Python's overhead, and a small one stays in the cache. A block has about so many numbers at most.
+BLOCK_COORDINATES = 2**18
+BLOCK_VALUES = 2**18
 BLOCK_OBSERVED = 2**21  # A block observes at most so many numbers for its histograms, which bounds its memory.
-LARGEST_BLOCK = 2**15
-SMALLEST_BLOCK = 2**9  # unless the components forbid it: a smaller one would let the cost for each axis show
+# These limits are in points. A block is smaller than the least only if values or observations would not fit.
+SMALLEST_BLOCK, LARGEST_BLOCK = 2**9, 2**15
 
 
 def block_size(dimensions: int, components: int, observed_rows: int = 0) -> int:
+    """Return the number of points in a block, which is a power of two."""
     size = min(max(BLOCK_COORDINATES // dimensions, SMALLEST_BLOCK), LARGEST_BLOCK, BLOCK_VALUES // components)
     size = min(size, BLOCK_OBSERVED // max(observed_rows, 1))
     return 1 << (max(size, 4).bit_length() - 1)
@@ -35,16 +42,16 @@ def block_size(dimensions: int, components: int, observed_rows: int = 0) -> int:
 @dataclass(frozen=True, kw_only=True)
 class Design(DivisiblePlan, kind="design"):
     sampler: Sampler
-    cell_sizes: Integers  # points of each cell, in each replicate
-    starts: Integers  # each cell's first Sobol index
-    keep: bool = False  # whether the points and values go to the master
-    stride: int = 1  # between the points that do
+    cell_sizes: Integers  # (cells,) Each replicate has so many points in each cell.
+    starts: Integers  # (cells,) Each cell continues its Sobol sequences from this index.
+    keep: bool = False  # If True, the points and their weights are sent to the master, which learns from them.
+    stride: int = 1  # Only one point in so many is sent.
     stores: bool = False  # If True, the kept rows include the user's own points and values, for `TrueValues`.
     farthest: float | None = None  # A `Failure` evaluates no normal score beyond this.
 
     @staticmethod
     def of(task: Task, sampler: Sampler, cell_sizes: Integers, **fields: Any) -> Design:
-        """With random points, and sequences from their start, unless the fields say otherwise."""
+        """Return a design with these cell sizes. By default its points are random, and its sequences start at 0."""
         fields = {"starts": np.zeros(len(cell_sizes), np.int64), "points": Random(), **fields}
         size = int(cell_sizes.sum()) * fields["points"].replicates
         # Asked with no dimensions, the collectors count only the rows that are not the points themselves.
@@ -62,6 +69,7 @@ class Design(DivisiblePlan, kind="design"):
 
     @cached_property
     def fractions(self) -> Array:
+        """Each cell's share of the round's points."""
         return self.cell_sizes / self.cell_sizes.sum()
 
     @property
@@ -81,7 +89,10 @@ class Design(DivisiblePlan, kind="design"):
         return self.sampler.boxes
 
     def uniforms(self, task: Task, start: int, stop: int, round_: int = 0) -> tuple[Array, Layout]:
-        """The uniform points and the layout of samples start to stop: one block, unless Sobol's."""
+        """Return the uniform points of samples start to stop, as (d + extra dimensions, n), and their layout.
+
+        Random points must be asked for one block at a time. Sobol points may span any range.
+        """
         first, last = self._bounds.searchsorted((start, stop - 1), side="right").tolist()
         slots, offsets = np.arange(first - 1, last), self._bounds[first - 1 : last + 1] - start
         skipped, offsets[0], offsets[-1] = -offsets[0], 0, stop - start
@@ -94,10 +105,12 @@ class Design(DivisiblePlan, kind="design"):
         return u, Layout(start, first - 1, cells, offsets, self.fractions)
 
     def draw(self, task: Task, round_: int, block: int) -> Drawn:
+        """Return a block's points in the user's coordinates, with their weights."""
         problem = task.problem if self.farthest is None else task.problem.within(self.farthest)
         return self.sampler.draw(problem, *self.uniforms(task, *self.span(block), round_), self.keep)
 
     def run(self, task: Task, round_: int, block: int) -> Samples:
+        """Draw and evaluate a whole block, and return its weighted values."""
         drawn = self.draw(task, round_, block)
         observed = observations(task, drawn.x)
         values = task.problem.integrand(drawn.x, task.form, lambda: self.draw(task, round_, block).x)
@@ -105,21 +118,26 @@ class Design(DivisiblePlan, kind="design"):
             drawn = self.draw(task, round_, block)  # Weighing needs the points, which the integrand may have changed.
         return self.weigh(task, drawn, values, observed)
 
-    def evaluate(self, task: Task, drawn: Any, start: int, stop: int) -> Array:
+    def evaluate(self, task: Task, drawn: Drawn, start: int, stop: int) -> Array:
+        """Return the integrand's values at a slice of a block, with the collectors' observations in further rows."""
         x = drawn.x[:, start:stop]
         values = task.problem.integrand(x.copy(), task.form, lambda: x)
         return np.vstack([values, *observations(task, x).values()])
 
-    def score(self, task: Task, drawn: Any, raw: Array) -> Samples:
+    def score(self, task: Task, drawn: Drawn, raw: Array) -> Samples:
+        """Return a block's weighted values, given the joined slices from `evaluate`."""
         observed_rows = sum(each.observed_rows(len(drawn.x)) for each in task.form.collectors)
         values, rest = np.split(raw, [len(raw) - observed_rows])
-        observed: dict[str, Any] = {}
+        observed: dict[str, Array] = {}
         for collector in task.form.collectors:
             observed[collector.name], rest = np.split(rest, [collector.observed_rows(len(drawn.x))])
         return self.weigh(task, drawn, values, observed)
 
-    def weigh(self, task: Task, drawn: Drawn, values: Array, observed: dict[str, Any]) -> Samples:
-        """The samples from the integrand's values, which are left as they are. Those of a `Failure` are margins."""
+    def weigh(self, task: Task, drawn: Drawn, values: Array, observed: dict[str, Array]) -> Samples:
+        """Return the weighted samples for the integrand's (components, n) values, which are not changed.
+
+        A NaN counts as zero, and is recorded. The values of a `Failure` are margins, which the problem converts.
+        """
         weights, is_log, sums, rows, lost = drawn.weights, task.form.log, {}, drawn.rows, {}
         if self.stores:
             stored = values if isinstance(task.problem, Failure) else values[watched(len(values))]
@@ -145,13 +163,16 @@ class Design(DivisiblePlan, kind="design"):
         return self.sampler.controlled(samples, drawn)
 
 
-def observations(task: Task, x: Array) -> dict[str, Any]:
-    """What each collector needs of the (d, n) points. It is taken before the integrand, which may change them."""
+def observations(task: Task, x: Array) -> dict[str, Array]:
+    """Return what each collector needs of the (d, n) points. Call it before the integrand, which may change them."""
     return {collector.name: collector.observe(task.problem, x) for collector in task.form.collectors}
 
 
 def weighted_values(values: Array, weights: Weights, is_log: bool) -> tuple[Array, Integers | None]:
-    """The (components, n) values times their weights, and the exponent of their units unless those are 1."""
+    """Return the (components, n) values times their weights, in units of 2 ** exponent, and that exponent.
+
+    The exponent is None, for units of 1, unless the product has to be taken in logarithms.
+    """
     if not is_log and weights.log is None and (weighted := _product(values, weights.factor)) is not None:
         return weighted, None
     logs, signs = _log_product(values, weights, is_log)
@@ -160,7 +181,7 @@ def weighted_values(values: Array, weights: Weights, is_log: bool) -> tuple[Arra
 
 
 def _product(values: Array, factor: Array | float) -> Array | None:
-    """None if it would overflow."""
+    """Return values times factor, or None if that would overflow."""
     if isinstance(factor, float) and factor == 1:
         return values
     try:
@@ -171,7 +192,7 @@ def _product(values: Array, factor: Array | float) -> Array | None:
 
 
 def _log_product(values: Array, weights: Weights, is_log: bool) -> tuple[Array, Array]:
-    """The logarithm of |value times weight|, and its sign."""
+    """Return log |value times weight| and the sign of that product, both as (components, n)."""
     with np.errstate(divide="ignore"):
         logs = (values if is_log else np.log(np.abs(values))) + np.log(np.abs(weights.factor))
     signs = np.sign(weights.factor) * (np.ones(values.shape) if is_log else np.sign(values))

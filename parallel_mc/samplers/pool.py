@@ -1,4 +1,8 @@
-"""What training remembers of every point that it has evaluated, in bounded memory."""
+"""A weighted subsample of the points of all training rounds, in bounded memory.
+
+Evaluations are costly, so later fits and checks reuse earlier ones. Each round is thinned by Poisson sampling, and a
+kept point is weighted by the inverse of its chance (Horvitz and Thompson 1952), so that sums keep their means.
+"""
 
 from __future__ import annotations
 
@@ -12,20 +16,24 @@ from ..records import Array, Integers, Record
 from .sample import Sample
 from .weights import scattered
 
-ROUND_POINTS = 512  # kept of a round; more resolve lighter regions, and each costs a density for every candidate
-POOL_NUMBERS = 2**19  # coordinates in the pool, beyond which its rounds are thinned further
-LASTING_NUMBERS = 2**14  # This many pass from one stage to the next, and so lie in every checkpoint.
-HEAVIEST = 1 / 8  # of the kept points are the heaviest, for certain
+# About so many points of a round are kept. More resolve lighter regions, but every candidate sampler must compute its
+# density at each.
+ROUND_POINTS = 512
+POOL_NUMBERS = 2**19  # Beyond so many coordinates, the pool is thinned to half of that, to bound its memory.
+LASTING_NUMBERS = 2**14  # So many coordinates outlast a stage of training. More would enlarge every checkpoint.
+HEAVIEST = 1 / 8  # This share of the kept points are the heaviest ones, which are never left to chance.
 
 
 @dataclass(frozen=True)
 class Pool(Record):
-    """Each round is thinned without bias, and scaled so that the sum of its weights estimates the integral."""
+    """The thinned rounds. Each is scaled so that the sum of its weights estimates the integral."""
 
     rounds: tuple[Sample, ...] = ()
-    log_units: Array | None = None  # the largest estimate so far of each watched component's integral of |f|
+    # (watched components,) This is the log of the largest estimate so far of each integral of |f|.
+    log_units: Array | None = None
 
     def with_round(self, sample: Sample) -> Pool:
+        """Return the pool with a further round, unless that round saw only zeros."""
         if not sample.weights.any():
             return self
         units = sample.log_means if self.log_units is None else np.maximum(self.log_units, sample.log_means)
@@ -40,22 +48,25 @@ class Pool(Record):
 
     @cached_property
     def points(self) -> Sample:
+        """The points of all rounds, as one sample."""
         return self.rounds[0].joined(*self.rounds[1:]).in_units(self.log_units)
 
     @property
     def round_of_points(self) -> Integers:
+        """(n,) The index in `rounds` of each of `points`."""
         return np.repeat(np.arange(len(self.rounds)), [len(each) for each in self.rounds])
 
 
 def thinned(sample: Sample, count: int) -> Sample:
-    """About `count` of the points that are not zero, reweighted so that sums keep their means.
+    """Return about `count` of the points whose weight is not zero, reweighted so that sums keep their means.
 
-    A light region may matter beside a small error, so half of the chance to be kept is the same for all points.
+    Half of a point's chance is in proportion to its weight. The other half is the same for all points, because a light
+    region still matters when the error is small.
     """
-    weights, alive = sample.weights, sample.log_weights > -np.inf
-    if (living := int(alive.sum())) <= count:
-        return sample.pick(alive)
-    chances = np.minimum(count / 2 * (weights / weights.sum() + alive / living), 1)
+    weights, is_nonzero = sample.weights, sample.log_weights > -np.inf
+    if (nonzero_count := int(is_nonzero.sum())) <= count:
+        return sample.pick(is_nonzero)
+    chances = np.minimum(count / 2 * (weights / weights.sum() + is_nonzero / nonzero_count), 1)
     certain = max(int(HEAVIEST * count), 1)
     chances[np.argpartition(sample.log_weights, -certain)[-certain:]] = 1
     kept = np.flatnonzero(scattered(len(sample)) < chances)

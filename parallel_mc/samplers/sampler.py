@@ -1,4 +1,9 @@
-"""What every sampler offers, and the plainest one. Densities are relative to uniform points of the cube."""
+"""The interface of all samplers, and the uniform sampler.
+
+A sampler is the proposal of importance sampling, written as a map of uniform points so that Sobol points can drive it.
+All densities are relative to uniform points of the unit cube, which the problem's domain maps to the user's
+coordinates.
+"""
 
 from __future__ import annotations
 
@@ -16,67 +21,73 @@ from ..records import Array, Integers, Record
 from .sample import Sample
 from .weights import log
 
-DEFENSIVE = 1 / 32  # the share of uniform points beside a learned density, which bounds the weights
-SURELY_MET = 100  # expected events in a round, from which the spread shows them
+# This share of uniform points goes beside a learned density (Hesterberg 1995). More would bound the weights more
+# tightly, and waste more points where the density is good.
+DEFENSIVE = 1 / 32
+SURELY_MET = 100  # An event that a round expects this often shows in its variance, and needs no floor under the error.
 
 
 @dataclass(frozen=True)
 class Layout:
-    """Where a block's points belong: segment s, from offsets[s] to offsets[s + 1], is of cell cells[s]."""
+    """The cells of a block's points. The points from offsets[s] to offsets[s + 1] belong to cell cells[s]."""
 
-    start: int  # the block's first sample in its round
-    first: int  # its first slot
+    start: int  # This is the index in the round of the block's first sample.
+    first: int  # This is the index of its first slot. A round has one slot for each cell and replicate.
     cells: Integers
     offsets: Integers
-    fractions: Array  # each cell's part of the round's points
+    fractions: Array  # (all cells,) Each cell has this share of the round's points.
 
 
 @dataclass(frozen=True)
 class Drawn:
-    """A block's points."""
+    """The points of a block, ready for the integrand."""
 
-    x: Array  # (d, n), in the user's coordinates
-    weights: Weights
+    x: Array  # (d, n) The points are in the user's coordinates.
+    weights: Weights  # The integrand's values are to be multiplied by these.
     layout: Layout
-    rows: dict[str, Array]  # for training: "u", "log_volume" and perhaps "y", as in `Sample`
-    controls: Any = None  # what the sampler's `controlled` needs
-    widths: Array | None = None  # as in `Samples`
+    rows: dict[str, Array]  # Training gets these fields of `Sample`: "u", "log_volume" and perhaps "y".
+    controls: Any = None  # The sampler passes this to its own `controlled`.
+    widths: Array | None = None  # (n,) If the cells lie in a row, these are the relative widths of the points' cells.
 
 
 class Sampler(Record):
-    """Moves uniform points to where they are wanted. Its cells are strata: each gets a fixed count of points."""
+    """A map of uniform points to a proposal density. Its cells are strata, each with a fixed number of points.
 
-    method = "crude"  # This method trains its kind of sampler.
-    extra_dimensions = 0  # leading rows of the uniform points that `place` uses up
-    estimates = True  # whether its weighted points estimate the integral
-    overcounts = False  # whether they count a place once for each cell that covers it, which only training can bear
-    is_open = False  # whether its points reach further than unit coordinates can
-    reaches_ends = True  # whether it may crowd its points at the ends of the axes, where floats run out
-    has_controls = False  # whether it may subtract control variates
-    reusable = True  # whether it may serve another problem, by `start_from`
+    A subclass defines `place` and `log_density`. The other members have defaults that suit a sampler of one cell.
+    """
+
+    method = "crude"  # This names the method that trains this kind of sampler.
+    extra_dimensions = 0  # `place` consumes so many leading rows of the uniform points, beyond the domain's d.
+    estimates = True  # False if the mean of its weighted values does not estimate the integral.
+    overcounts = False  # True if a place counts once for each cell that covers it, which is of use only in training.
+    is_open = False  # True if its points can lie further out than unit coordinates can express.
+    reaches_ends = True  # True if it may crowd its points at the ends of the axes, where floats run out.
+    has_controls = False  # True if it may subtract control variates.
+    reusable = True  # True if it may serve another problem, through `start_from`.
 
     @property
     def shares(self) -> Array:
-        """The part of the points that each cell should get."""
+        """(cells,) The share of the points that each cell should get."""
         return np.ones(1)
 
     @property
     def in_a_row(self) -> bool:
-        """Whether each two neighbouring points share a cell, and the cells lie along one axis."""
+        """True if the points come in pairs that share a cell, and the cells lie in order along one axis."""
         return False
 
     @property
     def defended(self) -> float:
-        """About the share of the integral that a defensive cell carries, by its few points that land on a peak."""
+        """Roughly the share of the integral that comes from the few defensive points that land on a peak."""
         return 0.0
 
     @property
     def boxes(self) -> tuple[Array, Array] | None:
-        """The cells' (cells, d) corners, if they are boxes that tile the cube."""
+        """The cells' lower and upper corners, each (cells, d), or None unless they are boxes that tile the cube."""
         return None
 
     @property
     def allowance(self) -> Allowance | None:
+        """A part of the error that the sampler knows of and that its samples cannot show, if there is one."""
         return None
 
     def seconds(self, dimensions: int) -> float:
@@ -84,15 +95,15 @@ class Sampler(Record):
         return 3e-9 * dimensions
 
     def doubts(self, estimate: Estimate) -> list[str]:
-        """Warnings about its counted samples, which more of them may settle."""
+        """Return warnings about the estimate from this sampler, which more samples may settle."""
         return []
 
     def details(self) -> dict[str, Any]:
-        """What a user may want to know of it."""
+        """Return what the result tells the user of this sampler."""
         return {} if self.boxes is None else {"cells": len(self.shares)}
 
     def rare_chance(self, size: int) -> float:
-        """As in `Plan`, for a round of this size."""
+        """Return the chance that a defensive point lands on a peak, or 0 if a round of this size sees many such."""
         return self.defended if self.defended * size < SURELY_MET else 0.0
 
     def planned(self, design: Any) -> Any:
@@ -100,31 +111,34 @@ class Sampler(Record):
         return design
 
     def draw(self, problem: Integral, u: Array, layout: Layout, keep: bool) -> Drawn:
-        """Turns uniform points into points of the domain, in place. Training needs their rows if `keep`."""
+        """Return the points of the domain for these uniform ones, which are overwritten. `keep` fills in `rows`."""
         volume, x = self.place(u, layout), u[self.extra_dimensions :]
         rows = {"u": x.copy(), "log_volume": np.zeros(x.shape[1]) if volume is None else log(volume)} if keep else {}
         widths = volume if self.in_a_row else None
         return Drawn(x, problem.domain.place(x).times(volume), layout, rows, widths=widths)
 
     def controlled(self, samples: Samples, drawn: Drawn) -> Samples:
-        """The samples, less control variates whose mean is 0."""
+        """Return the samples less any control variates, whose mean is 0."""
         return samples
 
     def place(self, u: Array, layout: Layout) -> Array | None:
-        """Moves the (d, n) points in place, and returns the inverse of their density; None stands for 1."""
+        """Move the uniform points within the cube, in place. Return their (n,) inverse densities, or None for 1."""
         raise NotImplementedError
 
     def log_density(self, problem: Integral, points: Sample) -> Array:
-        """(n,) at any points, with each cell at its share."""
+        """Return the (n,) log density at any points, supposing that each cell gets its share."""
         raise NotImplementedError
 
     def left_to_sample(self, problem: Integral, points: Sample) -> Array:
-        """The points' `logs`, less any part of the integrand that this sampler integrates exactly."""
+        """Return the points' `logs`, less any part of the integrand that this sampler integrates exactly."""
         return points.logs
 
 
 class ChartSampler(Sampler):
-    """Draws in the coordinates of a chart, and so reaches far out at both ends of every axis."""
+    """A sampler that draws in open coordinates, such as normal scores, and so reaches far into both tails.
+
+    A subclass defines `locate` in place of `place`. A point beyond the reach of the coordinates gets the weight 0.
+    """
 
     is_open = True
 
@@ -132,7 +146,7 @@ class ChartSampler(Sampler):
         return Chart.all_open(problem.domain)
 
     def locate(self, problem: Integral, u: Array, layout: Layout) -> Array:
-        """Turns uniform points into the chart's coordinates in place, and returns the logarithm of their density."""
+        """Turn uniform points into the chart's coordinates, in place, and return their (n,) log density."""
         raise NotImplementedError
 
     def draw(self, problem: Integral, u: Array, layout: Layout, keep: bool) -> Drawn:
@@ -149,6 +163,8 @@ class ChartSampler(Sampler):
 
 @dataclass(frozen=True)
 class Cube(Sampler, kind="cube"):
+    """Uniform points, as in crude Monte Carlo."""
+
     reaches_ends = False
 
     def seconds(self, dimensions: int) -> float:

@@ -1,4 +1,4 @@
-"""Boxes that tile the unit cube, and the tree of bisections that makes them."""
+"""Stratified sampling in boxes that tile the unit cube, and the k-d tree of bisections that makes such boxes."""
 
 from __future__ import annotations
 
@@ -16,15 +16,17 @@ from ..sampler import Layout, Sampler
 
 @dataclass(frozen=True)
 class Boxes(Sampler, kind="boxes"):
-    lower: Array  # (cells, d)
+    """A sampler whose cells are boxes, with uniform points in each."""
+
+    lower: Array  # (cells, d) These are the lower corners, and `upper` has the upper ones.
     upper: Array
-    allocation: Array  # (cells,), adding up to 1
+    allocation: Array  # (cells,) Each box gets this share of the points.
 
     method = "adaptive"
 
     @staticmethod
     def product(edges: list[Array]) -> Boxes:
-        """The grid with these edges on each axis, allocated in proportion to volume. The last axis runs fastest."""
+        """Return the grid with these edges on each axis, allocated by volume. The last axis runs fastest."""
         counts = np.array([len(row) - 1 for row in edges])
         digits = np.arange(counts.prod())[:, None] // (counts.prod() // np.cumprod(counts)) % counts
         lower, upper = (
@@ -82,9 +84,9 @@ class Bisections(Record):
     lower: Array
     upper: Array
     child: Integers
-    axis: Integers
-    before: Array  # the volume of the leaves that precede the node, depth first
-    root: Integers  # The node lies in the cube of this number.
+    axis: Integers  # The node is cut across this axis.
+    before: Array  # The leaves that precede the node, depth first, have this volume. It serves to sort them.
+    root: Integers  # The node lies in the unit cube of this number. There may be several, each the root of a tree.
 
     @staticmethod
     def even(dimensions: int, depth: int, cubes: int = 1) -> Bisections:
@@ -97,12 +99,12 @@ class Bisections(Record):
 
     @property
     def leaves(self) -> Integers:
-        """In depth-first order, so that neighbours in the list are near in space."""
+        """The nodes that are leaves, in depth-first order, so that neighbours in the list are near in space."""
         nodes = np.flatnonzero(self.child == 0)
         return nodes[np.lexsort((self.before[nodes], self.root[nodes]))]
 
     def split(self, nodes: Integers, axes: Integers) -> Bisections:
-        """Bisects each of these leaves across its axis."""
+        """Return the tree with each of these leaves bisected across its axis. The halves are appended as new nodes."""
         pairs = 2 * np.arange(len(nodes))
         lower, upper, before = (np.repeat(rows[nodes], 2, axis=0) for rows in (self.lower, self.upper, self.before))
         upper[pairs, axes] = lower[pairs + 1, axes] = (self.lower[nodes, axes] + self.upper[nodes, axes]) / 2
@@ -113,5 +115,5 @@ class Bisections(Record):
         return Bisections(np.vstack([self.lower, lower]), np.vstack([self.upper, upper]), child, axis, before, root)
 
     def descend(self, u: Array, nodes: Integers) -> None:
-        """Moves each of `nodes`, in place, down to the leaf that holds its point."""
+        """Move each of `nodes`, in place, down to the leaf that holds its column of the (d, n) points."""
         kernels.descend(self.child, self.axis, self.upper[self.child, self.axis], u, nodes)

@@ -1,4 +1,9 @@
-"""What the radial and the ridge family share: learning the profile, and judging whether one coordinate rules."""
+"""The training that the radial and the ridge sampler share.
+
+Both suit an integrand that depends mostly on one leading coordinate. Each round improves the density of that coordinate
+(the profile), and then the coordinate itself. This is a heuristic, which rests on one observation: if the leading
+coordinate is right, then points that are neighbours in it have nearly the same value.
+"""
 
 from __future__ import annotations
 
@@ -17,39 +22,46 @@ from ..sample import Sample
 from ..sampler import Cube
 from ..weights import tempered
 
-ROUNDS = 3
-TRIED_COMPONENTS = 3
-LEAST_ROUND = 256  # points, below which a profile cannot be learned
-ROUGH = 0.25  # a relative difference between neighbours on the profile, beyond which the sampler is not tried
-NEARLY_LEVEL = 0.97  # the efficiency of an axis map that no profile would beat
-LEAST_POINTS = 12  # effective ones, for each dimension's root, that can show the shape
-SHAPE_POINTS = 2**13  # of a large survey that are looked at, unless few of them are effective
-# The profile's points go where the other coordinates still matter, since a net removes the first one's own effect.
+ROUNDS = 3  # More training rounds would fit better, and cost more evaluations where the sampler is not chosen.
+TRIED_COMPONENTS = 3  # At most so many components are searched for a leading coordinate, since each takes a fit.
+LEAST_ROUND = 256  # A round of fewer points cannot learn a profile.
+ROUGH = 0.25  # The sampler is not tried if `roughness` exceeds this. A higher limit spends more rounds in vain.
+NEARLY_LEVEL = 0.97  # A component whose weights already have this efficiency is not worth a profile.
+LEAST_POINTS = 12  # A first fit needs this many effective points, times the root of the dimension.
+SHAPE_POINTS = 2**13  # To save time, a first fit uses only so many points, unless few of them are effective.
+# A profile mixes three densities in these shares. The largest follows the weights' standard deviation at a given
+# leading coordinate, since Sobol points remove the effect of that coordinate itself. The second follows their mean,
+# and the third is the first profile, which is kept as a defence.
 BY_SPREAD, BY_SIZE, BY_PRIOR = 0.6, 0.25, 0.15
 
 
 @dataclass(frozen=True)
 class ProfileState(Record):
-    sampler: Any  # has a `profile`
-    prior: AxisMap  # the first profile, of which a share always remains
-    component: int  # This watched component is followed.
-    rounds: int = ROUNDS  # left
-    sample: Sample | None = None  # of the last round
+    sampler: Any  # This is a `Radial` or a `Ridge`.
+    prior: AxisMap  # This is the first profile, of which a share always remains.
+    component: int  # The training follows this one of the sample's components.
+    rounds: int = ROUNDS  # So many training rounds are left.
+    sample: Sample | None = None  # These are the last round's points, or None if too few of them were effective.
 
 
 class ProfileFamily(Family[ProfileState]):
+    """Trains a sampler that has a profile. A subclass says how the leading coordinate is found and improved."""
+
     most_dimensions: ClassVar[int]
 
     @abstractmethod
     def first_sampler(self, context: Context, sample: Sample, weights: Array) -> Any:
-        """From a sample with tempered weights; None if the integrand has not this shape."""
+        """Return a first sampler, or None if the integrand lacks this shape. The (n,) tempered weights sum to 1."""
 
     @abstractmethod
     def realigned(self, context: Context, sampler: Any, sample: Sample, excess: Array) -> Any:
-        """The sampler, with its leading coordinate moved towards the weight that the profile leaves unexplained."""
+        """Return the sampler with a better leading coordinate.
+
+        excess: (n,) each point's weight less the mean of its two neighbours' in that coordinate, over the total weight.
+        """
 
     def start(self, context: Context) -> ProfileState | None:
-        """One component alone shows the leading coordinate, the first that can. A spiky one would only add noise."""
+        """Return a state for the first component that has this shape. Mixing in the others would only add noise."""
         sample = context.best
         if sample is None or not 1 < context.dimensions <= self.most_dimensions or context.size < LEAST_ROUND:
             return None
@@ -63,6 +75,7 @@ class ProfileFamily(Family[ProfileState]):
         return None
 
     def _fitted(self, context: Context, sample: Sample) -> Any:
+        """Return a first sampler for a sample of one component, or None if it cannot show one."""
         if sample.efficiency * len(sample) <= LEAST_POINTS * math.sqrt(context.dimensions):
             return None
         needed = max(SHAPE_POINTS, 4 * LEAST_POINTS * context.dimensions / sample.efficiency)
@@ -82,7 +95,7 @@ class ProfileFamily(Family[ProfileState]):
             return replace(state, rounds=0, sample=None)
         values = sample.weights * sample.signs[0]
         profile = refined(state.sampler.profile, state.prior, preimages[order], values)
-        # Moments are taken of what neighbours on the profile leave unexplained, so their noise ends when that does.
+        # The excess vanishes as the leading coordinate becomes right, and so does the noise of moments taken with it.
         padded = np.pad(sample.weights, 1, mode="reflect")
         excess = (sample.weights - (padded[:-2] + padded[2:]) / 2) * (sample.volume > 0) / sample.weights.sum()
         sampler = replace(self.realigned(context, state.sampler, sample, excess), profile=profile)
@@ -95,7 +108,10 @@ class ProfileFamily(Family[ProfileState]):
 
 
 def roughness(sample: Sample, leading: Array, log_f: Array) -> float:
-    """How much the integrand differs between neighbours in a leading coordinate: 0 if it depends on that alone."""
+    """Return how much |f| differs between neighbours in the (n,) leading coordinate, from 0 to 1.
+
+    It is the weighted mean of |a - b| / (a + b) over neighbouring values, and near 0 if f depends on nothing else.
+    """
     order = np.argsort(leading, kind="stable")
     logs, weights = np.maximum(log_f, -1e300)[order], sample.weights[order]
     pairs = weights[1:] + weights[:-1]
@@ -103,14 +119,15 @@ def roughness(sample: Sample, leading: Array, log_f: Array) -> float:
 
 
 def refined(profile: AxisMap, prior: AxisMap, preimages: Array, values: Array) -> AxisMap:
-    """The next profile, from the weights of points that this one made of these uniform numbers."""
+    """Return the next profile, given the (n,) signed weights of the points that this one made from `preimages`."""
     bins = min(128, 1 << max(len(values).bit_length() - 5, 1))
     at = (preimages * bins).astype(np.int64)
     counts = np.maximum(np.bincount(at, minlength=bins), 1)
     means = np.bincount(at, values, bins) / counts
     spreads = np.sqrt(np.bincount(at, (values - means[at]) ** 2, bins) / counts)
     padded = np.pad(spreads, 1, mode="edge")
-    spreads = (padded[:-2] + 2 * spreads + padded[2:]) + 1e-100  # an edge may reach into the next bin unseen
+    # The deviations are smoothed, because a jump may reach into the next bin unseen.
+    spreads = (padded[:-2] + 2 * spreads + padded[2:]) + 1e-100
     learned = BY_SPREAD * spreads / spreads.sum() + BY_SIZE * np.abs(means) / max(np.abs(means).sum(), 1e-100)
     fine = np.interp((np.arange(profile.bins) + 0.5) / profile.bins, (np.arange(bins) + 0.5) / bins, learned)
     masses = fine * bins / profile.bins + BY_PRIOR * np.diff(prior.preimages(profile.edges)[0])

@@ -1,4 +1,8 @@
-"""For an integrand that depends mostly on one direction of the normal scores, as an option or a failure often does."""
+"""Importance sampling along one direction of the normal scores, on which an option or a failure often mostly depends.
+
+The scores are turned so that this direction becomes the first Sobol coordinate, as in the linear transformation of Imai
+and Tan (2006). That coordinate gets a learned density, the profile, and the others stay standard normal.
+"""
 
 from __future__ import annotations
 
@@ -18,16 +22,18 @@ from ..sample import Sample
 from ..sampler import ChartSampler, Layout
 from .profile import ROUGH, ProfileFamily, roughness
 
-FAR = 2.0  # deviations from the origin, beyond which uniform points would show a profile too little of the mass
+# The profile is centred on the integrand's mass if that is more than so many standard deviations from the origin.
+# Otherwise few of its first points would meet the mass.
+FAR = 2.0
 
 
 @dataclass(frozen=True)
 class Ridge(ChartSampler, kind="ridge"):
-    """A reflection of the normal scores turns the first axis into `direction`, and keeps their density."""
+    """A Householder reflection of the normal scores turns the first axis into `direction`, and keeps their density."""
 
-    profile: AxisMap  # of one axis
-    direction: Array  # (d,), of length 1
-    shift: float = 0.0  # of the profile along the direction
+    profile: AxisMap  # This map acts on the first uniform coordinate, before that becomes a normal score.
+    direction: Array  # (d,) This is a unit vector.
+    shift: float = 0.0  # This is added to the score along the direction.
 
     method = "ridge"
 
@@ -41,7 +47,7 @@ class Ridge(ChartSampler, kind="ridge"):
         log_density = -np.log(self.profile.place(u[:1], layout))
         to_normal(u)
         log_density += self.shift * (u[0] + self.shift / 2)
-        side = math.copysign(1, self.direction[0])  # this choice keeps the mirror's normal far from zero
+        side = math.copysign(1, self.direction[0])  # This sign keeps the mirror's normal far from zero.
         normal = self.direction.copy()
         normal[0] += side
         u[0] = -side * (u[0] + self.shift)
@@ -62,7 +68,7 @@ class RidgeFamily(ProfileFamily):
     most_dimensions = 512
 
     def first_sampler(self, context: Context, sample: Sample, weights: Array) -> Ridge | None:
-        """Along the line to the integrand's mass, where a function of one direction has it."""
+        """Return a ridge towards the weighted mean of the scores, or None if f varies too much across it."""
         z = scores_of_open(context.domain, sample.y)
         centre = z @ weights + 1e-100
         distance = float(np.linalg.norm(centre))
@@ -72,6 +78,7 @@ class RidgeFamily(ProfileFamily):
         return Ridge(AxisMap.identity(1), centre / distance, distance * (distance > FAR))
 
     def realigned(self, context: Context, sampler: Ridge, sample: Sample, excess: Array) -> Ridge:
+        """Return the ridge turned towards a new estimate of the weighted mean of the scores."""
         z = scores_of_open(context.domain, sample.y)
         along = sampler.direction @ z @ sample.weights / sample.weights.sum()
         turned = along * sampler.direction + z @ excess + 1e-100

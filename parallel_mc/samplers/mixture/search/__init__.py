@@ -1,1 +1,1 @@
-"""The search for the places where the mass of an integrand lies."""
+"""The search for the modes of an integrand, by local optimisers from many starting points."""

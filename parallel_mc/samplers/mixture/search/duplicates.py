@@ -1,4 +1,4 @@
-"""Tells which optimisers have come to the same mode."""
+"""Drops local optimisers that have come to the same mode, judged by the Bhattacharyya distance of their Gaussians."""
 
 from __future__ import annotations
 
@@ -9,18 +9,22 @@ import numpy as np
 from ...gaussians import Gaussians, definite
 from .optimiser import Optimiser
 
-SAME_MODE = 0.35  # Bhattacharyya distance, over the root of the dimension, within which two proposals are one
+# Two Gaussians are on one mode if their distance is below this times the root of the dimension. A higher limit saves
+# evaluations, but merges modes that lie close together.
+SAME_MODE = 0.35
 
 
 def distinct(known: list[Optimiser], optimisers: list[Optimiser]) -> list[Optimiser]:
-    """The optimisers that are not the same as a known one, or as a better one among themselves."""
+    """Return the optimisers that duplicate neither a known one nor a better one among themselves, the best first."""
     if not optimisers:
         return []
     every = [*known, *sorted(optimisers, key=lambda each: (not each.is_exact, not each.has_converged, -each.log_mass))]
     same = _alike(Gaussians.stacked([each.gaussian for each in every]))
-    # One that has jumped may yet have to go back, so it stands for no other, and only an exact one stands for it.
-    unsure, exact = np.array([(each.fallback is not None, each.is_exact) for each in every]).T
-    same &= ~unsure & (exact | ~unsure[:, None])
+    # An optimiser that has just jumped to the peak of a fitted quadratic may have to go back. So it displaces no other,
+    # and is displaced only by one whose quadratic is exact.
+
+    has_jumped, exact = np.array([(each.fallback is not None, each.is_exact) for each in every]).T
+    same &= ~has_jumped & (exact | ~has_jumped[:, None])
     kept = list(range(len(known)))
     for number in range(len(known), len(every)):
         if not same[number, kept].any():
@@ -29,21 +33,21 @@ def distinct(known: list[Optimiser], optimisers: list[Optimiser]) -> list[Optimi
 
 
 def _alike(gaussians: Gaussians) -> np.ndarray:
-    """(k, k): whether one lies within `SAME_MODE` of an earlier one. No axis alone can show a greater distance."""
+    """Return a (k, k) mask whose entry [i, j] is True if j < i and Gaussians i and j are on the same mode."""
     means, variances = gaussians.means, gaussians.deviations**2
-    limit, middle = SAME_MODE * math.sqrt(means.shape[1]), (variances + variances[:, None]) / 2
-    unlike = np.log(middle) - (np.log(variances) + np.log(variances[:, None])) / 2
-    same = np.tril(((means - means[:, None]) ** 2 / middle / 8 + unlike / 2).max(axis=2) < limit, -1)
+    limit = SAME_MODE * math.sqrt(means.shape[1])
+    # The distance between two marginals is a lower bound, so single axes rule out most pairs cheaply.
+    middle = (variances + variances[:, None]) / 2
+    by_width = np.log(middle) - (np.log(variances) + np.log(variances[:, None])) / 2
+    by_axis = (means - means[:, None]) ** 2 / middle / 8 + by_width / 2
+    same = np.tril(by_axis.max(axis=2) < limit, -1)
+
     later, earlier = np.nonzero(same)
     covariances = definite((gaussians.covariances[later] + gaussians.covariances[earlier]) / 2)
-    between, gaps = (
-        Gaussians(means[later], covariances, np.ones(len(later))),
-        (means[later] - means[earlier])[:, :, None],
-    )
-    apart = ((gaps / between.roots if gaussians.is_diagonal else np.linalg.solve(between.roots, gaps)) ** 2).sum(
-        axis=(1, 2)
-    )
-    same[later, earlier] = (
-        apart / 8 + between.log_widths - (gaussians.log_widths[later] + gaussians.log_widths[earlier]) / 2 < limit
-    )
+    average = Gaussians(means[later], covariances, np.ones(len(later)))
+    gaps = (means[later] - means[earlier])[:, :, None]
+    whitened = gaps / average.roots if gaussians.is_diagonal else np.linalg.solve(average.roots, gaps)
+    mean_log_width = (gaussians.log_widths[later] + gaussians.log_widths[earlier]) / 2
+    distances = (whitened**2).sum(axis=(1, 2)) / 8 + average.log_widths - mean_log_width
+    same[later, earlier] = distances < limit
     return same

@@ -1,4 +1,9 @@
-"""Signs that an estimate's error bar cannot be trusted, each with a remedy."""
+"""Diagnostics that show when an error bar cannot be trusted, and the warnings that they give.
+
+They are Kish's effective sample size, Hill's estimate of the tail index, the share of the variance that single samples
+carry, and the agreement of independent estimates. A stricter threshold catches more bad runs, and warns of more good
+ones. Tails are followed only for a few of the components, which are called the watched ones.
+"""
 
 from __future__ import annotations
 
@@ -11,26 +16,27 @@ from ..scale import shifted
 from .estimate import Estimate
 from .tally import EXTREMES, watched
 
-FEW_SAMPLES = 100  # effective samples, below which the mean is far from normal
-HEAVY_TAIL = 2.0  # the variance is infinite under this index
-PLATEAU = 4.0  # the index of the few largest weights, above which the tail has come to an end
-OUTLYING = 4.0  # mean terms that the largest deviation must exceed to be part of a tail
-CARRIED_VARIANCE = 0.5  # the share of the variance in one sample that makes the error a guess
-DISAGREEMENT = 5.0  # errors between two estimates; chance gives this about once in a million
-LEAST_VARIATION = 1e-13  # relative; less is rounding
-FEW_DEVIANTS, CARRIED_BY_FEW = 4, 0.99  # so many samples with this share of the variance may be the foot of a peak
+FEW_SAMPLES = 100  # With fewer effective samples, the mean may be far from normal.
+HEAVY_TAIL = 2.0  # Under this tail index, the variance is infinite.
+PLATEAU = 4.0  # If the few largest deviations have an index above this, the tail is taken to be bounded.
+OUTLYING = 4.0  # There is no tail unless the largest deviation exceeds so many mean terms.
+CARRIED_VARIANCE = 0.5  # If one sample carries this share of the variance, the error is only a guess.
+DISAGREEMENT = 5.0  # Two estimates disagree if they are so many errors apart, as chance has it about once in a million.
+LEAST_VARIATION = 1e-13  # A relative variation below this is rounding.
+# If so few samples carry this share of the variance, they may lie on the flank of a peak that has not been seen.
+FEW_DEVIANTS, CARRIED_BY_FEW = 4, 0.99
 
 ZERO_INTEGRAL = "the value is consistent with zero, so rtol alone may never be met: give atol too"
 
 
 def effective_samples(estimate: Estimate) -> Array:
-    """Kish's number of equal terms that would be as informative, for each component; infinite for one of zeros."""
+    """Return Kish's effective sample size for each of the k components. It is infinite for one that is all zeros."""
     magnitude, square = estimate.magnitude, estimate.square
     return np.divide(magnitude**2, square, out=np.full(len(square), np.inf), where=square > 0)
 
 
 def varies(estimate: Estimate) -> bool:
-    """Whether in some component more than a few samples differ from the rest, and by more than rounding."""
+    """Return whether in some component more than a few samples differ from the rest, by more than rounding."""
     watch = watched(len(estimate.exponent))
     scatter = estimate.scatter.sum(axis=0)
     shown = scatter * estimate.samples > (LEAST_VARIATION * estimate.magnitude) ** 2
@@ -39,9 +45,9 @@ def varies(estimate: Estimate) -> bool:
 
 
 def tail_index(estimate: Estimate, count: int = EXTREMES) -> Array:
-    """Hill's estimate of the power with which large deviations die out, for each watched component.
+    """Return Hill's estimate of a in P(deviation > t) ~ t^-a, for each watched component.
 
-    It rests on the largest `count`, and is infinite where too few samples deviate to show a tail.
+    It uses at most the `count` largest deviations, and is infinite where too few samples deviate to show a tail.
     """
     top = estimate.extremes[:, -min(count, max(estimate.samples // 32, 2)) :]
     shown = (top[:, 0] > 0) & (estimate.samples >= 1024)
@@ -50,28 +56,29 @@ def tail_index(estimate: Estimate, count: int = EXTREMES) -> Array:
 
 
 def gap(a: Estimate, b: Estimate) -> Array:
-    """How far apart a and b lie in each component, in errors.
+    """Return the (k,) distances between two estimates, in standard errors of their difference.
 
-    Those are at least the errors that random points would give, which rest on all samples, not a few replicates.
+    The errors are at least those that random points would give, which rest on all samples and not on a few replicates.
     """
     exponent = np.maximum(a.exponent, b.exponent)
     a, b = a.scaled(1, exponent), b.scaled(1, exponent)
-    error = np.sqrt(a.cautious_variance + b.cautious_variance)
+    error = np.sqrt(a.conservative_variance + b.conservative_variance)
     return np.divide(np.abs(a.value - b.value), error, out=np.zeros_like(error), where=error > 0)
 
 
 def saw_less(estimate: Estimate, reference: Estimate) -> np.ndarray:
-    """The components in which the estimate seems to have missed something that the reference found."""
+    """Return a (k,) mask of the components in which the estimate seems to have missed mass that the reference found."""
     smaller = shifted(estimate.magnitude, estimate.exponent - reference.exponent) < reference.magnitude
     return smaller & (gap(estimate, reference) > _limit(estimate))
 
 
 def _limit(estimate: Estimate) -> float:
+    """Return the largest gap that chance explains. It grows with the number of components that are compared."""
     return DISAGREEMENT + math.log10(len(estimate.exponent)) / 2
 
 
 def disagree(earlier: Estimate, later: Estimate) -> bool:
-    """Whether two rounds differ by more than chance allows, each having enough samples to know its error."""
+    """Return whether two rounds differ by more than chance allows, where both have the samples to know their error."""
     if min(earlier.samples, later.samples) < 1000:
         return False
     known = np.minimum(effective_samples(earlier), effective_samples(later)) >= FEW_SAMPLES
@@ -80,27 +87,27 @@ def disagree(earlier: Estimate, later: Estimate) -> bool:
 
 
 def _largest_shares(estimate: Estimate) -> Array:
-    """(watched, EXTREMES) the shares of the variance that the largest terms carry."""
-    variance = estimate.cautious_variance[watched(len(estimate.exponent))]
+    """Return the (watched, EXTREMES) shares of the variance that the largest deviations carry."""
+    variance = estimate.conservative_variance[watched(len(estimate.exponent))]
     return estimate.extremes**2 / np.where(variance > 0, variance, 1)[:, None]
 
 
 def telling_tail_index(estimate: Estimate) -> Array:
-    """The tail index of each watched component, or infinity unless an open tail makes up its error.
+    """Return the tail index of each watched component, or infinity where the tail does not matter.
 
-    Rounding or many small terms may make it up instead.
+    It matters if it carries much of the variance, shows no sign of ending, and reaches well beyond the mean term.
     """
-    tailed = _largest_shares(estimate).sum(axis=1) > CARRIED_VARIANCE / 2
-    if not tailed.any():
-        return np.full(len(tailed), np.inf)
-    tailed &= tail_index(estimate, 16) < PLATEAU
+    matters = _largest_shares(estimate).sum(axis=1) > CARRIED_VARIANCE / 2
+    if not matters.any():
+        return np.full(len(matters), np.inf)
+    matters &= tail_index(estimate, 16) < PLATEAU
     mean_term = estimate.magnitude[watched(len(estimate.exponent))] / estimate.samples
-    tailed &= estimate.extremes[:, -1] > OUTLYING * mean_term
-    return np.where(tailed, tail_index(estimate), np.inf)
+    matters &= estimate.extremes[:, -1] > OUTLYING * mean_term
+    return np.where(matters, tail_index(estimate), np.inf)
 
 
 def doubts(estimate: Estimate, remedy: str) -> list[str]:
-    """`remedy` says how this kind of problem can be sampled better."""
+    """Return the warnings about an estimate. `remedy` ends each, and says how to sample this kind of problem better."""
     if not estimate.magnitude.any():
         return [
             f"no non-zero value was seen in {estimate.samples:,} samples; a narrow peak or a rare event looks the "

@@ -1,4 +1,8 @@
-"""The estimate that a round's tally gives, and how the estimates of rounds combine."""
+"""The estimate of a stratified sample with its variance, and the weighted mean of the estimates of several rounds.
+
+The variance has three parts. The kind of points gives the sampling variance. A floor covers rounding and rare events
+that may not have been met. Any bias or further error that the plan declares is added in quadrature.
+"""
 
 from __future__ import annotations
 
@@ -16,36 +20,41 @@ from ..scale import ROUNDING, exponent_for, shifted
 from .plan import Allowance, Plan
 from .tally import MAX_COVARIANCE, Tally, largest, merged_parts, rescaled_parts, watched
 
-BARE = Form()  # with no collectors
-FEW_REPLICATES = 8  # With fewer, the error comes from the spread within each cell, not from that of the totals.
-UNMET_TERMS = 1.5  # the most that a rare event adds to the error: one that is expected more often is seldom missed
+BARE = Form()  # This form has no collectors, which gather outputs such as histograms.
+FEW_REPLICATES = 8  # With fewer, the replicates' totals give too rough an error, so the cells' variances are added.
+UNMET_TERMS = 1.5  # A rare event raises the error to at most so many mean terms, since a commoner one is seldom missed.
 
 
 @dataclass(frozen=True)
 class Estimate(Record, kind="estimate"):
-    """A sum of one term a sample, in units of 2 ** exponent. Shapes: c cells, r replicates (or 1), k components."""
+    """A sum with one term for each sample, in units of 2 ** exponent so that it cannot overflow.
 
-    weight: float
+    In the shapes, c counts the cells (strata), r the Sobol replicates (1 for random points), and k the components.
+    """
+
+    weight: float  # The estimate has this weight in a mean with other rounds.
     samples: int
-    freedom: float  # degrees of freedom of the error
-    exponent: Integers
+    freedom: float  # The error has so many degrees of freedom.
+    exponent: Integers  # (k,)
     cell_samples: Integers  # (c,)
-    parts: Array  # (c, r, k): each replicate's parts add up to an estimate of its own
-    scatter: Array  # (c, k): the variance of each cell's part, were the points random
-    expectation: Array  # (2, k): what else is known of the variance between replicates; see `replicates`
-    magnitude: Array  # (k,) sum of |term|
-    square: Array  # (k,) sum of term^2
-    extremes: Array  # (watched, EXTREMES) largest deviations of terms, ascending
-    products: Array | None  # (k, k) covariance, with random points
-    rare_chance: float  # as in `Plan`
+    parts: Array  # (c, r, k) Summed over the cells, these give each replicate's own estimate.
+    scatter: Array  # (c, k) Each cell's part would have this variance if the points were random.
+    expectation: Array  # (2, k) These are floors under the variance of Sobol points; see points/replicates.py.
+    magnitude: Array  # (k,) This is the sum of |term|.
+    square: Array  # (k,) This is the sum of term^2.
+    extremes: Array  # (watched, EXTREMES) These are the terms' largest deviations, ascending, for a few components.
+    products: Array | None  # (k, k) With random points, this is the covariance.
+    rare_chance: float  # A sample has this chance of a rare event that adds or removes one term.
     points: PointSet
-    collected: dict[str, Part]  # by the collectors' names
-    bias: Array | None = None  # (k,) the size of a bias that the terms share; the variance includes its square
-    allowance: Allowance | None = None  # likewise
+    collected: dict[str, Part]  # Each collector has its sums here, under its name.
+    bias: Array | None = None  # (k,) The terms share a bias of this size, whose square is added to the variance.
+    allowance: Allowance | None = None  # This gives an error that the samples cannot show, which is added likewise.
 
     @staticmethod
     def of_round(tally: Tally, plan: Plan, form: Form) -> Estimate:
-        if (bias := plan.bias(tally.sums)) is not None:  # which may be far above every value
+        """Return the estimate of one round, from the sums over its samples."""
+        # The bias may be far above every value, so the units must make room for it.
+        if (bias := plan.bias(tally.sums)) is not None:
             with np.errstate(divide="ignore"):
                 tally = tally.rescaled(np.maximum(tally.exponent, exponent_for(np.log2(bias))), form)
         size, replicates, components = float(plan.size), plan.points.replicates, len(tally.exponent)
@@ -77,15 +86,18 @@ class Estimate(Record, kind="estimate"):
 
     @cached_property
     def _totals(self) -> Array:
-        return np.ascontiguousarray(self.parts.transpose(1, 2, 0)).sum(axis=2)  # pairwise, along the last axis
+        """(r, k) Each replicate's estimate. The cells are made the last axis, which NumPy sums pairwise."""
+        return np.ascontiguousarray(self.parts.transpose(1, 2, 0)).sum(axis=2)
 
     @cached_property
     def value(self) -> Array:
+        """(k,) The mean of the replicates. It is taken about the first, so that it is exact if they all agree."""
         return self._totals[0] + (self._totals - self._totals[0]).mean(axis=0)
 
     @cached_property
     def variance(self) -> Array:
-        return np.maximum(self.points.variance(self.spread), self.floor) + self._unseen
+        """(k,) The squared error of the value."""
+        return np.maximum(self.points.variance(self.spread), self.floor) + self._declared_variance
 
     @cached_property
     def spread(self) -> Spread:
@@ -94,12 +106,12 @@ class Estimate(Record, kind="estimate"):
 
     @property
     def _is_by_cells(self) -> bool:
-        """Each cell has its own scramblings, so many cells show an error well even with few replicates."""
+        """True if the error is summed over the cells. They are scrambled independently, so few replicates suffice."""
         return 1 < self.replicates < FEW_REPLICATES and len(self.parts) > 1
 
     @cached_property
     def _deviations(self) -> Array:
-        """Return (n, k) deviations from the value, which are scaled as if they were those of n replicates."""
+        """(n, k) Deviations that are scaled as if they were those of n replicates from the value."""
         if not self._is_by_cells:
             return self._totals - self.value
         cells, replicates, components = self.parts.shape
@@ -115,20 +127,22 @@ class Estimate(Record, kind="estimate"):
         return replace(self, freedom=(self.replicates - 1) / max((shares**2).sum(axis=0).max(), 1 / len(shares)))
 
     @cached_property
-    def cautious_variance(self) -> Array:
-        """The variance that was seen, or that of random points in place of Sobol's if it is larger."""
-        return np.maximum(np.maximum(self.spread.between, self.scatter.sum(axis=0)), self.floor) + self._unseen
+    def conservative_variance(self) -> Array:
+        """(k,) The larger of the variance between replicates and that of random points, to compare estimates by."""
+        return (
+            np.maximum(np.maximum(self.spread.between, self.scatter.sum(axis=0)), self.floor) + self._declared_variance
+        )
 
     @cached_property
-    def _unseen(self) -> Array | float:
-        allowed = (
-            0.0 if self.allowance is None else self.allowance.error(self.spread, self.magnitude, self.exponent) ** 2
-        )
-        return allowed if self.bias is None else allowed + self.bias**2
+    def _declared_variance(self) -> Array | float:
+        variance: Array | float = 0.0
+        if self.allowance is not None:
+            variance = self.allowance.error(self.spread, self.magnitude, self.exponent) ** 2
+        return variance if self.bias is None else variance + self.bias**2
 
     @property
     def floor(self) -> Array:
-        """What no spread shows: an event too rare to have been met, and rounding, which logarithms make larger."""
+        """(k,) The least variance: that of a rare event not yet met, or of rounding, which grows with the exponent."""
         rounding = ROUNDING * (1 + 2.0 * np.abs(self.exponent))
         return (np.maximum(rounding, min(self.rare_chance, UNMET_TERMS / self.samples)) * self.magnitude) ** 2
 
@@ -138,9 +152,11 @@ class Estimate(Record, kind="estimate"):
 
     @property
     def covariance(self) -> Array | None:
+        """(k, k) The observed correlations scaled to `variance`, or None if there are too many components."""
         if len(self.exponent) > MAX_COVARIANCE:
             return None
-        deviations = np.vstack([self._deviations, ROUNDING * self.value])  # exact values round alike
+        # The last row makes components that are exact but for rounding fully correlated.
+        deviations = np.vstack([self._deviations, ROUNDING * self.value])
         matrix = deviations.T @ deviations if self.products is None else self.products
         spread = np.sqrt(np.diag(matrix))
         stretch = np.divide(self.error, spread, out=np.zeros_like(spread), where=spread > 0)
@@ -150,11 +166,12 @@ class Estimate(Record, kind="estimate"):
 
     @property
     def cell_variances(self) -> Array:
+        """(c, k) The variance of each cell's part."""
         return self.scatter if self.replicates == 1 else self.parts.var(axis=1, ddof=1) / self.replicates
 
     def pooled(self) -> Estimate:
-        """The same value and error, without the cells and the collectors' parts."""
-        # Cells with one point a replicate show no scatter, but their many small spreads add up to a steady one.
+        """Return the estimate with its cells merged into one, and without the collectors' sums."""
+        # With one point in each replicate, a cell has no scatter, so its variance between replicates stands in.
         scatter = np.maximum(self.scatter.sum(axis=0), self.cell_variances.sum(axis=0))[None]
         parts = self._totals[None]
         cell_samples = np.array([self.samples])
@@ -166,7 +183,7 @@ class Estimate(Record, kind="estimate"):
         return replace(plain, rare_chance=0.0, bias=None, allowance=None)
 
     def scaled(self, factor: float, exponent: Integers, form: Form = BARE) -> Estimate:
-        """Every term times `factor`, in units of 2 ** exponent. Only the form's collectors keep their parts."""
+        """Return the estimate times `factor`, in units of 2 ** exponent. Only the form's collectors keep their sums."""
         if factor == 1 and exponent.tobytes() == self.exponent.tobytes():
             return self
         linear = shifted(np.full(len(exponent), factor), self.exponent - exponent)
@@ -186,7 +203,11 @@ class Estimate(Record, kind="estimate"):
         )
 
     def joined(self, later: Estimate, form: Form, decides_stop: bool = False) -> Estimate:
-        """The mean of both, by the weights that their plans fixed. Sobol replicates continue from round to round."""
+        """Return the weighted mean of this estimate and a later one with the same cells.
+
+        The weights were fixed before sampling, so the mean is unbiased. Each Sobol replicate continues the same one of
+        the earlier round. `decides_stop` says that the error may end the run, and then a stricter floor guards it.
+        """
         weight, exponent = self.weight + later.weight, np.maximum(self.exponent, later.exponent)
         share = later.weight / weight
         a, b = self.scaled(1 - share, exponent, form), later.scaled(share, exponent, form)

@@ -1,4 +1,8 @@
-"""The one loop that serves every method. It runs on the master."""
+"""The main loop of every method, which runs on the master: plan a round, run it on the ranks, and learn from it.
+
+The loop also watches the clock, shows progress and writes checkpoints. A run may be stopped and resumed, even within a
+round, and each stretch from a start to a stop is called a leg.
+"""
 
 from __future__ import annotations
 
@@ -22,8 +26,12 @@ from .summary import needs_atol, summarise
 from .tally import tally_block
 from .work import Report, Round
 
-ZERO_WARNING_EVALS = 2**16  # evaluations before a value near zero is reported as an obstacle to rtol
-CLOCK_MARGIN = 0.95  # of the time left that a round may be planned to take, when the clock is the only goal
+# After so many evaluations, the user is warned if a value near zero keeps rtol out of reach. An earlier warning would
+# often be wrong.
+ZERO_WARNING_EVALS = 2**16
+# If a time limit is the only goal, a round is planned for this share of the time left. A round that overruns is cut off
+# before it can count.
+CLOCK_MARGIN = 0.95
 
 
 class Executor(Protocol):
@@ -33,7 +41,7 @@ class Executor(Protocol):
 
     @property
     def waited(self) -> float:
-        """Seconds that the master has slept."""
+        """The seconds that the master has spent idle."""
 
     @property
     def stop_requested(self) -> bool: ...
@@ -41,36 +49,39 @@ class Executor(Protocol):
     def run_round(
         self, round_: Round, absorb: Callable[[Report, int], None], tend: Callable[[], None], halt: Callable[[], bool]
     ) -> None:
-        """Gives `absorb` each report and its rank, calls `tend` often, and hands out no more once `halt` is true."""
+        """Hand out a round's work until it is done or `halt` returns True.
+
+        Each report of finished work goes to `absorb` with its rank, and `tend` is called often.
+        """
 
 
 @dataclass
 class Loop:
-    """One leg of a run."""
+    """One leg of a run, from its start or resumption until it is done or stopped."""
 
     run: Run
     task: Task
     method: Solver
     executor: Executor
-    begun: float  # by time.monotonic, as is `deadline`
-    deadline: float  # when the job must have stopped, whatever the goal
+    begun: float  # The leg began at this value of time.monotonic.
+    deadline: float  # The job must have stopped by this time on the same clock, whatever the goal.
     save: Callable[[Result], None] | None
     checkpoint_seconds: float
     show: Callable[[Run], None]
 
     def __post_init__(self) -> None:
         ranks = self.run.ranks
-        # Evaluations a second in the last round; until there is one, as earlier legs or the probe suggest.
+        # This is the evaluations a second in the last round. Until then, earlier legs or the probe give it.
         self._rate = len(self.executor.hosts) * self.run.evals / max(float(ranks.busy_seconds.sum()), 1e-9)
-        self._row = ranks.open_leg(self.executor.hosts)
+        self._row = ranks.open_leg(self.executor.hosts)  # This leg's ranks start at this row of the table of work.
         self._time_up = self.begun + (self.run.goal.max_time or math.inf)
         self._next_save = time.monotonic() + self.checkpoint_seconds
         self._idling = Idling(len(self.executor.hosts))
         self._warned = self._stopping = False
-        self._consistent = True  # False while the run's state is half updated, and must not be saved
+        self._consistent = True  # This is False while the run's state is half updated, and must not be saved.
 
     def open(self, probe: Probe, trained: Any) -> None:
-        """Takes the probe as round 0 of a new run."""
+        """Record the probe as round 0 of a new run, and start the method, from another run's state if `trained`."""
         run, tally = self.run, tally_block(probe.samples, probe.plan, probe.form, (self.run.seed, 0, 0))
         run.ranks.add_work(self._row, probe.plan.evals, 0.0)
         run.ranks.add_terms(self._row, tally.powers[:2], tally.exponent)
@@ -82,14 +93,14 @@ class Loop:
             run.state = self.method.after_probe(self.task, run.state, probe)
 
     def finish(self) -> Result:
-        """Runs rounds until a rule ends the leg. A failure leaves a checkpoint of the work before it."""
+        """Run rounds until the leg ends, and return the result. A failure leaves a checkpoint of the earlier work."""
         self.run.status = "stopped"
         try:
             while (status := self._advance()) is None:
                 self.show(self.run)
         except BaseException:
             if self.save and self._consistent:
-                with contextlib.suppress(Exception):  # the first failure is the one to report
+                with contextlib.suppress(Exception):  # If saving fails too, the first failure is the one to report.
                     self.save(self.result())
             raise
         self.run.status = status
@@ -97,12 +108,13 @@ class Loop:
         return self.result()
 
     def result(self) -> Result:
+        """Return the result so far, which is also what a checkpoint holds."""
         ranks, seconds = self.run.ranks, time.monotonic() - self.begun
         ranks.leg_seconds[-1], ranks.busy_seconds[self._row] = seconds, seconds - self.executor.waited
         return summarise(self.run, self.task, self.method)
 
     def _advance(self) -> str | None:
-        """Plans a round or carries one out; returns the status if the leg is over."""
+        """Run one round, planning it first unless one is unfinished. Return the status if the leg is over."""
         run, goal = self.run, self.run.goal
         if run.current is None:
             budget = self._budget()
@@ -122,6 +134,7 @@ class Loop:
         return None
 
     def _carry_out(self, current: Round) -> None:
+        """Run the round's remaining work. If it is completed, add it to the run and let the method learn from it."""
         run, begun, spent = self.run, time.monotonic(), self.run.evals
         worked = 0.0
 
@@ -134,23 +147,25 @@ class Loop:
 
         self.executor.run_round(current, absorb, self._tend, self._must_stop)
         tally = current.tree.root(current.plan)
-        if tally is None:
+        if tally is None:  # The round was halted, and stays current.
             return
         seconds = time.monotonic() - begun
         self._rate = (run.evals - spent) / max(seconds, 1e-6)
-        self._idling.add(current.plan, tally, min(seconds, worked))  # a wait for a silent rank is no fault of the plan
+        # A wait for a silent rank is no fault of the plan, so it is not counted as idling.
+        self._idling.add(current.plan, tally, min(seconds, worked))
         self._consistent = False
-        own = run.close_round(current.plan, tally, current.owners, seconds)
-        run.state, run.current = self.method.learn(self.task, run.state, current.plan, tally, own), None
+        round_estimate = run.close_round(current.plan, tally, current.owners, seconds)
+        run.state, run.current = self.method.learn(self.task, run.state, current.plan, tally, round_estimate), None
         self._consistent = True
         if not self._warned and run.evals >= ZERO_WARNING_EVALS and needs_atol(run):
             self._warned = True
             warnings.warn(ZERO_INTEGRAL, RuntimeWarning, stacklevel=2)
 
     def _tend(self) -> None:
-        """Shows progress, and writes a checkpoint if one is due."""
+        """Show progress, and write a checkpoint if one is due."""
         self.show(self.run)
-        if not self._stopping and self._must_stop():  # a kill may follow before a slow integrand returns
+        # A stop is saved at once, because the job may be killed before a slow integrand returns.
+        if not self._stopping and self._must_stop():
             self._stopping, self._next_save = True, 0.0
         if self.save and time.monotonic() >= self._next_save:
             begun = time.monotonic()

@@ -1,6 +1,7 @@
-"""The kinds of points. Each is drawn by key and index range, and has its own rule for the error.
+"""The kinds of uniform points: random, random in pairs, and scrambled Sobol. Each has its own rule for the error.
 
-A round's samples fall into slots, in order: one for each cell and replicate. The samples of a slot are alike.
+Points are a function of the seed and of their place in the run, so any rank can draw any block. A round's samples fall
+into consecutive slots, one for each cell (stratum) and replicate. The samples of a slot have the same distribution.
 """
 
 from __future__ import annotations
@@ -19,69 +20,76 @@ from .streams import random_points, stream
 
 @dataclass(frozen=True)
 class Address:
-    """Which points of a run are meant: those of one block, which lie in neighbouring slots."""
+    """The place in a run of one block of points, which lie in consecutive slots."""
 
     seed: int
     round: int
     block: int
-    slots: range  # those that the block touches
-    all_slots: int  # of the round
-    starts: Integers  # the index, within its slot's sequence, of the first point of each
-    offsets: Integers  # where each begins in the block, and where the last ends
+    slots: range  # The block has points in these slots.
+    all_slots: int  # The round has so many slots.
+    starts: Integers  # For each of `slots`, the block's first point has this index in the slot's sequence.
+    offsets: Integers  # Each of `slots` begins here in the block. A last entry gives the block's size.
 
 
 @dataclass(frozen=True)
 class PointSet(Record):
-    """The base has the rules of independent points, whose error comes from the spread within each slot."""
+    """A kind of points. The defaults suit independent ones, whose error comes from the variance within each slot."""
 
-    independent: ClassVar[bool] = True  # whether each sample adds to the error on its own
+    independent: ClassVar[bool] = True  # True if the samples' variances simply add up.
 
     @property
     def replicates(self) -> int:
-        """The independent estimates that a round is made of."""
+        """The number of independent estimates that a round is made of."""
         return 1
 
     def draw(self, address: Address, dimensions: int) -> Array:
-        """(dimensions, n) uniform points."""
+        """Return the block's (dimensions, n) uniform points."""
         rng = stream(address.seed, address.round, address.block)
         return random_points(rng, dimensions, int(address.offsets[-1]))
 
     def deviations(self, values: Array, widths: Array | None) -> Array | None:
-        """(k, n) deviations whose squares add up to the variance of the sum; None for those from the slots' means."""
+        """Return (k, n) deviations of the values, whose squares add up to the variance of their sum.
+
+        None stands for the deviations from the slots' means. `widths` is as in `pair_deviations`.
+        """
         return None
 
     def strata(self, slots: Integers) -> Integers:
-        """From each sample's slot: a number, from 0, for the smallest group of alike samples that it lies in."""
+        """Return each sample's finest stratum, numbered from 0, given the (n,) slots of a block's samples."""
         return slots - slots[0]
 
     def bessel(self, sizes: Integers) -> Array:
-        """What turns the squared deviations in slots of these sizes into the variances of their sums."""
+        """Return Bessel's factors, which turn the squared deviations in slots of these sizes into variances of sums."""
         return sizes / np.maximum(sizes - 1, 1)
 
     def between(self, left: int, right: int) -> float:
-        """The weight of the squared step between the means of two parts of a slot, in its squared deviations."""
+        """Return the weight of the squared difference of means when two parts of a slot, of these sizes, merge.
+
+        This is the cross term in Chan, Golub and LeVeque's update of a sum of squared deviations.
+        """
         return left * right / (left + right)
 
     def freedom(self, samples: int, slots: int) -> float:
-        """The degrees of freedom of a round's error."""
+        """Return the degrees of freedom of a round's error."""
         return samples - slots
 
     def joined_freedom(self, earlier: float, later: float) -> float:
+        """Return the degrees of freedom of the error of two rounds together, given those of each."""
         return earlier + later
 
     def variance(self, spread: Spread) -> Array:
-        """The (k,) variance of an estimate."""
+        """Return the (k,) variance of an estimate of k components."""
         return spread.scatter
 
 
 @dataclass(frozen=True)
 class Random(PointSet, kind="random"):
-    pass
+    """Independent uniform points."""
 
 
 @dataclass(frozen=True)
 class Paired(PointSet, kind="paired"):
-    """Random points, of which each two neighbours share a cell that is finer than their slot."""
+    """Random points in consecutive pairs. Each pair has a stratum of its own, and its difference gives the error."""
 
     def deviations(self, values: Array, widths: Array | None) -> Array:
         return pair_deviations(values, widths)
@@ -101,7 +109,10 @@ class Paired(PointSet, kind="paired"):
 
 @dataclass(frozen=True)
 class Sobol(PointSet, kind="sobol"):
-    """Independent scramblings of Sobol's sequence. Rounds with one key continue the same sequences."""
+    """Randomised quasi-Monte Carlo: `copies` independent scramblings of Sobol's sequence in each cell.
+
+    Rounds with the same key continue the same sequences, so a later round adds no degrees of freedom.
+    """
 
     copies: int
     key: int = 0

@@ -1,7 +1,8 @@
 """Adaptive subdivision (Dimov, Karaivanova, Georgieva and Ivanovska 2003).
 
-Starts from equal boxes and bisects where the variance is largest. The paper cuts all axes at once, but 2^d children
-are too many beyond a few dimensions. The answer comes from fresh samples, allocated by the cells' variances.
+Training starts from equal boxes, and bisects those that add most to the variance. The paper cuts all axes at once, but
+2^d children are too many beyond a few dimensions, so one axis is cut at a time. The answer comes from fresh samples,
+which are shared among the boxes by Neyman's allocation.
 """
 
 from __future__ import annotations
@@ -34,14 +35,16 @@ class Adaptive(IntegralMethod):
         return even(equal_boxes(task, stage_size))
 
     def explorers(self, task: Task, state: IntegralState) -> Families:
-        """Boxes may close in on one end of an infinite axis and lose the other, which the audit must be able to see."""
+        """Explore unbounded domains first, so that the audit can tell if the boxes lose one end of an axis."""
         return (Exploration(),) if task.problem.domain.unbounded.any() else super().explorers(task, state)
 
     def families(self, task: Task, state: IntegralState) -> Families:
         return (*where_told(task, state), Subdivision())
 
     def shares(self, state: IntegralState, estimate: Estimate | None) -> Array:
+        """Return each box's share of the next round, mostly by Neyman's allocation from the estimate so far."""
         boxes, costs = state.sampler, None if estimate is None else neyman_shares(estimate)
         if costs is None or not isinstance(boxes, Boxes):
             return boxes.shares
-        return 0.25 * boxes.shares + 0.75 * with_floors(costs, boxes.volumes)  # training also saw across the faces
+        # Training's shares keep a part, because they allow for peaks that reach in from neighbouring boxes.
+        return 0.25 * boxes.shares + 0.75 * with_floors(costs, boxes.volumes)

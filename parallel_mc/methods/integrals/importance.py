@@ -1,4 +1,4 @@
-"""Importance sampling from the user's density g: the mean of f/g.
+"""Importance sampling from a density g that the user gives as a channel. The estimate is the mean of f / g.
 
 A poor g can make the variance infinite. A defensive share of uniform points bounds the weights (Hesterberg 1995).
 """
@@ -6,10 +6,10 @@ A poor g can make the variance infinite. A defensive share of uniform points bou
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
 
 from ...engine.method import Solver
 from ...errors import InputError
+from ...problems.integral import Integral
 from .multichannel import ChannelMethod
 
 
@@ -21,7 +21,7 @@ class Importance(ChannelMethod):
     points: str = "random"
     name = "importance"
 
-    def for_problem(self, problem: Any) -> Solver:
+    def for_problem(self, problem: Integral) -> Solver:
         if len(problem.channels) > 1:
             raise InputError(f"importance uses one channel, but there are {len(problem.channels)}: use multichannel")
         return super().for_problem(problem)

@@ -1,4 +1,9 @@
-"""Multi-channel sampling (Kleiss and Pittau 1994): a mixture of the user's channels, with its weights optimised."""
+"""Multi-channel importance sampling (Kleiss and Pittau 1994).
+
+A channel is a density that the user supplies, usually for one peak of the integrand. The points come from a mixture of
+the channels, and training moves the mixture's weights towards the least variance. The channels' densities can also
+serve as control variates (Owen and Zhou 2000).
+"""
 
 from __future__ import annotations
 
@@ -13,6 +18,7 @@ from ...engine.method import Probe, Solver
 from ...engine.plan import Task
 from ...errors import InputError
 from ...problems.channel_check import check_channels, uncovered_share
+from ...problems.integral import Integral
 from ...samplers.channels.mix import ChannelMix
 from ...samplers.channels.weights import ChannelWeights
 from ...samplers.sampler import Sampler
@@ -20,7 +26,7 @@ from .base import IntegralMethod
 from .stage import Families
 from .state import IntegralState
 
-UNCOVERED = 0.02  # of the domain, with no density and no defensive share, that earns a warning
+UNCOVERED = 0.02  # With no defensive points, a warning is given if the channels miss this share of the domain.
 
 
 @dataclass(frozen=True)
@@ -31,15 +37,15 @@ class ChannelMethod(IntegralMethod):
         super().__post_init__()
         object.__setattr__(self, "defensive", real_number("defensive", self.options()["defensive"], 0, 0.999))
 
-    def for_problem(self, problem: Any) -> Solver:
+    def for_problem(self, problem: Integral) -> Solver:
         if not problem.channels:
             raise InputError(f"{self.name} needs the problem's channels: pass channels=[...], or use vegas or mixture")
         return self
 
-    def least_evals(self, problem: Any) -> int:
+    def least_evals(self, problem: Integral) -> int:
         return super().least_evals(problem) + len(problem.channels) * (32 if self.sobol else 2)
 
-    def probe(self, problem: Any, seed: int, cap: int) -> Probe:
+    def probe(self, problem: Integral, seed: int, cap: int) -> Probe:
         check_channels(problem.channels, problem.domain)
         return super().probe(problem, seed, cap)
 
@@ -48,7 +54,7 @@ class ChannelMethod(IntegralMethod):
         given = np.array(self.options().get("weights") or np.ones(count))
         return ChannelMix.of(task.problem, given, self.options()["defensive"])
 
-    def warnings(self, task: Task, state: Any, estimate: Estimate) -> list[str]:
+    def warnings(self, task: Task, state: IntegralState, estimate: Estimate) -> list[str]:
         share = 0 if self.options()["defensive"] else uncovered_share(task.problem.channels, task.problem.domain)
         found = super().warnings(task, state, estimate)
         if share < UNCOVERED:
@@ -62,12 +68,13 @@ class ChannelMethod(IntegralMethod):
 
 @dataclass(frozen=True)
 class MultiChannel(ChannelMethod):
-    """Draws a fixed count from each of the problem's channels.
+    """Draws from a mixture of the problem's channels, with a fixed number of points from each.
 
-    beta: the exponent in the update of the weights; 0.25 is cautious and 0.5 quick.
-    defensive: the share of uniform points, which bounds the weights.
+    beta: the exponent in the update of the weights; 0.25 is slow and steady, and 0.5 quick.
+    defensive: the share of uniform points, which bounds the importance weights.
     control_variates: whether the channels' densities also serve as control variates.
-    weights: the first weights; None for equal ones. `optimize=False` keeps them.
+    weights: the channels' first weights, or None for equal ones. `optimize=False` keeps them.
+    points: "random" or "sobol".
     """
 
     beta: float = 0.5
@@ -91,7 +98,7 @@ class MultiChannel(ChannelMethod):
             if not any(self.weights):
                 raise InputError("weights must not all be 0")
 
-    def for_problem(self, problem: Any) -> Solver:
+    def for_problem(self, problem: Integral) -> Solver:
         if self.weights and problem.channels and len(self.weights) != len(problem.channels):
             raise InputError(f"weights has {len(self.weights)} numbers, but there are {len(problem.channels)} channels")
         return super().for_problem(problem)
@@ -101,7 +108,8 @@ class MultiChannel(ChannelMethod):
             raise InputError(
                 f"start_from has {len(sampler.weights)} channels, but this has {len(task.problem.channels)}"
             )
-        return replace(self.untrained(task, 0), weights=sampler.weights)  # the rest belongs to the other integrand
+        # Only the weights carry over, since the rest was fitted to the other integrand.
+        return replace(self.untrained(task, 0), weights=sampler.weights)
 
     def families(self, task: Task, state: IntegralState) -> Families:
         return self.channel_families()
@@ -110,6 +118,6 @@ class MultiChannel(ChannelMethod):
         family = ChannelWeights(self.beta if self.optimize else 0.0, self.control_variates)
         return (family,) if self.optimize or self.control_variates else ()
 
-    def details(self, task: Task, state: Any) -> dict[str, Any]:
+    def details(self, task: Task, state: IntegralState) -> dict[str, Any]:
         found = super().details(task, state)
         return {"weight_history": np.array([found.get("weights", [])]), **found}

@@ -1,4 +1,9 @@
-"""The sizes of the rounds that count, as pure functions of the budget."""
+"""Sizes the production rounds, whose samples make up the answer once training is over.
+
+Rounds grow geometrically, so that there are few of them and a tolerance is not overshot by much. Random points can come
+in any number. Sobol points are most even in powers of two (nets), so their sequences are mostly extended by doubling.
+In the arguments, `stage_size` is the number of evaluations that the present training was planned for.
+"""
 
 from __future__ import annotations
 
@@ -15,16 +20,17 @@ from ...samplers.design import Design
 from ...samplers.sampler import Sampler
 
 LEAST_REPLICATES = 12  # Fewer Sobol replicates make the error too uncertain, and more make each net small.
-OPEN_REPLICATES = 16  # When the error decides where to stop, one that is low by chance must be rarer.
-HISTOGRAM_REPLICATES = 32  # Users read many bins as value +- 2 errors, without Student's t.
+OPEN_REPLICATES = 16  # If the error decides when to stop, more replicates make one that is low by chance rarer.
+HISTOGRAM_REPLICATES = 32  # Users read each bin as value +- 2 errors, which needs Student's t to be nearly normal.
 MANY_CELLS, CELL_REPLICATES = 128, 4  # A sampler with so many cells gets only so many replicates.
-FIRST_ROUND = 2**12
-GROWTH = 4  # of the counted samples in one round of random points, at most
-OVERSHOOT = 1.05  # on the samples that a tolerance seems to need, so that one more round is seldom needed
-LARGE_ROUND = 2**20  # a long run's first counted round is about this size, so that it soon has an answer
+FIRST_ROUND = 2**12  # A first round has about so many samples at least. Fewer could stop sooner, on a rougher error.
+GROWTH = 4  # A round of random points multiplies the samples by at most this. More would save rounds, and overshoot.
+OVERSHOOT = 1.05  # The samples that a tolerance seems to need are raised by this factor, to spare a further round.
+LARGE_ROUND = 2**20  # A long run's first production round is about this size, so that it soon has an answer.
 
 
 def least_replicates(problem: Integral, open_ended: bool) -> int:
+    """Return the fewest Sobol replicates for a run. `open_ended` says that a tolerance or the clock may end it."""
     return HISTOGRAM_REPLICATES if problem.histograms else OPEN_REPLICATES if open_ended else LEAST_REPLICATES
 
 
@@ -62,7 +68,10 @@ def sobol_design(
 
 
 def random_round(budget: Budget, done: int, least: int, first: int = FIRST_ROUND) -> int:
-    """Samples for the next round after `done` counted ones; 0 if none fit."""
+    """Return the size of the next round of random points after `done` samples, or 0 if `least` no longer fit.
+
+    The shortfall is the error over the tolerance, so its square is the factor by which the samples must grow.
+    """
     size = max((GROWTH - 1) * done, first)
     if done and 1 < budget.shortfall < 1e30:
         size = min(size, max(int(done * (OVERSHOOT * budget.shortfall**2 - 1)), done // 8))
@@ -70,9 +79,9 @@ def random_round(budget: Budget, done: int, least: int, first: int = FIRST_ROUND
 
 
 def with_remainder(size: int, budget: Budget, each: int = 1, least: int = 2) -> int:
-    """`size` samples of `each` evaluations, or all that are left if the rest would make a poor round.
+    """Return `size`, or all the samples that the budget has left if the rest would make a poor round.
 
-    0 if that is under `least`, the fewest that show a variance.
+    A sample takes `each` evaluations. The result is 0 if it would be under `least`, the fewest that show a variance.
     """
     left = budget.left // each
     if left - size < (least if budget.open_ended else max(size // 2, least)):
@@ -82,38 +91,48 @@ def with_remainder(size: int, budget: Budget, each: int = 1, least: int = 2) -> 
 
 @dataclass(frozen=True)
 class Nets(Record, kind="nets"):
-    """Replicates of Sobol sequences that grow together: each holds `done` times `unit` points of the cells."""
+    """Scrambled Sobol sequences that grow together. Each replicate has done * unit[j] points in cell j."""
 
-    unit: Integers
+    unit: Integers  # (cells,) These are powers of two, roughly in proportion to the cells' shares.
     replicates: int
-    key: int
+    key: int  # This selects the scramblings.
     done: int = 0
 
     @staticmethod
     def fitted(shares: Array, points: int, least_replicates: int, fill: bool, key: int) -> Nets:
-        """Nets for about so many points. To `fill` it with whole nets takes up to twice the least replicates."""
+        """Return empty nets that suit about so many points, in cells with these shares.
+
+        With `fill`, replicates are added, up to about twice the least, so that whole nets use nearly all the points.
+        """
         counts = dyadic_counts(shares, points // least_replicates)
         replicates = max(points // int(counts.sum()), least_replicates) if fill else least_replicates
         return Nets(counts // counts.min(), replicates, key)
 
     @property
     def step(self) -> int:
-        """The points that raise `done` by one."""
+        """The number of points that raise `done` by one."""
         return self.replicates * int(self.unit.sum())
 
     def extended(self, budget: Budget, first: int) -> Nets | None:
-        """The nets after the next round; None if no worthwhile step fits. Whole nets need `done` a power of two."""
+        """Return the nets after the next round, or None if no worthwhile round fits the budget.
+
+        The nets are whole when `done` is a power of two. The way from one power to the next may be taken in quarters.
+        `first` is about the number of points in the first round of an open-ended run.
+        """
         done, fits = self.done, self.done + budget.left // self.step
         grain = max(floor_power(done) // 4, 1)
         if not budget.open_ended:
-            quarter = floor_power(fits) // 4  # smaller rounds come first, so that `Estimate.joined` can check the error
+            # Smaller rounds come first even on a fixed budget, since each gives a floor under the next one's error.
+            quarter = floor_power(fits) // 4
             early = 8 * floor_power(done) if done else min(floor_power(LARGE_ROUND / self.step), quarter // 8)
             wanted = max(min(early, quarter), 2 * floor_power(done) if done else 1)
         elif not done:
             wanted = floor_power(first / self.step)
-        elif 1 < budget.shortfall < 1.5:  # Part of a net gains about what random points would.
+        # Near the tolerance, part of a net will do. It gains about as random points would.
+        elif 1 < budget.shortfall < 1.5:
             wanted = min(math.ceil(done * OVERSHOOT * budget.shortfall**2 / grain) * grain, 2 * floor_power(done))
         else:
+            # The nets grow by half the shortfall, but at least twofold and at most fourfold.
             leap = min(budget.shortfall / 2, 4) if math.isfinite(budget.shortfall) else 2
             wanted = floor_power(done) * max(floor_power(leap), 2)
         affordable = max(done + budget.wanted // self.step, done + grain)

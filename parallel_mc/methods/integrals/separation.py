@@ -1,8 +1,9 @@
-"""Importance separation (Dimov, Karaivanova, Georgieva and Ivanovska 2003): small cells where f is large.
+"""Importance separation (Dimov, Karaivanova, Georgieva and Ivanovska 2003): strata that are small where f is large.
 
-With about as many cells as points, the error falls as N^(-1/2 - 1/d). The paper steps from edge to edge by a rule
-that divides by f and cannot see an interior peak. Here the edges are equal quantiles of a pilot's marginals of |f|,
-mixed with a uniform floor, which is the rule's aim. Two points a cell give the error.
+With about as many cells as points, the error of a smooth integrand falls as N^(-1/2 - 1/d). The paper steps from edge
+to edge by a rule that divides by f, and cannot see an interior peak. Here the edges are equally spaced quantiles of a
+pilot's marginals of |f|, mixed with a uniform floor, which is that rule's aim. Each cell gets two points, whose
+difference gives the error.
 """
 
 from __future__ import annotations
@@ -33,14 +34,14 @@ from .production import FIRST_ROUND
 from .stage import Families
 from .state import IntegralState
 
-PILOT_ROUNDS = 3
-COARSE_BOXES = 128  # unions of cells, for the file and for sharing out the work
-LEAST_ROUGHNESS = 0.1  # of an axis beside the roughest: marginals hide what acts only jointly
+PILOT_ROUNDS = 3  # More rounds would follow a sharper peak, at the cost of evaluations that do not count.
+COARSE_BOXES = 128  # The cells are grouped into at most so many boxes, whose sums are all that is sent and stored.
+LEAST_ROUGHNESS = 0.1  # An axis counts as at least this rough beside the roughest, since marginals hide interactions.
 
 
 @dataclass(frozen=True)
 class Separation(IntegralMethod):
-    """Importance separation. With `points="sobol"`, the nets take the place of the cells under the same edges."""
+    """Importance separation. With `points="sobol"`, Sobol points under the same marginals replace the fine cells."""
 
     points: str = "random"
     name = "separation"
@@ -56,6 +57,10 @@ class Separation(IntegralMethod):
         return (Quantiles(),)
 
     def count(self, task: Task, state: IntegralState, budget: Budget) -> tuple[IntegralState, Design | None]:
+        """Return the state and the next round that counts, or None for the round if too few evaluations are left.
+
+        Each round is a whole grid of its own, with more cells along the rougher axes. The coarse boxes stay the same.
+        """
         if self.sobol:
             return super().count(task, state, budget)
         roughness = state.notes.get("roughness", np.ones(state.dimensions))
@@ -70,13 +75,14 @@ class Separation(IntegralMethod):
             return state, None
         grid = replace(grid, fine=divisions(roughness / grid.coarse, pairs // boxes))
         sizes = np.full(boxes, 2 * grid.fine.prod())
-        weight = float(sizes.sum()) ** (2 / state.dimensions)  # as the order predicts, not as the samples show
+        # A sample's weight follows the predicted order of the variance. Measured variances would bias the mean.
+        weight = float(sizes.sum()) ** (2 / state.dimensions)
         design = Design.of(task, grid, sizes, points=Paired(), weight=weight, restart=not state.done)
         return (state if design.size < state.done / 2 else replace(state, sampler=grid)), design
 
     @staticmethod
     def _size(state: IntegralState, budget: Budget) -> int:
-        """One fine grid beats several coarse ones, so a round takes all that the goal seems to need."""
+        """Return the size of the next round: all that the goal seems to need, as one fine grid beats several coarse."""
         if not budget.open_ended:
             return budget.left
         size = max(FIRST_ROUND, state.stage_size // 2)
@@ -90,8 +96,8 @@ class Separation(IntegralMethod):
 @dataclass(frozen=True)
 class Pilot(Record):
     marginals: AxisMap
-    rounds: int = PILOT_ROUNDS  # left
-    roughness: Array | None = None
+    rounds: int = PILOT_ROUNDS  # So many pilot rounds are left.
+    roughness: Array | None = None  # (d,) The first round measures this.
 
 
 class Quantiles(Family[Pilot]):
@@ -118,7 +124,7 @@ class Quantiles(Family[Pilot]):
 
 
 def roughness(uniform: Sample) -> Array:
-    """How much the marginals of f and of |f| vary along each axis, from a uniform sample, relative to the most."""
+    """Return the (d,) deviations of the marginals of f and |f| in a uniform sample, relative to the largest."""
     dimensions = len(uniform.u)
     sizes = exp(uniform.relative_logs)
     signed = sizes * uniform.signs[uniform.logs.max(axis=1) > -np.inf]

@@ -1,7 +1,7 @@
 """Stratified sampling on a fixed grid.
 
-Cell j has volume a_j, n_j points and variance s_j^2, and the estimate has variance sum a_j^2 s_j^2 / n_j.
-That is least for n_j in proportion to a_j s_j.
+If cell j has volume a_j, n_j points and variance s_j^2, the estimate has variance sum a_j^2 s_j^2 / n_j. That is least
+for n_j in proportion to a_j s_j, which is Neyman's allocation. A pilot round gives the first s_j.
 """
 
 from __future__ import annotations
@@ -17,6 +17,7 @@ from ...engine.estimate import Estimate
 from ...engine.plan import Plan, Task
 from ...errors import InputError
 from ...problems.domain import Domain
+from ...problems.integral import Integral
 from ...records import Array
 from ...samplers.allocation import neyman_shares
 from ...samplers.boxes.partition import Boxes
@@ -28,19 +29,20 @@ from .base import IntegralMethod
 from .stage import Families
 from .state import IntegralState
 
-MAX_CELL_NUMBERS = 2**22  # of a user's grid: cells times dimensions or components
+MAX_CELL_NUMBERS = 2**22  # To bound memory, the cells times the dimensions or components may not exceed this.
 EQUAL_CELLS = 4096  # A grid that the user does not give has at most this many cells.
-PILOT_SHARE = 0.01  # of the budget, for the first estimate of the variances
-PILOT_POINTS = 16  # a cell, at least
-LARGEST_PILOT = 2**18
+PILOT_SHARE = 0.01  # This share of the budget goes to the pilot. A larger one allocates better, but leaves less.
+PILOT_POINTS = 16  # The pilot has at least so many points in each cell, to show its variance.
+LARGEST_PILOT = 2**18  # A pilot is no larger unless its cells need it, since later rounds refine the allocation anyway.
 
 
 @dataclass(frozen=True)
 class Stratified(IntegralMethod):
-    """A grid of cells, each with its own count of points.
+    """Stratified sampling on a grid of cells, each with its own number of points.
 
-    edges: one increasing array an axis, in the domain's coordinates, ends included. None gives an equal grid.
+    edges: one increasing array for each axis, in the domain's coordinates, ends included. None gives an equal grid.
     allocation: "equal", "proportional" to volume, or "optimal", from the variances of earlier rounds.
+    points: "random" or "sobol".
     """
 
     edges: Any = None
@@ -56,7 +58,7 @@ class Stratified(IntegralMethod):
         if self.edges is not None:
             object.__setattr__(self, "edges", _as_edges(self.edges))
 
-    def least_evals(self, problem: Any) -> int:
+    def least_evals(self, problem: Integral) -> int:
         if self.edges is None:
             return super().least_evals(problem)
         cells = math.prod(len(row) - 1 for row in _unit_edges(self.edges, problem.domain))
@@ -65,9 +67,8 @@ class Stratified(IntegralMethod):
     def untrained(self, task: Task, stage_size: int) -> Sampler:
         domain = task.problem.domain
         if self.edges is None:
-            counts = divisions(
-                np.ones(domain.dimensions), min(most_cells(task, stage_size), max(stage_size // 256, 1), EQUAL_CELLS)
-            )
+            most = min(most_cells(task, stage_size), max(stage_size // 256, 1), EQUAL_CELLS)
+            counts = divisions(np.ones(domain.dimensions), most)
             edges = [np.linspace(0, 1, count + 1) for count in counts]
         else:
             edges = _unit_edges(self.edges, domain)
@@ -89,7 +90,7 @@ class Stratified(IntegralMethod):
 
 
 class Allocation(Family[tuple[Boxes, bool]]):
-    """One pilot round, with equal counts. The state is the boxes, and whether their allocation is from that."""
+    """Runs one pilot round with equal counts in all cells. The state is the boxes, and whether the pilot is done."""
 
     name = "allocation"
 
@@ -113,13 +114,14 @@ class Allocation(Family[tuple[Boxes, bool]]):
 
 
 def _optimal(boxes: Boxes, estimate: Estimate) -> Array:
-    """A cell's variance may have been missed, the more so the fewer its points, so a part goes by volume."""
+    """Return Neyman's shares, mixed with shares by volume in case a cell's few points have missed its variance."""
     shares = neyman_shares(estimate)
-    doubt = max(0.02, min(0.5, (len(boxes.shares) / estimate.samples) ** 0.5))
-    return boxes.volumes if shares is None else (1 - doubt) * shares + doubt * boxes.volumes
+    by_volume = max(0.02, min(0.5, (len(boxes.shares) / estimate.samples) ** 0.5))
+    return boxes.volumes if shares is None else (1 - by_volume) * shares + by_volume * boxes.volumes
 
 
 def _as_edges(edges: Any) -> tuple[tuple[float, ...], ...]:
+    """Return the user's edges as one tuple for each axis. A flat list stands for a single axis."""
     try:
         rows = [edges] if np.ndim(edges[0]) == 0 else edges
         return tuple(tuple(float(edge) for edge in row) for row in rows)
@@ -130,6 +132,7 @@ def _as_edges(edges: Any) -> tuple[tuple[float, ...], ...]:
 
 
 def _unit_edges(edges: tuple[tuple[float, ...], ...], domain: Domain) -> list[Array]:
+    """Return each axis's edges in unit coordinates. Raise InputError if they do not suit the domain."""
     if not domain.is_box:
         raise InputError(
             "edges cannot go with limits that depend on other axes, or with axes of several coordinates: "

@@ -1,6 +1,7 @@
-"""A tensor train as a control variate (Dolgov and Savostyanov 2020). Best when f is smooth.
+"""A tensor train as a control variate (Dolgov and Savostyanov 2020), which does best when f is smooth.
 
-The answer is the train's exact integral plus the mean difference at fresh points, so it is unbiased for any integrand.
+The train is a low-rank interpolant of f whose integral is known exactly. The answer is that integral plus the mean of f
+less the train at fresh points, so it is unbiased for any integrand.
 """
 
 from __future__ import annotations
@@ -30,4 +31,5 @@ class Surrogate(IntegralMethod):
         return (Exploration(),)
 
     def families(self, task: Task, state: IntegralState) -> Families:
+        """Fit a train, unless outputs such as histograms need the integrand's own values, not the differences."""
         return () if task.form.has_outputs else (Interpolating(insistent=True),)

@@ -1,4 +1,7 @@
-"""Importance sampling under a learned map of each axis (Lepage 1978). Best when f is close to a product."""
+"""VEGAS (Lepage 1978): importance sampling from a learned product of one density for each axis.
+
+It does best when f is close to such a product. The answer comes from fresh points, drawn after the map is trained.
+"""
 
 from __future__ import annotations
 
@@ -16,7 +19,7 @@ from .state import IntegralState
 
 @dataclass(frozen=True)
 class Vegas(IntegralMethod):
-    """The axis map, with "sobol" or "random" points. The problem's `peaks` tell it where to look first."""
+    """VEGAS, with "sobol" or "random" points. The problem's `peaks` tell it where to look first."""
 
     points: str = "sobol"
     name = "vegas"

@@ -6,7 +6,7 @@ KERNEL log_deposits(const Arg *arg) {
     int64_t *place = arg[4].data, first = place[0], count = place[1], filled = place[2], faults = 0;
     int32_t *out_paths = arg[5].data, *out_cells = arg[6].data;
     double *out_amounts = arg[7].data;
-    for (int64_t at = 0; at < n * m; at++) /* a loop of its own is vectorised */
+    for (int64_t at = 0; at < n * m; at++) /* This check has its own loop so that it is vectorised. */
         faults += (cells[at] < -1) | (cells[at] >= count) | ((cells[at] >= 0) & !(fabs(values[at]) < HUGE_VAL));
     for (int64_t j = 0; j < m; j++)
         for (int64_t i = 0; i < n; i++) {
@@ -16,7 +16,7 @@ KERNEL log_deposits(const Arg *arg) {
             out_amounts[filled] = amount;
             filled += (cell >= 0) & (amount != 0);
         }
-    out_paths[filled] = out_cells[filled] = 0, out_amounts[filled] = 0; /* written above, to save a branch */
+    out_paths[filled] = out_cells[filled] = 0, out_amounts[filled] = 0; /* The branchless loop may write here. */
     place[2] = filled, place[3] = faults;
 }
 
@@ -63,7 +63,7 @@ KERNEL sum_repeats(const Arg *arg) {
     memset(table, 0, arg[3].size * sizeof *table);
 }
 
-#define CELLS_AHEAD 64 /* a large mesh lies outside the cache, so its cells are fetched this long before their turn */
+#define CELLS_AHEAD 64 /* A large mesh lies outside the cache, so a cell is fetched so many entries early. */
 
 KERNEL add_to_cells(const Arg *arg) {
     const int32_t *cells = arg[0].data;

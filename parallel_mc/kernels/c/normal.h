@@ -15,7 +15,7 @@ INLINE void polynomial(const double *terms, int64_t count, const double *restric
     }
 }
 
-/* exp(x) is power * (1 + excess), where the power is one of two. x must lie within 700 of 0. */
+/* exp(x) is power * (1 + excess), where `power` is a power of two. x must lie within 700 of 0. */
 INLINE void exp_parts(const double *restrict x, double *restrict power, double *restrict excess, int64_t m) {
     static const double terms[] = {1. / 479001600, 1. / 39916800, 1. / 3628800, 1. / 362880, 1. / 40320, 1. / 5040,
                                    1. / 720,       1. / 120,      1. / 24,      1. / 6,      1. / 2,     1.};
@@ -140,7 +140,7 @@ INLINE void row_times_tile(const double *row, int64_t d, const double *restrict 
         for (int64_t i = 0; i < m; i++) out[i] += row[l] * tile[l * TILE + i];
 }
 
-#define MAX_FULL 64 /* axes of a Gaussian that has a full matrix */
+#define MAX_FULL 64 /* A Gaussian with a full matrix has at most so many axes. */
 
 KERNEL affine(const Arg *arg) {
     const int64_t *offsets = arg[2].data, d = arg[3].shape[0], n = arg[3].shape[1], columns = arg[1].shape[2];

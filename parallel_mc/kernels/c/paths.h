@@ -1,4 +1,4 @@
-/* The bookkeeping of one step of a walk. Long paths leave few particles in a call, so each call saved counts. */
+/* The bookkeeping of one step of a walk. Late steps have few particles, so the cost of a call matters. */
 
 KERNEL carry_weights(const Arg *arg) {
     const double *factors = arg[0].data;
@@ -8,7 +8,7 @@ KERNEL carry_weights(const Arg *arg) {
         weights[kept] = weights[i] * factors[i], roots[kept] = roots[i], rows[kept] = i;
         kept += factors[i] != 0;
     }
-    if (kept < arg[0].size) weights[kept] = roots[kept] = rows[kept] = 0; /* written above, to save a branch */
+    if (kept < arg[0].size) weights[kept] = roots[kept] = rows[kept] = 0; /* The branchless loop may write here. */
     for (int64_t i = 0; i < kept; i++) {
         const double size = fabs(weights[i]);
         lightest = MIN(size, lightest), heaviest = MAX(size, heaviest);
@@ -25,7 +25,7 @@ KERNEL add_scores(const Arg *arg) {
             for (int64_t i = 0; i < n; i++) totals[c * paths + roots[i]] += weights[i] * scores[i * k + c];
         return;
     }
-    for (int64_t i = 0; i < n; i++) /* wide scores are often histograms, with one entry a row */
+    for (int64_t i = 0; i < n; i++) /* Wide scores are often histograms, with one nonzero entry in each row. */
         for (int64_t c = 0; c < k; c++)
             if (scores[i * k + c] != 0) totals[c * paths + roots[i]] += weights[i] * scores[i * k + c];
 }

@@ -115,7 +115,7 @@ KERNEL axis_map(const Arg *arg) {
     double ends[2 * TILE];
     for (int64_t j = 0; j < d; j++) {
         const double *edges = (double *)arg[0].data + j * (bins + 1);
-        int64_t moved = 0; /* equal bins would leave every bit as it is */
+        int64_t moved = 0; /* An axis with equal bins can be skipped, since no bit would change. */
         for (int64_t i = 0; i <= bins; i++) moved += edges[i] * bins != i;
         for (int64_t at = 0; moved && at < n; at += TILE) {
             double *restrict u = (double *)arg[1].data + j * n + at, *restrict weight = (double *)arg[2].data + at;

@@ -13,7 +13,7 @@ KERNEL above_threshold(const Arg *arg) {
     int64_t count = 0;
     for (int64_t first = 0; first < n; first += 64) {
         const int64_t size = MIN(64, n - first);
-        uint64_t passed = 0; /* one bit a term, so that this loop has no branch */
+        uint64_t passed = 0; /* Each term sets one bit, so that the loop has no branch. */
         for (int64_t i = 0; i < size; i++)
             passed |= (uint64_t)(fabs(values[first + i]) > threshold * addressed_uniform(key, first + i)) << i;
         for (; passed; passed &= passed - 1, row += d + 2, count++) {

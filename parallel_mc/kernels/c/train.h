@@ -1,6 +1,6 @@
 /* The kernel that evaluates a tensor train. Points of one panel go through it together, one in each lane. */
 
-#define TRAIN_LANES 32 /* four of the widest vectors, so that no sum waits for the one before */
+#define TRAIN_LANES 32 /* This fills four of the widest vectors, so that no sum waits for the one before. */
 #define EACH_LANE _Pragma("GCC unroll 4") for (int l = 0; l < TRAIN_LANES; l++)
 
 typedef double Lanes[TRAIN_LANES];
@@ -68,7 +68,7 @@ KERNEL advance_train(const Arg *arg) {
     int64_t waiting[panels][TRAIN_LANES];
     int counts[panels];
     memset(counts, 0, sizeof counts);
-    for (int64_t i = 0; i < n + panels; i++) { /* the last turns empty the panels' queues */
+    for (int64_t i = 0; i < n + panels; i++) { /* The last passes empty the panels' queues. */
         int64_t panel = i - n;
         if (panels == 1 && i + TRAIN_LANES <= n) {
             EACH_LANE waiting[0][l] = i + l;

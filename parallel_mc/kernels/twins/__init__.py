@@ -1,7 +1,7 @@
-"""The kernels in NumPy: their specification, and what runs where nothing was compiled.
+"""The kernels in NumPy. They specify what the C kernels do, and run in their place where nothing was compiled.
 
-Each gives the same bits as its namesake in ../c. Points are (d, n), one axis a row. `offsets` cuts the n points
-into segments, from 0 to n. Results go into the last arguments.
+Each gives the same bits as its namesake in ../c. Points are (d, n), with one axis in each row. `offsets` runs from 0 to
+n, and cuts the points into segments. A kernel returns nothing, and writes its results into its last arguments.
 """
 
 from .mesh import *  # noqa: F403

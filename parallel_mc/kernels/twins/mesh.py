@@ -1,4 +1,9 @@
-"""Mesh tallies. A log has one entry for each deposit: its path, its cell and its amount, in three arrays."""
+"""Kernels that add up what the paths of a random walk deposit in the cells of a mesh.
+
+A cell's variance needs each path's total there, because the deposits of one path are not independent. So deposits are
+first written to a log, which is three arrays: path, cell and amount. The log is then sorted by path, a path's entries
+in the same cell are added together, and those totals and their squares are added to the cells.
+"""
 
 from __future__ import annotations
 
@@ -41,9 +46,9 @@ def sort_by_path(
 
 
 def sum_repeats(ends: Integers, cells: Indices, amounts: Array, table: Integers) -> None:
-    """In a sorted log, adds a path's later entries in a cell to its first, closes the gaps and updates `ends`.
+    """In a sorted log, add a path's later entries in a cell to its first, close the gaps and update `ends`.
 
-    `table` is room to work in: zeros, whose number is a power of two above any path's number of entries.
+    `table` is the C kernel's workspace. It holds zeros, whose number is a power of two above any path's entries.
     """
     paths = np.repeat(np.arange(len(ends)), np.diff(ends, prepend=0))
     _, firsts, group = np.unique(paths << 32 | cells, return_index=True, return_inverse=True)

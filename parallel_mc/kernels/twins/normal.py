@@ -21,6 +21,7 @@ FIRST_KNOT, LAST_KNOT = (np.array([2.0**-53, 0.5]).view(np.int64) >> KNOT_SHIFT)
 
 
 def _polynomial(terms: Iterable[float], t: Array) -> Array:
+    """Return a polynomial at t by Horner's rule, given its coefficients from the highest degree down."""
     total = np.zeros_like(t)
     for term in terms:
         total *= t

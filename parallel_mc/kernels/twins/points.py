@@ -21,6 +21,7 @@ def mix(z: Any) -> NDArray[np.uint64]:
 
 
 def segment_of(offsets: Integers) -> Integers:
+    """Return the (n,) segment of each point."""
     return np.repeat(np.arange(len(offsets) - 1), np.diff(offsets))
 
 

@@ -12,6 +12,7 @@ CACHED_ENTRIES = 2**15  # A batch has so many values: few enough for the cache, 
 
 
 def _polynomials(recurrence: Array, t: Array) -> Array:
+    """Return the (degrees, n) polynomials at t, by the three-term recurrence that `advance_train` describes."""
     scale, centre, lag = recurrence
     p = np.zeros((len(scale) + 1, len(t)))
     p[1] = scale[0]
@@ -36,7 +37,7 @@ def advance_train(
             p, total = _polynomials(recurrence[:, own], t[at]), np.zeros((len(out), len(at)))
             for coefficients, factor in zip(core[:, :, own], left[:, at], strict=True):
                 entry = np.zeros_like(total)
-                for j in reversed(range(len(p))):  # the small terms first
+                for j in reversed(range(len(p))):  # The small terms are added first, which rounds less.
                     entry += coefficients[:, j, None] * p[j]
                 total += entry * factor
             out[:, at] = total

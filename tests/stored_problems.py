@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 from contract import BUMP, Row, bump
-from scipy import stats
+from scipy import special, stats
 
 import parallel_mc as pmc
 
@@ -83,4 +83,38 @@ SHAPES = {
     "joint axes": Row("auto", joint_axes, 2.75),
     "named values": Row("vegas", named_values, {"x/y": 1 / 2, "powers": np.array([1 / 2, 1 / 3])}),
     "samples": Row("auto", on_cube(bump, 2), BUMP, keywords={"samples": 50}),
+}
+
+
+def across_the_seam(watch):
+    """A von Mises peak at a phase of 0, on the second of two named axes."""
+
+    def log_f(x):
+        return 200 * (np.cos(x["phase"]) - 1) - x["a"] ** 2 / 2
+
+    axes = {"a": stats.norm(), "phase": pmc.Periodic(0, 2 * math.pi)}
+    return pmc.Integral(watch(log_f), axes, log=True, means=lambda x: {"square": x["a"] ** 2})
+
+
+def two_margins(watch):
+    return pmc.Failure(watch(lambda x: [3.0, 3.5] - x[:, :2]), [stats.norm()] * 3)
+
+
+def on_simplex(x):
+    return np.prod(x**-0.3, axis=1) * (x.sum(axis=1) < 1)
+
+
+def bell(watch):
+    return pmc.Integral(watch(lambda x: -(x**2).sum(axis=1) / 0.02), [(-2, 2)] * 2, log=True)
+
+
+EITHER_FAILS = 1 - stats.norm.cdf(3) * stats.norm.cdf(3.5)
+COSTLY = {"cost": 0.01}
+SHAPES |= {
+    "seam": Row("mixture", across_the_seam, math.log(2 * math.pi * special.i0e(200) / math.sqrt(2)), 2**13),
+    "boxes within": Row("auto", on_cube(on_simplex, 2), math.gamma(0.7) ** 2 / math.gamma(2.4), 2**15),
+    "failure": Row("auto", two_margins, EITHER_FAILS, 2**10),
+    "costly failure": Row("auto", two_margins, EITHER_FAILS, 600, keywords={"cost": 1.0}),
+    "costly values": Row("auto", on_cube(bump, 2), BUMP, 2**10, keywords=COSTLY),
+    "costly evidence": Row("auto", bell, math.log(0.02 * math.pi), 2**10, keywords=COSTLY),
 }

@@ -45,7 +45,8 @@ KINDS = {
 STORED = ROWS | KINDS | SHAPES
 FINISHED = [
     *("complex array", "logarithm", "equation", "adaptive", "multichannel", "surrogate", "multiple"),
-    *("radial", "ridge", "funnel", "every axis", "joint axes", "named values", "samples"),
+    *("ridge", "every axis", "joint axes", "named values", "samples"),
+    *("seam", "boxes within", "failure", "costly failure", "costly evidence"),
 ]
 # The share of the budget at which a run is stopped: early falls in training, and late in a round that counts.
 STOPPED = {
@@ -60,10 +61,12 @@ STOPPED = {
             "auto with then",
             "auto with a mesh",
             "auto with an importance map",
+            "costly values",
         ],
     ),
 }
-CARRIED_ON = ["maps", "peak", "cones"]  # from format 1, since a new run of these problems takes another sampler
+# A new run of these problems takes another sampler, so the file of this format version is resumed.
+CARRIED_ON = {"maps": 1, "peak": 1, "cones": 1, "radial": 2, "funnel": 2}
 
 
 def durable_fields():
@@ -113,8 +116,8 @@ def main():
     sys.orig_argv = ["python", "tests/stored_runs.py"]
     for name in FINISHED:
         STORED[name].solve(output=file_for(name, "finished"))
-    for name in CARRIED_ON:
-        path = shutil.copy(file_for(name, "finished", 1), file_for(name, "finished"))
+    for name, version in CARRIED_ON.items():
+        path = shutil.copy(file_for(name, "finished", version), file_for(name, "finished"))
         STORED[name].solve(evals=2 * STORED[name].evals, output=path, resume=True)
     for stage, (share, names) in STOPPED.items():
         for name in names:

@@ -1,7 +1,7 @@
 """Whether the error bars hold: the 95% intervals, the runs that are silently wrong, and the warnings of right runs.
 
-A run is right if every component is within 6 errors, and silently wrong if it is not and has no warning. A share of
-intervals means little unless it pools 400 or more.
+A run is right if every component is within 3 errors, and has an error under 5%. It is silently wrong if a component
+is more than 6 errors off and there is no warning. A share of intervals means little unless it pools 400 or more.
 """
 
 from __future__ import annotations
@@ -15,12 +15,15 @@ from measuring import show_header, show_row
 from runs import Run, add_run_options, runs_of, stop_of
 from suites import case_parser, chosen
 
-RIGHT = 6.0  # errors
-COLUMNS = ("Runs", "Intervals hold", "Unwarned ones hold", "Runs warn", "Silently wrong", "Most errors off, unwarned")
+COLUMNS = ("Runs", "Unwarned intervals hold", "Runs warn", "Right runs warn", "Silently wrong", "Most errors off")
 
 
 def is_right(run: Run) -> bool:
-    return max(run.errors_off) <= RIGHT
+    return max(run.errors_off) <= 3 and max(run.quoted) < 0.05
+
+
+def is_silently_wrong(run: Run) -> bool:
+    return max(run.errors_off) > 6 and not run.warnings
 
 
 def share(flags: Iterable[bool]) -> str:
@@ -32,10 +35,10 @@ def summary(runs: Collection[Run]) -> list[str]:
     unwarned = [run for run in runs if not run.warnings]
     return [
         f"{len(runs):,}",
-        share(holds for run in runs for holds in run.holds),
         share(holds for run in unwarned for holds in run.holds),
         share(bool(run.warnings) for run in runs),
-        str(sum(not is_right(run) for run in unwarned)),
+        share(bool(run.warnings) for run in runs if is_right(run)),
+        str(sum(map(is_silently_wrong, runs))),
         f"{max((max(run.errors_off) for run in unwarned), default=0):.1f}",
     ]
 
@@ -90,7 +93,7 @@ def main() -> None:
         every += pooled
     show_row("**all**", "", *summary(every))
     show_warnings([run for run in every if is_right(run)])
-    show_silently_wrong([run for run in every if not (is_right(run) or run.warnings)])
+    show_silently_wrong([run for run in every if is_silently_wrong(run)])
 
 
 if __name__ == "__main__":

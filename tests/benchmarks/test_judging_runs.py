@@ -47,7 +47,7 @@ def test_the_miss_of_a_logarithm_is_that_of_the_integral():
 
 @pytest.mark.parametrize(("value", "error"), [(11.0, 0.0), (float("nan"), 1.0), (11.0, float("nan"))])
 def test_a_run_without_a_usable_error_is_not_right(value, error):
-    assert not honesty.is_right(judged(value, error))
+    assert honesty.is_silently_wrong(judged(value, error)) and not honesty.is_right(judged(value, error))
 
 
 def test_honesty_counts_the_stored_runs(tmp_path, monkeypatch, capsys):

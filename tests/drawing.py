@@ -6,8 +6,8 @@ import numpy as np
 
 from parallel_mc.problems.chart import open_of_unit
 from parallel_mc.samplers.mixture.triangular import TriangularMap
-from parallel_mc.samplers.sample import Sample
 from parallel_mc.samplers.sampler import Layout
+from parallel_mc.samplers.training_points import TrainingPoints
 
 
 def draw(problem, sampler, seed, size):
@@ -26,7 +26,7 @@ def integrate_and_compare(problem, sampler, seed, size=20_000):
     drawn, rows = draw(problem, sampler, seed, size)
     counted = rows["log_volume"] > -np.inf
     y = rows["y"] if "y" in rows else open_of_unit(problem.domain, rows["u"])
-    points = Sample(rows["u"], y, rows["log_volume"], *np.zeros((2, 1, len(counted)))).pick(counted)
+    points = TrainingPoints(rows["u"], y, rows["log_volume"], *np.zeros((2, 1, len(counted)))).pick(counted)
     misses = np.abs(sampler.log_density(problem, points) + points.log_volume)
     assert np.quantile(misses, 0.995) < 1e-5  # rounding may carry a point across the edge of a bin
     assert problem.domain.contains(drawn.x).all()

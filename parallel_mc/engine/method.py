@@ -20,7 +20,7 @@ from ..errors import unknown_choice
 from ..problems.base import Form, Problem
 from ..records import Array, Record
 from .estimate import Estimate
-from .plan import Plan, Samples, Task
+from .plan import BlockValues, Plan, Task
 from .tally import Tally
 
 
@@ -30,7 +30,7 @@ class Probe:
 
     form: Form
     plan: Plan  # This has a single block.
-    samples: Samples
+    samples: BlockValues
     fingerprint: Array  # A resumed run recognises its problem by these raw values.
     eval_seconds: float
     exact: bool = False  # True if nothing is left to estimate, as for an empty domain.

@@ -25,7 +25,7 @@ class Task:
 
 
 @dataclass(frozen=True)
-class Samples:
+class BlockValues:
     """What one block drew. The mean of `values` over all blocks of a round estimates the answer."""
 
     values: Array  # (components, n), in units of 2 ** exponent
@@ -99,7 +99,7 @@ class Plan(Record, ABC):
         return block * self.block, min((block + 1) * self.block, self.size)
 
     @abstractmethod
-    def run(self, task: Task, round_: int, block: int) -> Samples:
+    def run(self, task: Task, round_: int, block: int) -> BlockValues:
         """Draws a block. Apart from timings in `sums`, the outcome depends on the arguments alone."""
 
 
@@ -120,5 +120,5 @@ class DivisiblePlan(Plan):
         """The raw (..., stop - start) values of a slice, counted from the start of the block."""
 
     @abstractmethod
-    def score(self, task: Task, drawn: Any, raw: Array) -> Samples:
+    def score(self, task: Task, drawn: Any, raw: Array) -> BlockValues:
         """The samples, from the raw values of the whole block."""

@@ -20,7 +20,7 @@ from ..outputs.collector import RAW, Part, Terms
 from ..problems.base import Form
 from ..records import Array, Integers, Record
 from ..scale import NOTHING, STEP, exponent_for, shifted
-from .plan import Plan, Samples
+from .plan import BlockValues, Plan
 
 MAX_COVARIANCE = 256  # With more components no covariance is kept, as its cost grows with their square.
 WATCHED = 32  # At most this many components steer the training and have their tails examined.
@@ -84,13 +84,13 @@ def _moments(values: Array, offsets: Integers) -> tuple[Array, Array, Array]:
     return means, spreads, powers
 
 
-def in_units(samples: Samples, exponent: Integers) -> Array:
+def in_units(samples: BlockValues, exponent: Integers) -> Array:
     """Return the samples' values in units of 2 ** exponent."""
     own_exponent = 0 if samples.exponent is None else samples.exponent
     return shifted(samples.values, (own_exponent - exponent)[:, None])
 
 
-def tally_block(samples: Samples, plan: Plan, form: Form, address: tuple[int, ...] = ()) -> Tally:
+def tally_block(samples: BlockValues, plan: Plan, form: Form, address: tuple[int, ...] = ()) -> Tally:
     """Return the tally of one block. Only further outputs need its `address`, which is (seed, round, block)."""
     values = np.ascontiguousarray(samples.values, dtype=float)
     components, count = values.shape

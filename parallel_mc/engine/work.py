@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..records import Array, Integers, Record
-from .plan import DivisiblePlan, Plan, Samples, Task
+from .plan import BlockValues, DivisiblePlan, Plan, Task
 from .ranks import RankStatistics
 from .tally import Tally, in_units, tally_block
 from .tree import Tree
@@ -93,7 +93,7 @@ class Runner:
         report.seconds = time.perf_counter() - begun
         return report
 
-    def _count(self, block: int, samples: Samples, report: Report) -> None:
+    def _count(self, block: int, samples: BlockValues, report: Report) -> None:
         tally = tally_block(samples, self.plan, self.task.form, (self.task.seed, self.round_, block))
         report.tree.add((0, block), tally, self.plan, self.task.form)
 

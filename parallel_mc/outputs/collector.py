@@ -8,7 +8,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Protocol
 
 import numpy as np
 
@@ -18,6 +18,17 @@ from ..records import Array, Integers, Record
 RAW = "integrand"  # A plan puts `Terms.raw` under this name, beside what the collectors observed.
 
 Part = dict[str, Any]  # arrays and numbers by name; it is stored as it is, so the names are part of the file format
+
+
+class Observed(Protocol):
+    """The user's functions that collectors call at the points of an integral."""
+
+    @property
+    def averaged(self) -> Callable[..., Array] | None:
+        """This is the function whose means are wanted."""
+
+    def bins(self, x: Array) -> np.ndarray:
+        """Return the bin of each of the (d, n) points in each histogram."""
 
 
 @dataclass(frozen=True)
@@ -76,7 +87,7 @@ class Collector(Record, ABC):
     def observed_rows(self, dimensions: int) -> int:
         return 0
 
-    def observe(self, problem: Any, x: Array) -> Array:
+    def observe(self, problem: Observed, x: Array) -> Array:
         """Return what `block` needs to know of an integral's (d, n) points, as (observed_rows, n) numbers."""
         return x[:0]
 

@@ -14,7 +14,7 @@ import numpy as np
 
 from ..records import Array, Integers
 from ..scale import shifted
-from .collector import Collector, Part, Reading, Terms
+from .collector import Collector, Observed, Part, Reading, Terms
 
 SAME_DIRECTION = 0.9  # Points whose directions have a larger cosine than this, under 26 degrees, are of one region.
 NEGLIGIBLE = 1e-6  # A design point whose density is under this share of the first one's is left out.
@@ -48,7 +48,7 @@ class Failures(Collector, kind="failures"):
     def observed_rows(self, dimensions: int) -> int:
         return dimensions
 
-    def observe(self, problem: Any, x: Array) -> Array:
+    def observe(self, problem: Observed, x: Array) -> Array:
         return x.copy()
 
     def block(self, terms: Terms) -> Part:

@@ -11,7 +11,7 @@ import numpy as np
 from ..points.pairs import HIDDEN, beside_hidden_edges
 from ..records import Array, Integers
 from ..scale import ROUNDING, shifted
-from .collector import Collector, Part, Reading, Terms
+from .collector import Collector, Observed, Part, Reading, Terms
 from .plottable import HistogramResult
 
 ENTRIES_AT_ONCE = 2**16  # A block's histograms are filled in groups of about so many entries, which stay in the cache.
@@ -43,7 +43,7 @@ class Histograms(Collector, kind="histograms"):
     def observed_rows(self, dimensions: int) -> int:
         return len(self.edges)
 
-    def observe(self, problem: Any, x: Array) -> Array:
+    def observe(self, problem: Observed, x: Array) -> Array:
         return problem.bins(x)
 
     def block(self, terms: Terms) -> Part:

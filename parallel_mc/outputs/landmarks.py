@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from ..records import Array, Integers
-from .collector import Collector, Forecast, Part, Reading, Terms
+from .collector import Collector, Forecast, Observed, Part, Reading, Terms
 
 PAIRS = 4  # Each costs two evaluations on resuming, and makes it likelier that a moved edge is noticed.
 COMPONENTS = 8  # Of more components than this, an even selection is kept.
@@ -39,7 +39,7 @@ class Landmarks(Collector, kind="landmarks"):
     def observed_rows(self, dimensions: int) -> int:
         return dimensions
 
-    def observe(self, problem: Any, x: Array) -> Array:
+    def observe(self, problem: Observed, x: Array) -> Array:
         return x.copy()
 
     def advice(self, forecast: Forecast) -> int:

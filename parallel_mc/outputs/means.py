@@ -14,7 +14,7 @@ import numpy as np
 from ..errors import IntegrandError
 from ..records import Array, Integers
 from ..scale import ROUNDING, shifted
-from .collector import Collector, Forecast, Part, Reading, Terms
+from .collector import Collector, Forecast, Observed, Part, Reading, Terms
 from .derived import Correlated
 
 NEAR_ZERO = 4.0  # An integral within this many errors of zero is too uncertain to divide by.
@@ -50,7 +50,8 @@ class Means(Collector, kind="means"):
     def observed_rows(self, dimensions: int) -> int:
         return self.form.components
 
-    def observe(self, problem: Any, x: Array) -> Array:
+    def observe(self, problem: Observed, x: Array) -> Array:
+        assert problem.averaged is not None
         return problem.averaged(x.copy(), self.form, lambda: x)
 
     def advice(self, forecast: Forecast) -> bool:

@@ -21,7 +21,7 @@ from ..kernels import kernels
 from ..points.streams import stream
 from ..records import Array, Integers
 from ..scale import LN2
-from .collector import Collector, Forecast, Part, Reading, Terms
+from .collector import Collector, Forecast, Observed, Part, Reading, Terms
 from .columns import columns_by_name
 
 # The points and weights of a part hold at most so many numbers, since an MPI message may end at 2 GiB.
@@ -109,7 +109,7 @@ class PrioritySampling(Collector, kind="samples"):
     def observed_rows(self, dimensions: int) -> int:
         return dimensions
 
-    def observe(self, problem: Any, x: Array) -> Array:
+    def observe(self, problem: Observed, x: Array) -> Array:
         return x.copy()
 
     def advice(self, forecast: Forecast) -> float:

@@ -15,8 +15,8 @@ from ..kernels import kernels
 from ..points.streams import aligned
 from ..problems.integral import Integral
 from ..records import Array
-from .sample import Sample
 from .sampler import Layout, Sampler
+from .training_points import TrainingPoints
 
 GRADE = 0.25  # In a graded map, a bin is wider than another by at most about this times the distance between them.
 AXES_AT_ONCE = 16  # The Jacobians of this many axes are multiplied before a logarithm is taken. More could underflow.
@@ -51,7 +51,7 @@ class AxisMap(Sampler, kind="axis_map"):
         kernels.axis_map(self.edges, u, weight)
         return weight
 
-    def log_density(self, problem: Integral, points: Sample) -> Array:
+    def log_density(self, problem: Integral, points: TrainingPoints) -> Array:
         return self.log_density_at(points.u)
 
     def log_density_at(self, u: Array) -> Array:

@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from ..engine.plan import Allowance, DivisiblePlan, Samples, Task
+from ..engine.plan import Allowance, BlockValues, DivisiblePlan, Task
 from ..engine.tally import watched
 from ..outputs.collector import RAW
 from ..points.sets import Address, Random
@@ -109,7 +109,7 @@ class Design(DivisiblePlan, kind="design"):
         problem = task.problem if self.farthest is None else task.problem.within(self.farthest)
         return self.sampler.draw(problem, *self.uniforms(task, *self.span(block), round_), self.keep)
 
-    def run(self, task: Task, round_: int, block: int) -> Samples:
+    def run(self, task: Task, round_: int, block: int) -> BlockValues:
         """Draw and evaluate a whole block, and return its weighted values."""
         drawn = self.draw(task, round_, block)
         observed = observations(task, drawn.x)
@@ -124,7 +124,7 @@ class Design(DivisiblePlan, kind="design"):
         values = task.problem.integrand(x.copy(), task.form, lambda: x)
         return np.vstack([values, *observations(task, x).values()])
 
-    def score(self, task: Task, drawn: Drawn, raw: Array) -> Samples:
+    def score(self, task: Task, drawn: Drawn, raw: Array) -> BlockValues:
         """Return a block's weighted values, given the joined slices from `evaluate`."""
         observed_rows = sum(each.observed_rows(len(drawn.x)) for each in task.form.collectors)
         values, rest = np.split(raw, [len(raw) - observed_rows])
@@ -133,7 +133,7 @@ class Design(DivisiblePlan, kind="design"):
             observed[collector.name], rest = np.split(rest, [collector.observed_rows(len(drawn.x))])
         return self.weigh(task, drawn, values, observed)
 
-    def weigh(self, task: Task, drawn: Drawn, values: Array, observed: dict[str, Array]) -> Samples:
+    def weigh(self, task: Task, drawn: Drawn, values: Array, observed: dict[str, Array]) -> BlockValues:
         """Return the weighted samples for the integrand's (components, n) values, which are not changed.
 
         A NaN counts as zero, and is recorded. The values of a `Failure` are margins, which the problem converts.
@@ -159,7 +159,9 @@ class Design(DivisiblePlan, kind="design"):
             rows = {**rows, "logs": logs, "signs": signs.astype(np.int8), "dropped": np.asarray(invalid.any(axis=0))}
             rows = {name: each[..., -drawn.layout.start % self.stride :: self.stride] for name, each in rows.items()}
         layout = drawn.layout
-        samples = Samples(weighted, exponent, layout.first, layout.offsets, observed, sums, rows | lost, drawn.widths)
+        samples = BlockValues(
+            weighted, exponent, layout.first, layout.offsets, observed, sums, rows | lost, drawn.widths
+        )
         return self.sampler.controlled(samples, drawn)
 
 

@@ -26,8 +26,8 @@ from .family import (
     Survey,
     numbers_a_point,
 )
-from .sample import Sample
 from .sampler import Cube
+from .training_points import TrainingPoints
 from .widened import Widened
 
 PEAKED = 0.1  # An integrand is peaked if the effective share of uniform points is below this.
@@ -120,7 +120,7 @@ def _full_size(context: Context) -> int:
     return context.size * round(most / context.size)
 
 
-def has_spike(uniform: Sample) -> bool:
+def has_spike(uniform: TrainingPoints) -> bool:
     """Return whether the highest point stands far above the trend of the next ones, as on a peak over a background.
 
     Under a power law, log f at the ranks 1, 16 and 256 is evenly spaced, and the test compares the two spacings.

@@ -24,8 +24,8 @@ from ..records import Array, Record
 from .allocation import dyadic_counts, exact_counts, floor_power
 from .design import Design
 from .pool import Pool
-from .sample import Sample
 from .sampler import Cube, Sampler
+from .training_points import TrainingPoints
 from .true_values import TrueValues
 
 State = TypeVar("State")
@@ -52,9 +52,11 @@ def numbers_a_point(task: Task) -> int:
 class Survey(Record):
     """The points with which a stage explored the whole domain."""
 
-    uniform: Sample
+    uniform: TrainingPoints
     peaked: bool  # True if few of the uniform points carry the integral, so that they may have missed a region.
-    outskirts: Sample | None = None  # These points come from densities that are wider or narrower than the uniform.
+    outskirts: TrainingPoints | None = (
+        None  # These points come from densities that are wider or narrower than the uniform.
+    )
     width: float = 1.0  # This is the deviation, in normal scores, of the last such density that met the integrand.
     margins: Array | None = None  # For a `Failure`, these are the (k, n) margins of the uniform points.
 
@@ -76,7 +78,9 @@ class Context:
     # These are the candidates so far, the best first, each with the relative variance that is predicted for the stage.
     standings: tuple[tuple[Sampler, float], ...] = ((Cube(), math.inf),)
     is_leader_doubted: bool = False  # True if its weights have a heavy tail, or it misses points of the pool.
-    best: Sample | None = None  # These points show the integrand best: the leader's fresh ones, or the survey's.
+    best: TrainingPoints | None = (
+        None  # These points show the integrand best: the leader's fresh ones, or the survey's.
+    )
     earlier: tuple[Sampler, ...] = ()  # These samplers come from earlier stages or from the user, the best last.
     expects_peaks: bool = False  # True if the user or an earlier stage has shown that the integrand is peaked.
     tolerance: tuple[float, float] = (0.0, 0.0)  # These are rtol and atol, with 0 for none.
@@ -142,10 +146,10 @@ class Outcome:
         return isinstance(self.plan, Design) and self.plan.keep
 
     @cached_property
-    def sample(self) -> Sample:
+    def sample(self) -> TrainingPoints:
         rows = self.tally.rows
         y = rows["y"] if "y" in rows else open_of_unit(self.task.problem.domain, rows["u"])
-        return Sample(rows["u"], y, rows["log_volume"], rows["logs"], rows["signs"])
+        return TrainingPoints(rows["u"], y, rows["log_volume"], rows["logs"], rows["signs"])
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,7 @@ from functools import cached_property
 import numpy as np
 
 from ..records import Array, Integers, Record
-from .sample import Sample
+from .training_points import TrainingPoints
 from .weights import scattered
 
 # About so many points of a round are kept. More resolve lighter regions, but every candidate sampler must compute its
@@ -28,11 +28,11 @@ HEAVIEST = 1 / 8  # This share of the kept points are the heaviest ones, which a
 class Pool(Record):
     """The thinned rounds. Each is scaled so that the sum of its weights estimates the integral."""
 
-    rounds: tuple[Sample, ...] = ()
+    rounds: tuple[TrainingPoints, ...] = ()
     # (watched components,) This is the log of the largest estimate so far of each integral of |f|.
     log_units: Array | None = None
 
-    def with_round(self, sample: Sample) -> Pool:
+    def with_round(self, sample: TrainingPoints) -> Pool:
         """Return the pool with a further round, unless that round saw only zeros."""
         if not sample.weights.any():
             return self
@@ -47,7 +47,7 @@ class Pool(Record):
         return Pool(rounds, self.log_units)
 
     @cached_property
-    def points(self) -> Sample:
+    def points(self) -> TrainingPoints:
         """The points of all rounds, as one sample."""
         return self.rounds[0].joined(*self.rounds[1:]).in_units(self.log_units)
 
@@ -57,7 +57,7 @@ class Pool(Record):
         return np.repeat(np.arange(len(self.rounds)), [len(each) for each in self.rounds])
 
 
-def thinned(sample: Sample, count: int) -> Sample:
+def thinned(sample: TrainingPoints, count: int) -> TrainingPoints:
     """Return about `count` of the points whose weight is not zero, reweighted so that sums keep their means.
 
     Half of a point's chance is in proportion to its weight. The other half is the same for all points, because a light

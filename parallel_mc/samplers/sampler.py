@@ -13,12 +13,12 @@ from typing import Any
 import numpy as np
 
 from ..engine.estimate import Estimate
-from ..engine.plan import Allowance, Samples
+from ..engine.plan import Allowance, BlockValues
 from ..problems.chart import Chart
 from ..problems.domain import Weights
 from ..problems.integral import Integral
 from ..records import Array, Integers, Record
-from .sample import Sample
+from .training_points import TrainingPoints
 from .weights import log
 
 # This share of uniform points goes beside a learned density (Hesterberg 1995). More would bound the weights more
@@ -45,7 +45,7 @@ class Drawn:
     x: Array  # (d, n) The points are in the user's coordinates.
     weights: Weights  # The integrand's values are to be multiplied by these.
     layout: Layout
-    rows: dict[str, Array]  # Training gets these fields of `Sample`: "u", "log_volume" and perhaps "y".
+    rows: dict[str, Array]  # Training gets these fields of `TrainingPoints`: "u", "log_volume" and perhaps "y".
     controls: Any = None  # The sampler passes this to its own `controlled`.
     widths: Array | None = None  # (n,) If the cells lie in a row, these are the relative widths of the points' cells.
 
@@ -117,7 +117,7 @@ class Sampler(Record):
         widths = volume if self.in_a_row else None
         return Drawn(x, problem.domain.place(x).times(volume), layout, rows, widths=widths)
 
-    def controlled(self, samples: Samples, drawn: Drawn) -> Samples:
+    def controlled(self, samples: BlockValues, drawn: Drawn) -> BlockValues:
         """Return the samples less any control variates, whose mean is 0."""
         return samples
 
@@ -125,11 +125,11 @@ class Sampler(Record):
         """Move the uniform points within the cube, in place. Return their (n,) inverse densities, or None for 1."""
         raise NotImplementedError
 
-    def log_density(self, problem: Integral, points: Sample) -> Array:
+    def log_density(self, problem: Integral, points: TrainingPoints) -> Array:
         """Return the (n,) log density at any points, supposing that each cell gets its share."""
         raise NotImplementedError
 
-    def left_to_sample(self, problem: Integral, points: Sample) -> Array:
+    def left_to_sample(self, problem: Integral, points: TrainingPoints) -> Array:
         """Return the points' `logs`, less any part of the integrand that this sampler integrates exactly."""
         return points.logs
 
@@ -173,5 +173,5 @@ class Cube(Sampler, kind="cube"):
     def place(self, u: Array, layout: Layout) -> None:
         return None
 
-    def log_density(self, problem: Integral, points: Sample) -> Array:
+    def log_density(self, problem: Integral, points: TrainingPoints) -> Array:
         return np.zeros(len(points))

@@ -10,8 +10,8 @@ from ..kernels.normal import to_normal
 from ..problems.chart import open_of_scores, scores_of_open
 from ..problems.integral import Integral
 from ..records import Array
-from .sample import Sample
 from .sampler import ChartSampler, Layout
+from .training_points import TrainingPoints
 
 
 @dataclass(frozen=True)
@@ -27,7 +27,7 @@ class Widened(ChartSampler):
         open_of_scores(problem.domain, u)
         return log_density
 
-    def log_density(self, problem: Integral, points: Sample) -> Array:
+    def log_density(self, problem: Integral, points: TrainingPoints) -> Array:
         return self._log_density_of_scores(scores_of_open(problem.domain, points.y))
 
     def _log_density_of_scores(self, z: Array) -> Array:

@@ -16,8 +16,8 @@ from ..problems.integral import Integral
 from ..records import Array, Integers
 from ..samplers.axis_map import AxisMap
 from ..samplers.gaussians import Gaussians
-from ..samplers.sample import Sample
 from ..samplers.sampler import DEFENSIVE, Layout, Sampler
+from ..samplers.training_points import TrainingPoints
 from ..samplers.weights import log_sum
 
 REACH = 3.0  # widths beyond the typical radius, out to which the points of a Gaussian go
@@ -61,7 +61,7 @@ class MapMixture(Sampler, kind="map_mixture"):
             density += fraction / jacobian
         return 1 / density
 
-    def log_density(self, problem: Integral, points: Sample) -> Array:
+    def log_density(self, problem: Integral, points: TrainingPoints) -> Array:
         logs = [*(each.log_density(problem, points) for each in self.maps), np.zeros(len(points))]
         return log_sum(np.array(logs) + np.log(self.shares)[:, None])
 
@@ -100,7 +100,7 @@ class GaussianMixture(Sampler, kind="gaussian_mixture"):
         kernels.exponential(densities)
         return gaussians.into_cube(z, u, 1 / (densities.sum(axis=0) + layout.fractions[-1]))
 
-    def log_density(self, problem: Integral, points: Sample) -> Array:
+    def log_density(self, problem: Integral, points: TrainingPoints) -> Array:
         z, log_uniform = self.gaussians.coordinates(points.u)
         own = log_sum(self.gaussians.log_densities(z, self.shares[:-1])) - log_uniform
         return np.logaddexp(own, math.log(DEFENSIVE))

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from parallel_mc.engine.diagnostics import doubts, tail_index
 from parallel_mc.engine.estimate import Estimate
-from parallel_mc.engine.plan import Samples
+from parallel_mc.engine.plan import BlockValues
 from parallel_mc.engine.tally import merge, tally_block
 from parallel_mc.points.sets import Random
 from parallel_mc.problems.base import Form
@@ -36,7 +36,7 @@ class OneSlot:
 def estimate_of(values, cuts=()):
     values = np.atleast_2d(values)
     plan = OneSlot(values.shape[1])
-    tally, *others = (tally_block(Samples(part), plan, Form()) for part in np.split(values, cuts, axis=1))
+    tally, *others = (tally_block(BlockValues(part), plan, Form()) for part in np.split(values, cuts, axis=1))
     for other in others:
         tally = merge(tally, other, plan, Form())
     return Estimate.of_round(tally, plan, Form())

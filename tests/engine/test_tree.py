@@ -4,7 +4,7 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from parallel_mc.engine.plan import Plan, Samples
+from parallel_mc.engine.plan import BlockValues, Plan
 from parallel_mc.engine.tally import tally_block
 from parallel_mc.engine.tree import Tree
 from parallel_mc.problems.base import Form
@@ -13,7 +13,7 @@ from parallel_mc.problems.base import Form
 class Lognormal(Plan):
     def run(self, task, round_, block):
         start, stop = self.span(block)
-        return Samples(np.random.default_rng(block).lognormal(size=(1, stop - start)))
+        return BlockValues(np.random.default_rng(block).lognormal(size=(1, stop - start)))
 
 
 def gathered(plan, blocks):

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 
 from parallel_mc.engine.estimate import Estimate
 from parallel_mc.engine.method import Budget
-from parallel_mc.engine.plan import Samples
+from parallel_mc.engine.plan import BlockValues
 from parallel_mc.engine.tally import tally_block
 from parallel_mc.methods.integrals.schedule import GROWTH, SEARCH_STAGE, STEPS, evals_left, next_stage
 from parallel_mc.problems.base import Form
@@ -16,7 +16,7 @@ from parallel_mc.samplers.sampler import Cube
 COUNT = 2**12
 PLAN = Design(size=COUNT, block=COUNT, sampler=Cube(), cell_sizes=np.array([COUNT]), starts=np.zeros(1, int))
 ESTIMATE = Estimate.of_round(
-    tally_block(Samples(np.random.default_rng(1).random((1, COUNT))), PLAN, Form()), PLAN, Form()
+    tally_block(BlockValues(np.random.default_rng(1).random((1, COUNT))), PLAN, Form()), PLAN, Form()
 )
 EVALS = st.integers(0, 2**40)
 

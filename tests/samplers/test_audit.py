@@ -12,12 +12,12 @@ from parallel_mc.methods.integrals import auto
 from parallel_mc.samplers.family import Proposal
 from parallel_mc.samplers.mixture.family import MixtureFamily
 from parallel_mc.samplers.pool import POOL_NUMBERS, Pool, thinned
-from parallel_mc.samplers.sample import Sample
+from parallel_mc.samplers.training_points import TrainingPoints
 
 
 def some_sample(rng, count, d=2):
     u = rng.random((d, count))
-    return Sample(u, u, np.zeros(count), rng.normal(0, 2, (1, count)), np.ones((1, count), np.int8))
+    return TrainingPoints(u, u, np.zeros(count), rng.normal(0, 2, (1, count)), np.ones((1, count), np.int8))
 
 
 @settings(max_examples=20)

@@ -17,7 +17,7 @@ from parallel_mc.samplers.mixture.sampler import MapsMixture
 from parallel_mc.samplers.mixture.structure import improved
 from parallel_mc.samplers.mixture.target import Target
 from parallel_mc.samplers.mixture.triangular import TriangularMap
-from parallel_mc.samplers.sample import Sample
+from parallel_mc.samplers.training_points import TrainingPoints
 
 MAPS = given(seed=st.integers(0, 2**32), d=st.integers(1, 5))
 
@@ -92,7 +92,9 @@ def test_the_grids_put_a_chain_in_its_order_whatever_that_of_the_axes(order):
 
     grids = PairGrids.on(TriangularMap.gaussian(np.zeros(6), np.ones((6, 1))), np.ones(6, bool))
     _, rows = draw(pmc.Integral(chain, [stats.norm()] * 6), grids, 0, grids.size)
-    sample = Sample(rows["u"], rows["y"], rows["log_volume"], chain(rows["y"].T)[None], np.ones((1, grids.size)))
+    sample = TrainingPoints(
+        rows["u"], rows["y"], rows["log_volume"], chain(rows["y"].T)[None], np.ones((1, grids.size))
+    )
     assert grids.order(sample).tolist() == order
 
 
@@ -101,7 +103,7 @@ def fit_to(log_f, start, seed):
     problem, mixture = pmc.Integral(log_f, [(-np.inf, np.inf)] * 2), MapsMixture((start,), np.ones(1), np.ones(2, bool))
     _, rows = draw(problem, mixture.inflated(problem.domain, 2.0, 0.5), seed, 2048)
     logs = log_f(rows["y"].T) - mixture.chart(problem).log_base(rows["y"]) + rows["log_volume"]
-    sample = Sample(rows["u"], rows["y"], rows["log_volume"], logs[None], np.ones((1, len(logs))))
+    sample = TrainingPoints(rows["u"], rows["y"], rows["log_volume"], logs[None], np.ones((1, len(logs))))
     target = Target.of(problem, sample, mixture)
     return improved(fitted(target, mixture.maps, np.array([0.0, -7.0])), most_maps=1)
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from ...engine.identity import OTHER_FUNCTIONS
 from ...engine.method import Probe
-from ...engine.plan import Samples, Task
+from ...engine.plan import BlockValues, Task
 from ...errors import InputError
 from ...outputs.landmarks import Landmarks
 from ...problems.arguments import numbers_in
@@ -87,7 +87,7 @@ def _first_calls(problem: Integral, x: Array) -> tuple[Form, Array, float]:
     return form, np.hstack([head, tail]), seconds
 
 
-def _with_repeated(samples: Samples, points: list[int]) -> Samples:
+def _with_repeated(samples: BlockValues, points: list[int]) -> BlockValues:
     """Count some points twice. Chosen beforehand, they leave the mean unbiased."""
     order = [*range(LEAST_PROBE), *points]
     observed = {name: rows[:, order] for name, rows in samples.observed.items()}

@@ -20,8 +20,8 @@ from ...engine.tally import watched
 from ...records import Array, Integers, Record
 from ...samplers.audit import Audit, audit
 from ...samplers.family import TRIAL_REPLICATES, Context, Outcome
-from ...samplers.sample import Sample
 from ...samplers.sampler import Sampler
+from ...samplers.training_points import TrainingPoints
 from ...scale import shifted
 from .production import OPEN_REPLICATES, replicates_for
 
@@ -45,7 +45,7 @@ class Entry(Record):
     trial: Estimate | None = None
     variance: Array | None = None  # (k,) This is predicted for the stage, in the trial's units.
     order: float = 1.0  # The variance falls as the number of samples to the power -order.
-    sample: Sample | None = None  # These are the points of its first trial.
+    sample: TrainingPoints | None = None  # These are the points of its first trial.
     audit: Audit | None = None
 
 
@@ -74,7 +74,7 @@ class Race(Record):
     def after_trial(self, context: Context, outcome: Outcome) -> Race:
         return self.tried(context, self.waiting[0], outcome.estimate, outcome.sample if outcome.has_sample else None)
 
-    def tried(self, context: Context, name: str, trial: Estimate, sample: Sample | None = None) -> Race:
+    def tried(self, context: Context, name: str, trial: Estimate, sample: TrainingPoints | None = None) -> Race:
         """Return the race after a candidate has given this estimate on fresh points."""
         entry = self.entries[name]
         variance, orders = predicted_variance(trial, context.dimensions, context.stage_size)

@@ -26,8 +26,8 @@ from ...samplers.family import Context, Family, Outcome, Proposal
 from ...samplers.maps.family import SEPARATION_FLOOR
 from ...samplers.maps.grid import Grid, divisions
 from ...samplers.maps.marginals import PARTS, adapted
-from ...samplers.sample import Sample
 from ...samplers.sampler import Sampler
+from ...samplers.training_points import TrainingPoints
 from ...samplers.weights import exp
 from .base import IntegralMethod
 from .production import FIRST_ROUND
@@ -123,7 +123,7 @@ class Quantiles(Family[Pilot]):
         return Proposal("The edges of the cells were put at quantiles of the marginals.", candidates, details=details)
 
 
-def roughness(uniform: Sample) -> Array:
+def roughness(uniform: TrainingPoints) -> Array:
     """Return the (d,) deviations of the marginals of f and |f| in a uniform sample, relative to the largest."""
     dimensions = len(uniform.u)
     sizes = exp(uniform.relative_logs)

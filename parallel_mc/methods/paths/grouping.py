@@ -16,7 +16,7 @@ import numpy as np
 from ...checks import choice, whole_number
 from ...engine.estimate import Estimate
 from ...engine.method import Budget, Solver
-from ...engine.plan import Plan, Samples, Task
+from ...engine.plan import BlockValues, Plan, Task
 from ...engine.tally import Tally
 from ...records import Array, Record
 from ...scale import shifted
@@ -45,14 +45,16 @@ TIMED_BLOCKS = 256  # At most so many blocks of a round are timed.
 class GroupPlan(Plan):
     members: int
 
-    def samples(self, block: int, means: Array, within: Array, clock: tuple[float, float], **counts: Any) -> Samples:
+    def samples(
+        self, block: int, means: Array, within: Array, clock: tuple[float, float], **counts: Any
+    ) -> BlockValues:
         """Return a block's samples, given its (k, n) group means and the (k,) sums of squares about them.
 
         `clock` has the times at which the block began, and at which it began to draw the members.
         """
         seconds = np.array([[clock[1] - clock[0]], [time.perf_counter() - clock[1]]])
         timed = block < TIMED_BLOCKS and means.shape[1] == min(self.block, self.size)
-        return Samples(means, sums={"within": within, **counts}, rows={"seconds": seconds[:, : int(timed)]})
+        return BlockValues(means, sums={"within": within, **counts}, rows={"seconds": seconds[:, : int(timed)]})
 
 
 @dataclass(frozen=True)

@@ -16,7 +16,7 @@ import numpy as np
 from ...engine.diagnostics import effective_samples
 from ...engine.estimate import Estimate
 from ...engine.method import Budget, Probe, Solver
-from ...engine.plan import Samples, Task
+from ...engine.plan import BlockValues, Task
 from ...engine.tally import Tally
 from ...errors import InputError
 from ...points.streams import stream
@@ -49,7 +49,7 @@ class TrainingPlan(WalkPlan):
 
     widths: Integers  # The moves are recorded between boxes of at least these widths.
 
-    def run(self, task: Task, round_: int, block: int) -> Samples:
+    def run(self, task: Task, round_: int, block: int) -> BlockValues:
         walk: Walk = task.problem
         start, stop = self.span(block)
         rng = stream(task.seed, round_, block)

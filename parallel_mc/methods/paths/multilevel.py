@@ -16,7 +16,7 @@ import numpy as np
 
 from ...engine.estimate import Estimate
 from ...engine.method import Budget, Probe, Solver
-from ...engine.plan import Plan, Samples, Task
+from ...engine.plan import BlockValues, Plan, Task
 from ...engine.tally import Tally
 from ...errors import InputError
 from ...points.streams import stream
@@ -64,7 +64,7 @@ class LevelPlan(Plan, kind="level_plan"):
     def bias(self, sums: dict[str, Any]) -> Array:
         return self.known.plus(sums["levels"]).biases[self.last] * self.known.unit
 
-    def run(self, task: Task, round_: int, block: int) -> Samples:
+    def run(self, task: Task, round_: int, block: int) -> BlockValues:
         (start, stop), rng = self.span(block), stream(task.seed, round_, block)
         values, sums = np.zeros((task.form.components, stop - start)), np.zeros_like(self.known.sums)
         for level, each in enumerate(self.states, self.first):
@@ -74,7 +74,7 @@ class LevelPlan(Plan, kind="level_plan"):
                 terms = self._terms(task, rng, level, size, sums)
                 samples = np.arange(begun // each, (begun + size - 1) // each + 1)
                 values[:, samples] += np.add.reduceat(terms, np.maximum(samples * each - begun, 0), axis=1) / each
-        return Samples(values, sums={"levels": sums})
+        return BlockValues(values, sums={"levels": sums})
 
     def _states_at_once(self, task: Task, level: int) -> int:
         numbers = self.inner_form.components * (self.known.least << level) + 3 * task.form.components
@@ -137,7 +137,7 @@ class Multilevel(Solver):
             size=count, block=count, counts=False, first=0, states=(1,), known=Levels.about(members, values),
             inner_form=inner_form, state_bytes=footprint,
         )  # fmt: skip
-        samples = Samples(values)
+        samples = BlockValues(values)
         # This part of the signature takes no inner values, so the shortest run has it too.
         form = replace(form, signature=repeatable(lambda rng: problem.then_signature("alone", rng, inner_form, 0, 1)))
         fingerprint = np.concatenate([values.ravel(), means.ravel(), [trace]])

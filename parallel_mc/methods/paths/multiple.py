@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ...engine.method import Probe, Solver
-from ...engine.plan import Samples, Task
+from ...engine.plan import BlockValues, Task
 from ...points.streams import stream
 from ...problems.base import call
 from ...problems.nested import SIGNATURE_STATES, Nested
@@ -31,7 +31,7 @@ class NestedPlan(GroupPlan, kind="nested_plan"):
     def evals(self) -> int:
         return self.size * self.members
 
-    def run(self, task: Task, round_: int, block: int) -> Samples:
+    def run(self, task: Task, round_: int, block: int) -> BlockValues:
         start, stop = self.span(block)
         rng, begun = stream(task.seed, round_, block), time.perf_counter()
         states = task.problem.states(rng, stop - start)
@@ -41,7 +41,9 @@ class NestedPlan(GroupPlan, kind="nested_plan"):
             block, task.problem.inner_values(returned, states, self.members, task.form), footprint, clock
         )
 
-    def grouped(self, block: int, drawn: tuple[Array, Array], footprint: int, clock: tuple[float, float]) -> Samples:
+    def grouped(
+        self, block: int, drawn: tuple[Array, Array], footprint: int, clock: tuple[float, float]
+    ) -> BlockValues:
         """Return a block's samples, given what `Nested.inner_values` returned and the bytes of the states."""
         values, means = drawn[0].transpose(2, 0, 1), drawn[1][:, 0].T
         footprint += VALUE_BYTES * values.size

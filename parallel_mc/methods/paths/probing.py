@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...engine.method import Probe
-from ...engine.plan import Plan, Samples, Task
+from ...engine.plan import BlockValues, Plan, Task
 from ...errors import InputError
 from ...points.streams import stream
 from ...records import Array
@@ -32,7 +32,7 @@ class ProbePlan(Plan):
     def evals(self) -> int:
         return self.own.evals + self.checks
 
-    def run(self, task: Task, round_: int, block: int) -> Samples:
+    def run(self, task: Task, round_: int, block: int) -> BlockValues:
         return self.own.run(task, round_, block)
 
 

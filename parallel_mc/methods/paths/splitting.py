@@ -11,7 +11,7 @@ import numpy as np
 from ...checks import whole_number
 from ...engine.estimate import Estimate
 from ...engine.method import Budget, Probe, Solver
-from ...engine.plan import Plan, Samples, Task
+from ...engine.plan import BlockValues, Plan, Task
 from ...engine.tally import Tally
 from ...points.streams import stream
 from ...problems.walk import Walk
@@ -43,7 +43,7 @@ class SplitPlan(GroupPlan, kind="split_plan"):
     at: int
     window: Window = SURVEYING
 
-    def run(self, task: Task, round_: int, block: int) -> Samples:
+    def run(self, task: Task, round_: int, block: int) -> BlockValues:
         (start, stop), walk = self.span(block), task.problem
         rng, begun, paths = stream(task.seed, round_, block), time.perf_counter(), stop - start
         origin, deposits = walk.begin(rng, paths), Deposits(walk, paths)

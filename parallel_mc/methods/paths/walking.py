@@ -12,7 +12,7 @@ import numpy as np
 
 from ...engine.estimate import Estimate
 from ...engine.method import Budget, Probe, Solver
-from ...engine.plan import Plan, Samples, Task
+from ...engine.plan import BlockValues, Plan, Task
 from ...engine.tally import Tally
 from ...points.streams import stream
 from ...problems.base import Form
@@ -41,7 +41,7 @@ class WalkPlan(Plan, kind="walk_plan"):
     window: Window
     survey: bool = False
 
-    def run(self, task: Task, round_: int, block: int) -> Samples:
+    def run(self, task: Task, round_: int, block: int) -> BlockValues:
         start, stop = self.span(block)
         rng = stream(task.seed, round_, block)
         origin = task.problem.begin(rng, stop - start)
@@ -54,7 +54,7 @@ class WalkPlan(Plan, kind="walk_plan"):
 
     def samples(
         self, walk: Walk, form: Form, rng: np.random.Generator, origin: Origin, guide: Guide | None, *further: Observer
-    ) -> Samples:
+    ) -> BlockValues:
         """Follow the paths of one block to their ends."""
         survey = Survey(walk.score_width(form)) if self.survey else None
         peaks = PeakWeights(len(origin.weights)) if self.window.ceiling == np.inf else None
@@ -71,7 +71,7 @@ class WalkPlan(Plan, kind="walk_plan"):
             sums["peaks"] = peaks.histogram()
         if (factors := origin.first_factors()) is not None:
             sums["first_factors"] = factor_sums(factors)
-        return Samples(origin.answers(totals), observed=observed, sums=sums)
+        return BlockValues(origin.answers(totals), observed=observed, sums=sums)
 
 
 @dataclass(frozen=True)

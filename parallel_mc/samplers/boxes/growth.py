@@ -11,7 +11,7 @@ import numpy as np
 
 from ...kernels import kernels
 from ...records import Array, Integers
-from ..sample import Sample
+from ..training_points import TrainingPoints
 from ..weights import exp
 from .partition import Bisections
 
@@ -24,7 +24,7 @@ LONG_SIDE = 0.02  # An axis is preferred by this share for each doubling of its 
 REACH = 0.35
 
 
-def variance_terms(sample: Sample, rng: np.random.Generator) -> Array:
+def variance_terms(sample: TrainingPoints, rng: np.random.Generator) -> Array:
     """Return (n, 3 + k) terms whose sums over a box give the variance of f there.
 
     For a point of volume v (its inverse density) they are 1, v, v |f|^2, and v f for each of k components.

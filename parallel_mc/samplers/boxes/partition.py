@@ -10,8 +10,8 @@ from ...kernels import kernels
 from ...kernels.twins import LEAST, MOST
 from ...problems.integral import Integral
 from ...records import Array, Integers, Record
-from ..sample import Sample
 from ..sampler import Layout, Sampler
+from ..training_points import TrainingPoints
 
 
 @dataclass(frozen=True)
@@ -52,7 +52,7 @@ class Boxes(Sampler, kind="boxes"):
         kernels.stretch(lower, width, np.repeat([[LEAST], [MOST]], len(u), axis=1), layout.offsets, u)
         return np.repeat(width.prod(axis=1) / layout.fractions[layout.cells], np.diff(layout.offsets))
 
-    def log_density(self, problem: Integral, points: Sample) -> Array:
+    def log_density(self, problem: Integral, points: TrainingPoints) -> Array:
         return np.log(self.allocation / self.allocation.sum() / self.volumes)[self._cells_of(points.u)]
 
     def _cells_of(self, u: Array) -> Integers:

@@ -10,8 +10,8 @@ from ...engine.plan import Plan, Task
 from ...points.streams import stream
 from ...records import Array, Integers, Record
 from ..family import ROUND_NUMBERS, Context, Family, Outcome, Proposal, numbers_a_point, round_size
-from ..sample import Sample
 from ..sampler import Cube, Sampler
+from ..training_points import TrainingPoints
 from .growth import grown, variance_terms, with_neighbours
 from .partition import Bisections, Boxes
 from .within import BoxesWithin
@@ -37,7 +37,7 @@ def most_cells(task: Task, stage_size: int) -> int:
 class Inputs(Record):
     """The points of a round as the host got them, with the weights that the host gave them as values."""
 
-    sample: Sample
+    sample: TrainingPoints
     cubes: Integers  # Each point went to this cell of the host.
 
 
@@ -113,7 +113,7 @@ def _is_one_cube(sampler: Sampler) -> bool:
     )
 
 
-def _in_cube(sample: Sample) -> Inputs:
+def _in_cube(sample: TrainingPoints) -> Inputs:
     sample = sample if sample.volume.all() else sample.pick(sample.volume > 0)
     return Inputs(sample, np.zeros(len(sample), np.int64))
 

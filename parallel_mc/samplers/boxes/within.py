@@ -14,8 +14,8 @@ import numpy as np
 from ...problems.integral import Integral
 from ...records import Array, Integers
 from ..axis_map import AxisMap
-from ..sample import Sample
 from ..sampler import Drawn, Layout, Sampler
+from ..training_points import TrainingPoints
 from .partition import Boxes
 
 
@@ -64,7 +64,7 @@ class BoxesWithin(Sampler, kind="boxes_within"):
         rows = drawn.rows | {"log_volume": drawn.rows["log_volume"] + np.log(volume)} if keep else {}
         return replace(drawn, weights=drawn.weights.times(volume), layout=layout, rows=rows)
 
-    def log_density(self, problem: Integral, points: Sample) -> Array:
+    def log_density(self, problem: Integral, points: TrainingPoints) -> Array:
         """Only an axis map has an inverse. Another host's own density stands in, of which every box keeps a share."""
         log_density = self.host.log_density(problem, points)
         if not isinstance(self.host, AxisMap):

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from ...engine.plan import Samples
+from ...engine.plan import BlockValues
 from ...points.streams import random_points, stream
 from ...problems.axes.axis import off_the_faces
 from ...problems.channels import GuardedChannel
@@ -20,8 +20,8 @@ from ...problems.domain import Domain, Weights
 from ...problems.integral import Integral
 from ...records import Array, Integers
 from ...scale import shifted
-from ..sample import Sample
 from ..sampler import Drawn, Layout, Sampler
+from ..training_points import TrainingPoints
 from ..weights import log
 
 # To see whether a channel reaches beyond the domain, it is given uniform numbers this near to 0 and to 1, on each of
@@ -162,13 +162,13 @@ class ChannelMix(Sampler, kind="channels"):
         of_channels = [channel.density(x) for channel in problem.channels]
         return np.array([*of_channels, of_domain] if self.defensive else of_channels)
 
-    def log_density(self, problem: Integral, points: Sample) -> Array:
+    def log_density(self, problem: Integral, points: TrainingPoints) -> Array:
         chart = Chart.all_open(problem.domain)
         chart.place(x := np.clip(points.y, *problem.domain.reach[:, :, None]))
         of_domain = problem.domain.recover(x)[1]
         return log(self.shares @ self._densities(problem, x, of_domain)) - np.log(np.maximum(of_domain, 1e-300))
 
-    def controlled(self, samples: Samples, drawn: Drawn) -> Samples:
+    def controlled(self, samples: BlockValues, drawn: Drawn) -> BlockValues:
         if self.coefficients is None or self.exponent is None:
             return samples
         # The values and the coefficients are each scaled by a power of two, and are brought to the larger one.

@@ -16,7 +16,7 @@ import numpy as np
 
 from ...engine.diagnostics import FEW_SAMPLES, effective_samples
 from ...engine.estimate import Estimate
-from ...engine.plan import Samples, Task
+from ...engine.plan import BlockValues, Task
 from ...kernels.threads import one_thread
 from ...points.sets import Random, Sobol
 from ...points.sobol import scramblings
@@ -27,8 +27,8 @@ from ...problems.integral import Integral
 from ...records import Array, Integers
 from ...scale import LN2, exponent_for, shifted
 from ..design import Design
-from ..sample import Sample
 from ..sampler import Drawn, Sampler
+from ..training_points import TrainingPoints
 from ..weights import exp, log_sum
 from .model import Emulator
 from .proposal import Keys, Proposal, fresh_keys
@@ -97,10 +97,10 @@ class TwoPhase(Sampler, kind="two_phase"):
         scores = self._log_scores(np.array(self.emulator(y)[1:]) - proposed)
         return proposed - np.logaddexp(-scores, -np.log(self.group))
 
-    def log_density(self, problem: Integral, points: Sample) -> Array:
+    def log_density(self, problem: Integral, points: TrainingPoints) -> Array:
         return self.log_density_at(problem.domain, points.y)
 
-    def controlled(self, samples: Samples, drawn: Drawn) -> Samples:
+    def controlled(self, samples: BlockValues, drawn: Drawn) -> BlockValues:
         if not self.is_controlled:
             return samples
         log_units = self.emulator.target.log_units + self.log_totals[0]
@@ -159,7 +159,7 @@ class TwoPhaseDesign(Design, kind="two_phase_design"):
     def points_of(self, drawn: Any) -> Array:
         return self._placed(drawn, self._picks(drawn, drawn.start, drawn.stop)).x
 
-    def run(self, task: Task, round_: int, block: int) -> Samples:
+    def run(self, task: Task, round_: int, block: int) -> BlockValues:
         groups = self.draw(task, round_, block)
         return self.score(task, groups, self.evaluate(task, groups, 0, groups.stop - groups.start))
 
@@ -167,7 +167,7 @@ class TwoPhaseDesign(Design, kind="two_phase_design"):
         picks = self._picks(drawn, drawn.start + start, drawn.start + stop)
         return np.vstack([picks, super().evaluate(task, self._placed(drawn, picks), 0, stop - start)])
 
-    def score(self, task: Task, drawn: Any, raw: Array) -> Samples:
+    def score(self, task: Task, drawn: Any, raw: Array) -> BlockValues:
         controls = task.form.components * self.sampler.is_controlled
         picks, values = np.split(raw, [task.problem.domain.dimensions + 1 + controls])
         return super().score(task, self._placed(drawn, picks), values)

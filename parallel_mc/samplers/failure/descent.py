@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...records import Array, Record
-from ..sample import Sample
+from ..training_points import TrainingPoints
 from ..weights import tempered
 from .region import Region
 from .sampler import Regions
@@ -57,7 +57,7 @@ class Descent(Record):
         order = np.argsort(self.heights, kind="stable")
         return self.visited[:, order[(self.heights[order] >= 0) & (self.heights[order] < np.inf)]]
 
-    def after(self, sample: Sample, margins: Array) -> Descent:
+    def after(self, sample: TrainingPoints, margins: Array) -> Descent:
         """Return the descent after a round from its sampler, which gave these (k, n) margins, none of them NaN."""
         units = _spreads(margins) if self.units is None else self.units
         heights = np.where(sample.log_volume > -np.inf, (margins / units[:, None]).min(axis=0), np.inf)

@@ -16,7 +16,7 @@ from ...engine.plan import Plan
 from ...problems.failure import Failure
 from ...records import Array, Record
 from ..family import Context, Family, Outcome, Proposal
-from ..sample import Sample
+from ..training_points import TrainingPoints
 from .descent import Descent
 from .fitting import FINAL_CAUTION, LEAST_MEMBERS, TRAINING_CAUTION, FailingPoints, first_fit, refitted, with_caution
 from .multistart import MATTERS, SEARCH_EVALS, Multistart, chance_beyond, distance_of
@@ -37,7 +37,7 @@ POINTS_A_REGION = 64  # A round for refitting has at least this many.
 class Progress(Record):
     descent: Descent
     failing: FailingPoints
-    outskirts: Sample | None = None
+    outskirts: TrainingPoints | None = None
     multistart: Multistart | None = None  # This is None until the outskirts have been seen.
     fit: Regions | None = None  # This is None until the searches have ended.
     refits: int = 0

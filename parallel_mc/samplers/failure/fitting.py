@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ...records import Array, Record
-from ..sample import Sample
 from ..sampler import DEFENSIVE
+from ..training_points import TrainingPoints
 from ..weights import effective_size, exp, log_sum, tempered
 from .multistart import chance_beyond, distance_of
 from .region import Region
@@ -54,7 +54,7 @@ class FailingPoints(Record):
     def effective_size(self) -> float:
         return effective_size(tempered(self.log_weights, 0)[0])
 
-    def with_round(self, sampler: Regions | Outskirts, sample: Sample) -> FailingPoints:
+    def with_round(self, sampler: Regions | Outskirts, sample: TrainingPoints) -> FailingPoints:
         new, rounds = sample.y[:, sample.log_weights > -np.inf], (*self.rounds, (sampler, len(sample)))
         of_old = np.logaddexp(-self.log_weights, sampler.log_density_at(self.scores) + math.log(len(sample)))
         of_new = log_sum(np.array([each.log_density_at(new) + math.log(size) for each, size in rounds]))

@@ -12,8 +12,8 @@ from ...kernels.normal import to_normal
 from ...problems.chart import LOG_ROOT_2PI
 from ...problems.integral import Integral
 from ...records import Array
-from ..sample import Sample
 from ..sampler import ChartSampler, Layout
+from ..training_points import TrainingPoints
 from ..weights import log_sum
 from .region import Region
 
@@ -54,7 +54,7 @@ class Regions(ChartSampler, kind="regions"):
                 z[:, own] = region.draw(u[: len(region.axes), own], z[:, own])
         return log_sum(self.log_parts(z, layout.fractions))
 
-    def log_density(self, problem: Integral, points: Sample) -> Array:
+    def log_density(self, problem: Integral, points: TrainingPoints) -> Array:
         return self.log_density_at(points.y)
 
     def log_density_at(self, z: Array) -> Array:
@@ -84,7 +84,7 @@ class Outskirts(ChartSampler):
         np.clip(self.width * u, -self.bound, self.bound, out=u)  # Only rounding can exceed the bound.
         return self.log_density_at(u)
 
-    def log_density(self, problem: Integral, points: Sample) -> Array:
+    def log_density(self, problem: Integral, points: TrainingPoints) -> Array:
         return self.log_density_at(points.y)
 
     def log_density_at(self, z: Array) -> Array:

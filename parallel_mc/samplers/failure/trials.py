@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...engine.plan import DivisiblePlan, Samples, Task
+from ...engine.plan import BlockValues, DivisiblePlan, Task
 from ...outputs.failures import Failures
 from ...problems.chart import Chart
 from ...problems.domain import Weights
@@ -44,10 +44,10 @@ class Trials(DivisiblePlan):
         x = drawn.x[:, start:stop]
         return task.problem.integrand(x.copy(), task.form, lambda: x)
 
-    def score(self, task: Task, drawn: Placed, raw: Array) -> Samples:
+    def score(self, task: Task, drawn: Placed, raw: Array) -> BlockValues:
         _, observed = task.problem.weighed(raw, Weights(0.0), {Failures.name: drawn.x}, self.are_optima)
-        return Samples(np.zeros((task.form.components, raw.shape[1])), observed=observed, rows={"margins": raw})
+        return BlockValues(np.zeros((task.form.components, raw.shape[1])), observed=observed, rows={"margins": raw})
 
-    def run(self, task: Task, round_: int, block: int) -> Samples:
+    def run(self, task: Task, round_: int, block: int) -> BlockValues:
         drawn = self.draw(task, round_, block)
         return self.score(task, drawn, self.evaluate(task, drawn, 0, drawn.x.shape[1]))

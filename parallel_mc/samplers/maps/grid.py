@@ -18,8 +18,8 @@ from ...kernels import kernels
 from ...problems.integral import Integral
 from ...records import Array, Integers
 from ..axis_map import AxisMap
-from ..sample import Sample
 from ..sampler import Layout, Sampler
+from ..training_points import TrainingPoints
 
 
 @dataclass(frozen=True)
@@ -56,7 +56,7 @@ class Grid(Sampler, kind="grid"):
         kernels.grid(self.quantiles.edges, self.coarse, self.fine, first_cell, u, weight)
         return weight
 
-    def log_density(self, problem: Integral, points: Sample) -> Array:
+    def log_density(self, problem: Integral, points: TrainingPoints) -> Array:
         """Points are uniform within a cell, so the density is the mean volume of a cell over that of their own."""
         total, levels = np.zeros(len(points)), np.linspace(0, 1, self.quantiles.bins + 1)
         rows = zip(self.quantiles.preimages(points.u), self.quantiles.edges, self.coarse * self.fine, strict=True)

@@ -15,7 +15,7 @@ import numpy as np
 from ...kernels import kernels
 from ...records import Array
 from ..axis_map import AxisMap
-from ..sample import Sample
+from ..training_points import TrainingPoints
 from ..weights import tempered
 
 HISTOGRAM_BINS = 128  # A histogram has at most so many bins, since more are noisier. The map's finer bins interpolate.
@@ -30,7 +30,7 @@ NOISE_SHARE = 0.3
 FLOOR = 0.02
 
 
-def adapted(axis_map: AxisMap, preimages: Array, sample: Sample, power: int) -> AxisMap:
+def adapted(axis_map: AxisMap, preimages: Array, sample: TrainingPoints, power: int) -> AxisMap:
     """Return the next map, given the sample that this map made from the (d, n) uniform `preimages`.
 
     A `power` of 2 minimises the variance, as Lepage does. A power of 1 follows the marginals of |f|.
@@ -39,7 +39,7 @@ def adapted(axis_map: AxisMap, preimages: Array, sample: Sample, power: int) -> 
     return refined(axis_map, preimages, weights, power, own=True) if weights.any() else axis_map
 
 
-def fitted_map(sample: Sample) -> AxisMap:
+def fitted_map(sample: TrainingPoints) -> AxisMap:
     """Return a first map from any weighted sample. A second pass looks more closely where the first found mass."""
     axis_map = AxisMap.identity(len(sample.u))
     weights, _ = tempered(sample.log_weights, max(len(sample) / 50, 16))

@@ -10,7 +10,7 @@ import numpy as np
 
 from ...records import Array
 from ..axis_map import AxisMap
-from ..sample import Sample
+from ..training_points import TrainingPoints
 from ..weights import exp
 from .marginals import floored
 
@@ -24,7 +24,7 @@ LOOSE_MISFIT, CLOSE_MISFIT, LARGEST_RESIDUAL = 2.5, 0.6, 2.5
 STANDS_OUT = 10.0  # Beside a very close fit, a residual of this many deviations already shows the foot of a peak.
 
 
-def product_map(survey: Sample) -> tuple[AxisMap | None, bool]:
+def product_map(survey: TrainingPoints) -> tuple[AxisMap | None, bool]:
     """Return the map of the product that fits a uniform sample, or None, and whether it explains every point."""
     dimensions = len(survey.u)
     degree = min(DEGREE, len(survey) // (POINTS_A_TERM * dimensions))
@@ -43,7 +43,7 @@ def product_map(survey: Sample) -> tuple[AxisMap | None, bool]:
     return _map_of(coefficients), bool(is_close and (len(survey) <= count or _explains_all(coefficients, survey)))
 
 
-def _explains_all(coefficients: Array, survey: Sample) -> bool:
+def _explains_all(coefficients: Array, survey: TrainingPoints) -> bool:
     """Return whether no point of the whole sample stands above the fit, which is read from a table to save time."""
     steps = 1024
     table = np.einsum("lj,lb->jb", coefficients, _legendre(np.linspace(0, 1, steps + 1), len(coefficients)))

@@ -16,7 +16,7 @@ from ...engine.plan import Plan
 from ...records import Array, Record
 from ..family import Context, Family, Outcome, Proposal
 from ..gaussians import Gaussians
-from ..sample import Sample
+from ..training_points import TrainingPoints
 from .model import Model
 from .refinement import Refinement
 from .sampler import MapsMixture
@@ -201,7 +201,7 @@ def _may_have_missed(context: Context, state: Learning, model: Model) -> bool:
     return regions > state.first_regions > 0 or state.first_starts < STARTS_A_REGION * regions + 2
 
 
-def _sees_integrand(sample: Sample) -> bool:
+def _sees_integrand(sample: TrainingPoints) -> bool:
     return sample.efficiency > max(STILL_SEES, 2 / len(sample))
 
 

@@ -13,7 +13,7 @@ from ...problems.integral import Integral
 from ...records import Array, Record
 from ..family import Context
 from ..gaussians import Gaussians
-from ..sample import Sample
+from ..training_points import TrainingPoints
 from .sampler import MapsMixture
 from .structure import CLOSE
 
@@ -35,7 +35,7 @@ class Model(Record):
 
     mixture: MapsMixture  # This is as it was fitted, with no inflation.
     log_mass: float
-    log_units: Array | None  # These make the components comparable, as in `Sample`.
+    log_units: Array | None  # These make the components comparable, as in `TrainingPoints`.
     misfit: float = math.inf  # This is the variance of the weights under the mixture, or infinite before any fit.
     has_new_modes: bool = True  # True if modes have been added since the last fit.
     is_gaussian: bool = False  # True if log |f| was seen to be a quadratic at each mode.
@@ -87,7 +87,7 @@ class Model(Record):
         touch = np.fmin(falls, falls.T) < len(centres) / 2 + VALLEY
         return len(np.unique(np.linalg.matrix_power(1.0 * touch, len(maps)) > 0, axis=0))
 
-    def excess(self, problem: Integral, points: Sample) -> Array:
+    def excess(self, problem: Integral, points: TrainingPoints) -> Array:
         """Return the logarithm of |f| over the model at each point."""
         batches = (points.pick(slice(start, start + BATCH)) for start in range(0, len(points), BATCH))
         log_densities = np.concatenate([self.mixture.log_density(problem, batch) for batch in batches])

@@ -14,8 +14,8 @@ import numpy as np
 from ...problems.chart import Chart
 from ...problems.integral import Integral
 from ...records import Array, Integers
-from ..sample import Sample
 from ..sampler import ChartSampler, Layout
+from ..training_points import TrainingPoints
 from ..weights import scattered
 from .triangular import TriangularMap
 
@@ -62,7 +62,7 @@ class PairGrids(ChartSampler):
             u[axes[pair], columns] += self.widths[axes[pair]] * STEPS[step]
         return np.zeros(u.shape[1])
 
-    def order(self, sample: Sample) -> Integers:
+    def order(self, sample: TrainingPoints) -> Integers:
         """Return the axes in order, given the values on the grids. Among equals, the most coupled one comes first."""
         leads, coupling = self._relations(sample)
         total_coupling = coupling.sum(axis=1)
@@ -72,7 +72,7 @@ class PairGrids(ChartSampler):
             order.append(left.pop(int(np.lexsort((-total_coupling[left], leaders_left))[0])))
         return np.array(order)
 
-    def _relations(self, sample: Sample) -> tuple[np.ndarray, Array]:
+    def _relations(self, sample: TrainingPoints) -> tuple[np.ndarray, Array]:
         """Return (d, d) arrays: whether axis i should precede j, and 0, 1 or 2 for no, linear or other coupling."""
         grids = sample.log_f.reshape(-1, len(STEPS), len(STEPS))
         grids = np.where(np.isfinite(grids).all(axis=(1, 2), keepdims=True), grids, 0)

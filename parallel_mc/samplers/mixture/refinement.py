@@ -18,7 +18,7 @@ from ..allocation import floor_power
 from ..design import Design
 from ..family import Context
 from ..gaussians import Gaussians
-from ..sample import Sample
+from ..training_points import TrainingPoints
 from ..weights import exp, log_sum, tempered
 from .fitting import fitted
 from .model import Model
@@ -45,12 +45,12 @@ OPEN_GAIN = 0.02  # A finite axis keeps its normal score if that raises a point'
 class Refinement(Record):
     model: Model
     rounds: int = ROUNDS  # This many are left.
-    sample: Sample | None = None  # These are the points of the last round.
+    sample: TrainingPoints | None = None  # These are the points of the last round.
     grids: PairGrids | None = None  # If given, the next round evaluates these, and `sample` waits for its fit.
     is_hopeless: bool = False  # True if uniform points see the integrand as well as the mixture does.
 
     @staticmethod
-    def broad(context: Context, uniform: Sample) -> Refinement:
+    def broad(context: Context, uniform: TrainingPoints) -> Refinement:
         """Begin with one map over the whole domain, which is fitted to uniform points."""
         whole = Gaussians.spheres(np.zeros((1, context.dimensions)), np.ones((1, 1)))
         first = Model(MapsMixture.of_gaussians(whole, np.ones(context.dimensions, bool)), 0.0, context.pool.log_units)
@@ -71,7 +71,7 @@ class Refinement(Record):
         size = max(size, floor_power(min(LEAST_POINTS * parameters, context.evals_left / 2)))
         return context.round(self.model.training_sampler(context.domain), size, 2)
 
-    def after(self, context: Context, sample: Sample) -> Refinement:
+    def after(self, context: Context, sample: TrainingPoints) -> Refinement:
         before, sample = self.model, sample.in_units(context.pool.log_units)
         if self.grids and self.sample:
             before = replace(before, mixture=before.mixture.reordered(self.grids.order(sample)))
@@ -83,7 +83,7 @@ class Refinement(Record):
                 return Refinement(before, self.rounds, sample, grids)
         return replace(self, model=before)._fitted_to(context, sample)
 
-    def _fitted_to(self, context: Context, sample: Sample) -> Refinement:
+    def _fitted_to(self, context: Context, sample: TrainingPoints) -> Refinement:
         before, survey, is_first = self.model, context.survey, self.sample is None
         assert survey is not None
         is_scarce = self.sample is not None and len(sample) < POINTS_A_PARAMETER * self._parameters
@@ -100,7 +100,7 @@ class Refinement(Record):
         return Refinement(after, 0 if is_believed and (has_stalled or after.is_exact) else self.rounds - 1, sample)
 
 
-def _refitted(context: Context, model: Model, sample: Sample) -> Model:
+def _refitted(context: Context, model: Model, sample: TrainingPoints) -> Model:
     """Return the model fitted to the sample, with more terms or maps where they help; the same model if none can be."""
     mixture, dimensions = model.mixture, context.dimensions
     if np.count_nonzero(sample.log_weights > -np.inf) < 2 * dimensions + 8:
@@ -117,7 +117,7 @@ def _refitted(context: Context, model: Model, sample: Sample) -> Model:
     return Model(mixture, log_mass + target.log_unit, sample.log_units, fit.misfit, has_new_modes=False)
 
 
-def _in_best_chart(context: Context, model: Model, sample: Sample) -> Model:
+def _in_best_chart(context: Context, model: Model, sample: TrainingPoints) -> Model:
     """Return the model with each finite axis straight, unless its points are clearly more Gaussian in normal scores."""
     mixture = model.mixture
     if not (mixture.opened & context.domain.finite).any():

@@ -21,8 +21,8 @@ from ...problems.domain import Domain
 from ...problems.integral import Integral
 from ...records import Array, Integers
 from ..gaussians import Gaussians
-from ..sample import Sample
 from ..sampler import DEFENSIVE, ChartSampler, Layout
+from ..training_points import TrainingPoints
 from .triangular import TriangularMap
 
 REACH = 3.0  # A map is taken to cover a ball that reaches this many deviations beyond its typical radius.
@@ -146,7 +146,7 @@ class MapsMixture(ChartSampler, kind="triangular_mixture"):
 
         return self._mixed(problem, u, log_densities(), layout.fractions)
 
-    def log_density(self, problem: Integral, points: Sample) -> Array:
+    def log_density(self, problem: Integral, points: TrainingPoints) -> Array:
         v = points.coordinates(self.chart(problem))
         return self._mixed(problem, v, (each.log_density(v) for each in self.maps), self.shares)
 

@@ -16,8 +16,8 @@ from ...problems.axes.axis import off_the_faces
 from ...problems.integral import Integral
 from ...records import Array
 from ..family import Context
-from ..sample import Sample
 from ..sampler import Drawn, Layout, Sampler
+from ..training_points import TrainingPoints
 from ..weights import highest, tempered
 
 PLACES = 64  # A seam is chosen from this many places along its period.
@@ -65,7 +65,7 @@ class Turned(Sampler, kind="turned"):
         u, y = _turned(drawn.rows["u"], drawn.rows["y"], -self.seams)
         return replace(drawn, rows=drawn.rows | {"u": u, "y": y})
 
-    def log_density(self, problem: Integral, points: Sample) -> Array:
+    def log_density(self, problem: Integral, points: TrainingPoints) -> Array:
         return self.inner.log_density(problem.with_seams(self.seams), turned_sample(points, self.seams))
 
 
@@ -73,7 +73,7 @@ def with_seams(sampler: Sampler, seams: Array) -> Sampler:
     return Turned(sampler, seams) if seams.any() else sampler
 
 
-def turned_sample(sample: Sample, seams: Array) -> Sample:
+def turned_sample(sample: TrainingPoints, seams: Array) -> TrainingPoints:
     """Return the same points in the coordinates that have these seams."""
     if not seams.any():
         return sample

@@ -16,7 +16,7 @@ import numpy as np
 
 from ...problems.integral import Integral
 from ...records import Array
-from ..sample import Sample
+from ..training_points import TrainingPoints
 from ..weights import effective_size, exp, log_sum
 from .sampler import MapsMixture
 
@@ -44,7 +44,7 @@ class Target:
     exact_share: float  # See EXACT_SHARE.
 
     @staticmethod
-    def of(problem: Integral, sample: Sample, mixture: MapsMixture) -> Target:
+    def of(problem: Integral, sample: TrainingPoints, mixture: MapsMixture) -> Target:
         """Return the target for a fit that starts from this mixture."""
         count, chart = len(sample), mixture.chart(problem)
         if not (counts := sample.log_volume > -np.inf).all():

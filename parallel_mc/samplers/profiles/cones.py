@@ -18,8 +18,8 @@ from ...problems.integral import Integral
 from ...records import Array, Integers, Record
 from ..axis_map import AxisMap
 from ..family import Context, Family, Outcome, Proposal
-from ..sample import Sample
 from ..sampler import Layout, Sampler
+from ..training_points import TrainingPoints
 from ..weights import highest
 from .profile import LEAST_ROUND, refined
 
@@ -76,7 +76,7 @@ class Cones(Sampler, kind="cones"):
             u[:, at_apex], weight[at_apex] = 0.5 + (self.apex[:, None] - 0.5) / 3 + 0.1, 0
         return weight
 
-    def log_density(self, problem: Integral, points: Sample) -> Array:
+    def log_density(self, problem: Integral, points: TrainingPoints) -> Array:
         axes, sides, heights = faces(self.apex)
         progress = (points.u[axes] - self.apex[axes, None]) / (sides - self.apex[axes])[:, None]
         # A point lies in the pyramid whose base it has come furthest towards, and that share of the way is its r.

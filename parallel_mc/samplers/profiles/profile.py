@@ -18,8 +18,8 @@ from ...engine.plan import Plan
 from ...records import Array, Record
 from ..axis_map import AxisMap
 from ..family import Context, Family, Outcome, Proposal
-from ..sample import Sample
 from ..sampler import Cube
+from ..training_points import TrainingPoints
 from ..weights import tempered
 
 ROUNDS = 3  # More training rounds would fit better, and cost more evaluations where the sampler is not chosen.
@@ -41,7 +41,9 @@ class ProfileState(Record):
     prior: AxisMap  # This is the first profile, of which a share always remains.
     component: int  # The training follows this one of the sample's components.
     rounds: int = ROUNDS  # So many training rounds are left.
-    sample: Sample | None = None  # These are the last round's points, or None if too few of them were effective.
+    sample: TrainingPoints | None = (
+        None  # These are the last round's points, or None if too few of them were effective.
+    )
 
 
 class ProfileFamily(Family[ProfileState]):
@@ -50,11 +52,11 @@ class ProfileFamily(Family[ProfileState]):
     most_dimensions: ClassVar[int]
 
     @abstractmethod
-    def first_sampler(self, context: Context, sample: Sample, weights: Array) -> Any:
+    def first_sampler(self, context: Context, sample: TrainingPoints, weights: Array) -> Any:
         """Return a first sampler, or None if the integrand lacks this shape. The (n,) tempered weights sum to 1."""
 
     @abstractmethod
-    def realigned(self, context: Context, sampler: Any, sample: Sample, excess: Array) -> Any:
+    def realigned(self, context: Context, sampler: Any, sample: TrainingPoints, excess: Array) -> Any:
         """Return the sampler with a better leading coordinate.
 
         excess: (n,) each point's weight less the mean of its two neighbours' in that coordinate, over the total weight.
@@ -74,7 +76,7 @@ class ProfileFamily(Family[ProfileState]):
                 return ProfileState(sampler, sampler.profile, number)
         return None
 
-    def _fitted(self, context: Context, sample: Sample) -> Any:
+    def _fitted(self, context: Context, sample: TrainingPoints) -> Any:
         """Return a first sampler for a sample of one component, or None if it cannot show one."""
         if sample.efficiency * len(sample) <= LEAST_POINTS * math.sqrt(context.dimensions):
             return None
@@ -107,7 +109,7 @@ class ProfileFamily(Family[ProfileState]):
         return Proposal("One coordinate rules the integrand, and got a map of its own.", {self.name: state.sampler})
 
 
-def roughness(sample: Sample, leading: Array, log_f: Array) -> float:
+def roughness(sample: TrainingPoints, leading: Array, log_f: Array) -> float:
     """Return how much |f| differs between neighbours in the (n,) leading coordinate, from 0 to 1.
 
     It is the weighted mean of |a - b| / (a + b) over neighbouring values, and near 0 if f depends on nothing else.

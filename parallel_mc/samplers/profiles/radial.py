@@ -19,8 +19,8 @@ from ...records import Array
 from ..axis_map import AxisMap
 from ..family import Context
 from ..gaussians import Gaussians, definite
-from ..sample import Sample
 from ..sampler import DEFENSIVE, Layout, Sampler
+from ..training_points import TrainingPoints
 from ..weights import effective_size
 from .profile import ROUGH, ProfileFamily, roughness
 
@@ -72,7 +72,7 @@ class Radial(Sampler, kind="radial"):
         weight[inner:] = (shape.distances(z[:, inner:].copy())[0] > self.reach**2) / layout.fractions[1]
         return shape.into_cube(z, u[1:], weight)
 
-    def log_density(self, problem: Integral, points: Sample) -> Array:
+    def log_density(self, problem: Integral, points: TrainingPoints) -> Array:
         z = self.shape.coordinates(points.u)[0]
         radius = np.sqrt(self.shape.distances(z)[0]) + 1e-300
         within = self.profile.log_density_at(np.minimum(radius / self.reach, 1)[None]) - self._log_shells(z, radius)
@@ -83,7 +83,7 @@ class RadialFamily(ProfileFamily):
     name = "radial"
     most_dimensions = 32
 
-    def first_sampler(self, context: Context, sample: Sample, weights: Array) -> Radial | None:
+    def first_sampler(self, context: Context, sample: TrainingPoints, weights: Array) -> Radial | None:
         """Return a sampler about the best of a few fitted ellipsoids, or None if f follows the radius of none."""
         dimensions, rated = context.dimensions, []
         if effective_size(weights) < dimensions + 2:
@@ -104,7 +104,7 @@ class RadialFamily(ProfileFamily):
         masses = np.exp((dimensions - 1) * np.log(radius) - radius**2 / 2)
         return Radial(identity.with_masses((masses / masses.sum() + 0.1 / identity.bins)[None]), shape, reach)
 
-    def realigned(self, context: Context, sampler: Radial, sample: Sample, excess: Array) -> Radial:
+    def realigned(self, context: Context, sampler: Radial, sample: TrainingPoints, excess: Array) -> Radial:
         """Return the sampler with its mean and covariance corrected. It keeps its volume, so the profile holds."""
         shape = sampler.shape
         z = shape.coordinates(sample.u)[0]

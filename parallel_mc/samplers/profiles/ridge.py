@@ -18,8 +18,8 @@ from ...problems.integral import Integral
 from ...records import Array
 from ..axis_map import AxisMap
 from ..family import Context
-from ..sample import Sample
 from ..sampler import ChartSampler, Layout
+from ..training_points import TrainingPoints
 from .profile import ROUGH, ProfileFamily, roughness
 
 # The profile is centred on the integrand's mass if that is more than so many standard deviations from the origin.
@@ -57,7 +57,7 @@ class Ridge(ChartSampler, kind="ridge"):
         open_of_scores(problem.domain, u)
         return log_density
 
-    def log_density(self, problem: Integral, points: Sample) -> Array:
+    def log_density(self, problem: Integral, points: TrainingPoints) -> Array:
         along = self.direction @ scores_of_open(problem.domain, points.y) - self.shift
         to_uniform(leading := along[None].copy())
         return self.profile.log_density_at(leading) + self.shift * (along + self.shift / 2)
@@ -67,7 +67,7 @@ class RidgeFamily(ProfileFamily):
     name = "ridge"
     most_dimensions = 512
 
-    def first_sampler(self, context: Context, sample: Sample, weights: Array) -> Ridge | None:
+    def first_sampler(self, context: Context, sample: TrainingPoints, weights: Array) -> Ridge | None:
         """Return a ridge towards the weighted mean of the scores, or None if f varies too much across it."""
         z = scores_of_open(context.domain, sample.y)
         centre = z @ weights + 1e-100
@@ -77,7 +77,7 @@ class RidgeFamily(ProfileFamily):
             return None
         return Ridge(AxisMap.identity(1), centre / distance, distance * (distance > FAR))
 
-    def realigned(self, context: Context, sampler: Ridge, sample: Sample, excess: Array) -> Ridge:
+    def realigned(self, context: Context, sampler: Ridge, sample: TrainingPoints, excess: Array) -> Ridge:
         """Return the ridge turned towards a new estimate of the weighted mean of the scores."""
         z = scores_of_open(context.domain, sample.y)
         along = sampler.direction @ z @ sample.weights / sample.weights.sum()

@@ -16,7 +16,7 @@ from ...problems.axes.distributed import Distributed
 from ...problems.axes.joint import Joint
 from ...problems.domain import Domain, Weights
 from ...records import Array
-from ..sample import Sample
+from ..training_points import TrainingPoints
 
 LARGEST_SCORE = 12.0  # A train ends at this normal score. The probability beyond it is 2e-33.
 
@@ -33,7 +33,7 @@ def from_unit(domain: Domain, u: Array) -> Array:
     return u
 
 
-def from_sample(domain: Domain, sample: Sample) -> Array:
+def from_sample(domain: Domain, sample: TrainingPoints) -> Array:
     """Return the (d, n) train's coordinates of points that another sampler drew."""
     points = np.clip(sample.u, 2.0**-53, 1 - 2.0**-53)
     for axis in distributions(domain):

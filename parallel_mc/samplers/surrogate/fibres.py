@@ -14,7 +14,7 @@ from typing import Any
 
 import numpy as np
 
-from ...engine.plan import DivisiblePlan, Samples, Task
+from ...engine.plan import BlockValues, DivisiblePlan, Task
 from ...engine.tally import Tally
 from ...errors import IntegrandError
 from ...points.streams import random_points, stream
@@ -59,7 +59,7 @@ class Evaluations(DivisiblePlan):
         x = self.points_of(drawn)[:, start:stop]
         return task.problem.integrand(x.copy(), task.form, lambda: x)
 
-    def score(self, task: Task, drawn: Placed, raw: Array) -> Samples:
+    def score(self, task: Task, drawn: Placed, raw: Array) -> BlockValues:
         """Report undefined values as 0. An error that the integrand raised fails the round, which ends the train."""
         sums = undefined_counts(task.problem, raw, drawn[2])
         sums["raised"] += int((raw[0] == np.inf).sum())
@@ -67,9 +67,9 @@ class Evaluations(DivisiblePlan):
         raw = np.where(raw < np.inf, raw, -np.inf if task.form.log else 0.0)
         values, exponent = weighted_values(raw, drawn[2], task.form.log)
         exponents = np.zeros(values.shape, np.int64) + (0 if exponent is None else exponent[:, None])
-        return Samples(values, exponent, sums=sums, rows=self.reported(drawn, values, exponents))
+        return BlockValues(values, exponent, sums=sums, rows=self.reported(drawn, values, exponents))
 
-    def run(self, task: Task, round_: int, block: int) -> Samples:
+    def run(self, task: Task, round_: int, block: int) -> BlockValues:
         drawn = self.draw(task, round_, block)
         return self.score(task, drawn, self.evaluate(task, drawn, 0, drawn[0].shape[1]))
 

@@ -12,13 +12,13 @@ from typing import Any
 import numpy as np
 
 from ...engine.estimate import Estimate
-from ...engine.plan import Samples
+from ...engine.plan import BlockValues
 from ...engine.tally import in_units, watched
 from ...problems.integral import Integral
 from ...records import Array, Integers
 from ...scale import LN2, exponent_for, shifted
-from ..sample import Sample
 from ..sampler import Cube, Drawn, Layout
+from ..training_points import TrainingPoints
 from ..weights import exp, log
 from .bias_bound import BiasBound
 from .coordinates import from_sample, from_unit, to_user
@@ -54,7 +54,7 @@ class Subtraction(Cube, kind="surrogate"):
         weights = to_user(problem.domain, u)
         return Drawn(u, weights, layout, rows, controls=self.train.variables(points, u))
 
-    def controlled(self, samples: Samples, drawn: Drawn) -> Samples:
+    def controlled(self, samples: BlockValues, drawn: Drawn) -> BlockValues:
         """Return the samples less the train and plus its integral, in units that are large enough for both."""
         exponent = exponent_for(self.exponent.astype(float))
         if samples.exponent is not None:
@@ -63,7 +63,7 @@ class Subtraction(Cube, kind="surrogate"):
         differences = in_units(samples, exponent) - shifted(self.train(drawn.controls), by)
         return replace(samples, values=differences + shifted(self.train.integral[:, None], by), exponent=exponent)
 
-    def left_to_sample(self, problem: Integral, points: Sample) -> Array:
+    def left_to_sample(self, problem: Integral, points: TrainingPoints) -> Array:
         """Return the log weights that these training points have once the train is subtracted from their values."""
         components = watched(len(self.exponent))
         coordinates = from_sample(problem.domain, points)

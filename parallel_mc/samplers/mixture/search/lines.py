@@ -11,7 +11,7 @@ import numpy as np
 from ....problems.domain import Domain
 from ....records import Array, Integers
 from ...gaussians import Gaussians
-from ...sample import Sample
+from ...training_points import TrainingPoints
 from ...weights import highest
 from .optimiser import straight_values
 from .starts import UNEXPLAINED
@@ -19,7 +19,7 @@ from .starts import UNEXPLAINED
 THICKNESS = 1e-7  # A line is drawn as a Gaussian that has this deviation across it.
 
 
-def through_highest(domain: Domain, sample: Sample) -> Gaussians:
+def through_highest(domain: Domain, sample: TrainingPoints) -> Gaussians:
     """Return the d lines as thin Gaussians. Each is centred on the middle of its axis, so as to cover both sides."""
     _, log_f = straight_values(sample, domain)
     top = sample.y[:, log_f.argmax()]
@@ -27,7 +27,7 @@ def through_highest(domain: Domain, sample: Sample) -> Gaussians:
     return Gaussians.spheres(np.where(along, 0, top), np.where(along, np.maximum(np.abs(top), 1), THICKNESS))
 
 
-def local_maxima(domain: Domain, sample: Sample, excess: Array, most: int) -> Integers:
+def local_maxima(domain: Domain, sample: TrainingPoints, excess: Array, most: int) -> Integers:
     """Return the places in the sample of the highest local maxima on the lines that the model does not explain.
 
     The sample has equally many points of each line in turn. `excess` is log(|f| / model) at each of them.

@@ -17,7 +17,7 @@ from ....problems.chart import Chart
 from ....problems.domain import Domain
 from ....records import Array, Record
 from ...gaussians import Gaussians, definite
-from ...sample import Sample
+from ...training_points import TrainingPoints
 from ...weights import effective_size, log_sum, tempered
 from .laplace import quadratic_peak
 
@@ -49,7 +49,7 @@ class Optimiser(Record):
     levels: tuple[float, ...] = ()  # These are the logarithms of its typical weight in the last rounds.
 
 
-def straight_values(sample: Sample, domain: Domain) -> tuple[Array, Array]:
+def straight_values(sample: TrainingPoints, domain: Domain) -> tuple[Array, Array]:
     """Return the points with finite axes in unit and others in open coordinates, and log |f| per volume there."""
     v = sample.coordinates(chart := Chart.straight(domain))
     return v, sample.log_f + chart.log_base(v)
@@ -65,7 +65,9 @@ def at_quadratic_peak(v: Array, log_f: Array, domain: Domain, most_terms: int, f
     )
 
 
-def moved(optimisers: Sequence[Optimiser], sample: Sample, domain: Domain, excess: Array | None) -> list[Optimiser]:
+def moved(
+    optimisers: Sequence[Optimiser], sample: TrainingPoints, domain: Domain, excess: Array | None
+) -> list[Optimiser]:
     """Return the optimisers after a round in which each drew an equal part of the sample.
 
     excess: the logarithm of |f| over the model of the known modes at each point, if there is such a model.

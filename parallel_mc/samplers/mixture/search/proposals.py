@@ -17,8 +17,8 @@ from ....problems.chart import LOG_ROOT_2PI
 from ....problems.integral import Integral
 from ....records import Array
 from ...gaussians import Gaussians
-from ...sample import Sample
 from ...sampler import ChartSampler, Layout
+from ...training_points import TrainingPoints
 from ...weights import log_sum
 
 
@@ -44,7 +44,7 @@ class LocalProposals(ChartSampler):
         with np.errstate(all="ignore"):  # Points too far out for floats are dropped later.
             return log_density - self.chart(problem).log_base(u)
 
-    def log_density(self, problem: Integral, points: Sample) -> Array:
+    def log_density(self, problem: Integral, points: TrainingPoints) -> Array:
         """Return the density of the whole mixture, since any other point belongs to no one Gaussian."""
         own = log_sum(self.gaussians.log_densities(points.y, self.shares)) - len(points.y) * LOG_ROOT_2PI
         return own - self.chart(problem).log_base(points.y)

@@ -16,7 +16,7 @@ from ....problems.chart import open_of_user
 from ....problems.domain import Domain
 from ....records import Array, Record
 from ...gaussians import Gaussians
-from ...sample import Sample
+from ...training_points import TrainingPoints
 from ...weights import log_sum
 
 POINTS = 16  # Each width gets this many points.
@@ -36,7 +36,7 @@ class Scales(Record):
     def evals(self) -> int:
         return len(self.gaussians) * POINTS
 
-    def peaks(self, sample: Sample) -> tuple[Gaussians, Array]:
+    def peaks(self, sample: TrainingPoints) -> tuple[Gaussians, Array]:
         """Return the Gaussians that fit a peak, and the logarithms of their masses, given the points of all."""
         logs = np.sort(sample.log_weights.reshape(self.count, len(self.gaussians) // self.count, -1), axis=2)
         typical = logs[:, :, logs.shape[2] * 3 // 4]  # A peak at a corner of its region has zeros on most sides.

@@ -21,7 +21,7 @@ from ...allocation import floor_power
 from ...design import Design
 from ...family import Context, Survey
 from ...gaussians import MAX_FULL, Gaussians
-from ...sample import Sample
+from ...training_points import TrainingPoints
 from ...weights import exp, log_sum
 from ..model import Model
 from ..sampler import MapsMixture
@@ -95,7 +95,7 @@ class Search(Record):
         each = max(floor_power(most), floor_power(1.5 * _least_points(context)))
         return context.round(LocalProposals(gaussians), each * len(gaussians), 2)
 
-    def after(self, context: Context, sample: Sample) -> Search:
+    def after(self, context: Context, sample: TrainingPoints) -> Search:
         model, domain = self.model, context.domain
         sample = sample.in_units(model.log_units if model else context.pool.log_units)
         if self.scales is not None:
@@ -178,7 +178,7 @@ def _survey(context: Context) -> Survey:
     return context.survey
 
 
-def _survey_samples(context: Context) -> list[Sample]:
+def _survey_samples(context: Context) -> list[TrainingPoints]:
     """Return the survey's samples that met the integrand, each with volumes that add up to 1."""
     samples = (_survey(context).uniform, _survey(context).outskirts)
     seen = [turned_sample(each, context.domain.seams) for each in samples if each is not None and each.weights.any()]

@@ -15,7 +15,7 @@ from ....problems.chart import LOG_ROOT_2PI, open_of_scores, scores_of_open
 from ....problems.domain import Domain
 from ....records import Array, Integers
 from ...gaussians import Gaussians
-from ...sample import Sample
+from ...training_points import TrainingPoints
 from ...weights import highest
 from .optimiser import straight_values
 
@@ -26,7 +26,7 @@ UNEXPLAINED = 4.0  # A point may lie on another mode if log(|f| / model) exceeds
 SURPRISE = 0.05  # The model misranks a point if log(its rank by the model / its rank by |f|) exceeds this.
 
 
-def scores_at(domain: Domain, sample: Sample, which: Integers) -> Array:
+def scores_at(domain: Domain, sample: TrainingPoints, which: Integers) -> Array:
     """Return the (d, k) normal scores of some points of a sample."""
     return scores_of_open(domain, np.ascontiguousarray(sample.y[:, which]))
 
@@ -39,7 +39,7 @@ def at_scores(domain: Domain, z: Array, widths: Array) -> Gaussians:
     return Gaussians.spheres(middle.T, np.maximum(np.minimum(middle - below, above - middle), 1e-13 * widths).T)
 
 
-def around(domain: Domain, sample: Sample, which: Integers, factor: float = 1.0) -> Gaussians:
+def around(domain: Domain, sample: TrainingPoints, which: Integers, factor: float = 1.0) -> Gaussians:
     """Return a Gaussian at each chosen point, about `factor` times as wide as the volume that the point stands for.
 
     The volumes of the whole sample must add up to 1.
@@ -50,7 +50,7 @@ def around(domain: Domain, sample: Sample, which: Integers, factor: float = 1.0)
     return at_scores(domain, z, factor * np.minimum(1.3 * radii / math.sqrt(dimensions), WIDEST))
 
 
-def local_peaks(domain: Domain, sample: Sample, least: int, most: int) -> Integers:
+def local_peaks(domain: Domain, sample: TrainingPoints, least: int, most: int) -> Integers:
     """Return the indices of points that are unusually far from any higher one, the farthest first.
 
     At most `most` are returned. If fewer than `least` stand out, the next farthest make up the number.
@@ -66,7 +66,7 @@ def local_peaks(domain: Domain, sample: Sample, least: int, most: int) -> Intege
     return order[np.argsort(-gaps, kind="stable")[: min(max(clear, least), most)]]
 
 
-def surprises(domain: Domain, sample: Sample, excess: Array, most: int) -> Integers:
+def surprises(domain: Domain, sample: TrainingPoints, excess: Array, most: int) -> Integers:
     """Return the indices of at most `most` points that may lie on modes which a model lacks.
 
     excess: (n,) log(|f| / model) at each point.
@@ -97,7 +97,7 @@ def surprises(domain: Domain, sample: Sample, excess: Array, most: int) -> Integ
     return np.array(list(dict.fromkeys(preferred))[:most])
 
 
-def _gaps(domain: Domain, sample: Sample, order: Integers, ranks: Integers) -> Array:
+def _gaps(domain: Domain, sample: TrainingPoints, order: Integers, ranks: Integers) -> Array:
     """Return the distance from each point order[rank] to the nearest that is earlier in `order`. Ranks must ascend."""
     scores = scores_at(domain, sample, order)
     # Finite axes use unit coordinates, and the others use scores that are scaled to the same variance.

@@ -16,7 +16,7 @@ PER_POINT = ("u", "y", "log_volume", "logs", "signs")
 
 
 @dataclass(frozen=True)
-class Sample(Record):
+class TrainingPoints(Record):
     """Weighted points. A point's weight is f / q, where q is the density that drew it.
 
     Densities are relative to uniform points of the unit cube, and f includes the Jacobian from the cube to the domain.
@@ -33,24 +33,24 @@ class Sample(Record):
     def __len__(self) -> int:
         return len(self.log_volume)
 
-    def pick(self, which: Any) -> Sample:
+    def pick(self, which: Any) -> TrainingPoints:
         """Return the points that a slice, a mask or an array of indices selects."""
         rows = {name: np.ascontiguousarray(getattr(self, name)[..., which]) for name in PER_POINT}
-        return Sample(**rows, log_units=self.log_units)
+        return TrainingPoints(**rows, log_units=self.log_units)
 
-    def of_component(self, number: int) -> Sample:
+    def of_component(self, number: int) -> TrainingPoints:
         """Return the same points with one of the watched components alone."""
         return replace(self, logs=self.logs[[number]], signs=self.signs[[number]], log_units=None)
 
-    def joined(self, *others: Sample) -> Sample:
+    def joined(self, *others: TrainingPoints) -> TrainingPoints:
         rows = {name: np.concatenate([getattr(each, name) for each in (self, *others)], axis=-1) for name in PER_POINT}
-        return Sample(**rows, log_units=self.log_units)
+        return TrainingPoints(**rows, log_units=self.log_units)
 
-    def reweighted(self, log_factors: Array | float) -> Sample:
+    def reweighted(self, log_factors: Array | float) -> TrainingPoints:
         """Return the sample with each point's volume and weight multiplied by exp(log_factors)."""
         return replace(self, log_volume=self.log_volume + log_factors, logs=self.logs + log_factors)
 
-    def in_units(self, log_units: Array | None) -> Sample:
+    def in_units(self, log_units: Array | None) -> TrainingPoints:
         """Return the sample with these scales for its components, so that `log_f` compares between samples."""
         return self if len(self.logs) == 1 else replace(self, log_units=log_units)
 

@@ -30,7 +30,7 @@ class AxisMap(Sampler, kind="axis_map"):
 
     @staticmethod
     def identity(dimensions: int) -> AxisMap:
-        # Finer bins follow a smooth density better, but the edges are sent to every rank in every round.
+        # Finer bins follow a smooth density better, but the edges are sent to every MPI rank in every round.
         bins = 1024 if dimensions <= 64 else 128
         return AxisMap(np.tile(np.linspace(0, 1, bins + 1), (dimensions, 1)))
 
@@ -46,6 +46,7 @@ class AxisMap(Sampler, kind="axis_map"):
         return {"map": self.edges[:, :: max(self.bins // 64, 1)]}
 
     def place(self, u: Array, layout: Layout) -> Array:
+        """Overwrite the uniform points u with their images, and return the Jacobians."""
         weight = aligned(1, u.shape[1])[0]
         weight.fill(1)
         kernels.axis_map(self.edges, u, weight)
@@ -84,7 +85,8 @@ class AxisMap(Sampler, kind="axis_map"):
         graded = self
         for _ in range(3):  # New bins take probability from all the others, so one pass is not enough.
             lower, upper, widths = graded.edges[:, :-1], graded.edges[:, 1:], np.diff(graded.edges)
-            # These are the widths that the bins on each side allow at a bin's upper and lower edge.
+            # A bin allows a width of its own plus GRADE times the distance. These are the least such widths, from the
+            # bins on each side, at a bin's upper and lower edge.
             from_below = np.minimum.accumulate(widths - GRADE * upper, axis=1) + GRADE * upper
             from_above = np.minimum.accumulate((widths + GRADE * lower)[:, ::-1], axis=1)[:, ::-1] - GRADE * lower
             allowed = widths.copy()

@@ -42,6 +42,7 @@ def tempered(logs: Array, wanted: float) -> tuple[Array, float]:
 
     This is adaptive tempering, as in sequential Monte Carlo. A fit to weights that a few points dominate learns only
     noise, whereas a lower power of them leads part of the way safely. The power is about the largest up to 1.
+    No more than half of the non-zero weights are ever asked for.
     """
     nonzero = np.count_nonzero(logs > -np.inf)
     if not nonzero:
@@ -51,8 +52,8 @@ def tempered(logs: Array, wanted: float) -> tuple[Array, float]:
     if wanted <= 1 or effective_size(weights) >= wanted:
         return weights, 1.0
     largest = np.sort(logs)[::-1][: min(int(32 * wanted) + 1, nonzero)]  # The rest hardly count at these powers.
-    # The search bisects the logarithm of the power. At `low`, half as many weights again as are wanted are nearly
-    # level. At e^8 times that power, the last of those has underflowed.
+    # The search bisects the logarithm of the power. At `low`, the largest 1.5 * wanted weights lie within a factor of
+    # e^0.2, which is surely enough. At e^8 times that power, the last of them is negligible.
     depth = max(-largest[int(1.5 * wanted)], 1e-300)
     low = math.log(min(0.2 / depth, 1))
     high = min(low + 8, 0.0)
@@ -64,7 +65,7 @@ def tempered(logs: Array, wanted: float) -> tuple[Array, float]:
 
 
 def scattered(count: int) -> Array:
-    """Return multiples of the golden ratio, modulo 1. They serve as random numbers that no Sobol digit follows."""
+    """Return multiples of the golden ratio, modulo 1. They serve as random numbers unrelated to Sobol points."""
     return np.asarray(np.arange(1, count + 1) * 0.6180339887498949 % 1, float)
 
 

@@ -15,8 +15,8 @@ from ..training_points import TrainingPoints
 from ..weights import exp
 from .partition import Bisections
 
-CELL_POINTS = 24  # A box is bisected only if it holds this many points. With fewer, noise would choose the axis.
-LEVELS = 10  # One sample bisects a box at most this many times over. Each level takes a pass over the points.
+LEAST_POINTS = 24  # A box is bisected only if it holds this many points. With fewer, noise would choose the axis.
+LEVELS = 10  # One round's points bisect a box at most this many times over. Each level takes a pass over the points.
 COLUMNS = 4  # More components than this are replaced by so many random combinations, which is faster but noisier.
 NARROWEST = 2.0**-40  # No box gets narrower, since the unit interval has few floats between nearer edges.
 LONG_SIDE = 0.02  # An axis is preferred by this share for each doubling of its length, which breaks near ties.
@@ -29,7 +29,7 @@ def variance_terms(sample: TrainingPoints, rng: np.random.Generator) -> Array:
 
     For a point of volume v (its inverse density) they are 1, v, v |f|^2, and v f for each of k components.
     """
-    seen = sample.logs.max(axis=1) > -np.inf
+    seen = sample.logs.max(axis=1) > -np.inf  # `relative_logs` has only the components that are not all zero.
     f = sample.signs[seen] * exp(sample.relative_logs) / np.maximum(sample.volume, 1e-100)
     if len(f) > COLUMNS:  # Random signs keep the sum of the variances on average, up to a common factor.
         f = np.einsum("ck,kn->cn", rng.choice([-1.0, 1.0], (COLUMNS, len(f))), f)
@@ -83,14 +83,15 @@ def grown(
         leaves = tree.leaves
         widths = tree.upper[leaves] - tree.lower[leaves]
         costs = masses[tree.root[leaves]] * widths.prod(axis=1) * np.sqrt(variances[leaves])
+        # The aim is `target` boxes of equal cost. The halves of a box only slightly above that would be far below it.
         is_costly = costs > 1.5 * costs.sum() / target
-        can_split = (counts[leaves] >= CELL_POINTS) & (widths.max(axis=1) > NARROWEST)
+        can_split = (counts[leaves] >= LEAST_POINTS) & (widths.max(axis=1) > NARROWEST)
         chosen = np.flatnonzero(is_costly & can_split)
         chosen = chosen[np.argsort(-costs[chosen], kind="stable")[: max(target - len(leaves), 0)]]
         if level == LEVELS or not len(chosen):
             break
         parents, widths = leaves[chosen], widths[chosen]
-        rows = np.full(len(tree.child), -1)
+        rows = np.full(len(tree.child), -1)  # The kernel skips the points of a node whose row is -1.
         rows[parents] = np.arange(len(parents))
         halves = np.zeros((len(parents), len(u), 2, terms.shape[1]))  # These sums are by parent, axis, half and term.
         kernels.half_sums(u, rows[nodes], tree.lower[parents] + widths / 2, terms, halves)

@@ -1,7 +1,8 @@
 """Boxes inside another sampler, which has the gains of both, as in Lepage's VEGAS+ for an axis map.
 
 Any sampler turns uniform points into points of the domain. Here boxes stratify those uniform points, and each box gets
-a count that follows its variance. So the sampler levels the bulk of the integrand, and the boxes take up its cuts.
+a count that follows its variance. So the sampler, called the host, flattens the smooth part of the integrand, and the
+boxes gather at its discontinuities. A host may have strata of its own, called cells, as a mixture has its components.
 """
 
 from __future__ import annotations
@@ -40,7 +41,10 @@ class BoxesWithin(Sampler, kind="boxes_within"):
         return self.partition.allocation
 
     def rare_chance(self, size: int) -> float:
-        """The boxes leave so little spread that one rare point of the host's defensive cell always matters."""
+        """Return the chance of a point from the host's defensive, broad component that lands on the peak.
+
+        The boxes leave so little other variance that the error must allow for such a point, whatever the size.
+        """
         return self.host.defended
 
     def seconds(self, dimensions: int) -> float:
@@ -53,7 +57,7 @@ class BoxesWithin(Sampler, kind="boxes_within"):
         """Move the uniform points into their boxes, in place. Return 1 / their density, and the host's layout."""
         shares, hosts = self.host.shares, self.hosts[layout.cells]
         volume = self.partition.place(u, layout)
-        if len(shares) > 1:
+        if len(shares) > 1:  # The host divides its weights by its own shares, which the boxes' counts have replaced.
             volume *= np.repeat(shares[hosts], np.diff(layout.offsets))
         cells, firsts = np.unique(hosts, return_index=True)
         return volume, Layout(layout.start, layout.first, cells, np.append(layout.offsets[firsts], len(volume)), shares)
@@ -65,7 +69,11 @@ class BoxesWithin(Sampler, kind="boxes_within"):
         return replace(drawn, weights=drawn.weights.times(volume), layout=layout, rows=rows)
 
     def log_density(self, problem: Integral, points: TrainingPoints) -> Array:
-        """Only an axis map has an inverse. Another host's own density stands in, of which every box keeps a share."""
+        """Return the log density at the points. It is exact if the host is an axis map, which alone has an inverse.
+
+        For another host, its own density stands in. That serves the audit, which only looks for places that are almost
+        never drawn, because every box keeps a share of the points that the host would give it.
+        """
         log_density = self.host.log_density(problem, points)
         if not isinstance(self.host, AxisMap):
             return log_density

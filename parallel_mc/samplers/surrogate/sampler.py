@@ -2,6 +2,9 @@
 
 Each sample is the integrand, less the train at the same point, plus the train's exact integral. The estimate is
 therefore unbiased however poor the train is, and its variance is that of the difference alone.
+
+A point has three sets of coordinates: uniform ones in the unit cube, the train's, which differ from those only on an
+axis that is a distribution, and the user's. On such an axis the train uses either normal scores or the user's own.
 """
 
 from __future__ import annotations
@@ -32,7 +35,8 @@ KEPT_ACCURACY = 1e-12
 class Subtraction(Cube, kind="surrogate"):
     train: TensorTrain
     exponent: Integers  # (components,) The train is in units of 2 ** exponent.
-    unseen: BiasBound  # This bounds the part of the difference that the samples may miss.
+    # A narrow part of the difference may be met too rarely to show in the spread, so the error includes this bound.
+    unseen: BiasBound
 
     method = "surrogate"
     has_controls = True
@@ -43,6 +47,7 @@ class Subtraction(Cube, kind="surrogate"):
         return self.unseen
 
     def seconds(self, dimensions: int) -> float:
+        """Return the modelled time for one point, which is a multiplication and an addition for each coefficient."""
         return 1e-10 * sum(core.size for core in self.train.cores)
 
     def details(self) -> dict[str, Any]:
@@ -51,7 +56,7 @@ class Subtraction(Cube, kind="surrogate"):
     def draw(self, problem: Integral, u: Array, layout: Layout, keep: bool) -> Drawn:
         rows = {"u": u.copy(), "log_volume": np.zeros(u.shape[1])} if keep else {}
         points = from_unit(problem.domain, u).copy()
-        weights = to_user(problem.domain, u)
+        weights = to_user(problem.domain, u)  # This overwrites u with the user's coordinates.
         return Drawn(u, weights, layout, rows, controls=self.train.variables(points, u))
 
     def controlled(self, samples: BlockValues, drawn: Drawn) -> BlockValues:

@@ -46,7 +46,7 @@ class Budget(Record):
     wanted: int  # The method should plan for so many. This is `left`, unless a time limit is the only goal.
     open_ended: bool  # True if a tolerance or a time limit may end the run long before `left` is spent.
     shortfall: float  # This is the error over the tolerance, or infinity while either is lacking.
-    inherited: int  # So many evaluations were spent before a resumed run last changed its goal.
+    inherited: int  # So many evaluations were spent or planned before a resumed run last changed its goal.
     estimate: Estimate | None  # This comes from the rounds that count in the answer, as opposed to training.
     tolerance: tuple[float, float] = (0.0, 0.0)  # These are rtol and atol, with 0 for none.
     cost: float | None = None  # The user says that one evaluation takes this many seconds.

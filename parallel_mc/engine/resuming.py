@@ -111,12 +111,15 @@ def retarget(run: Run, goal: Goal) -> bool:
         return False
     if goal.cap < run.evals:
         raise InputError(f"cannot resume: evals={goal.cap} is the total over all legs, and {run.evals} are spent")
+    unfinished = 0  # The round under way needs this many more evaluations.
+    if run.current is not None:
+        plan = run.current.plan
+        unfinished = sum(stop - start for start, stop in run.current.missing()) * (plan.evals // plan.size)
+        if unfinished > goal.cap - run.evals:
+            unfinished = 0
+            run.drop_round()
     # A leg's max_time lifts the cap on a tolerance. Adding or dropping it must not change what the method does next.
     if not (same_aim or (run.status == "stopped" and goal.has_tolerance and same_tolerance)):
-        run.inherited = run.evals
-    if run.current is not None:
-        plan, missing = run.current.plan, sum(stop - start for start, stop in run.current.missing())
-        if missing * (plan.evals // plan.size) > goal.cap - run.evals:  # the round no longer fits
-            run.drop_round()
+        run.inherited = run.evals + unfinished
     run.goal = goal
     return True

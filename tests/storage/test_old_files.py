@@ -64,7 +64,10 @@ def looked_up(item, name):
     """What a dataset's path names in a loaded result or table."""
     for key in name.split("/"):
         key = {"degrees_of_freedom": "_freedom"}.get(key, key.replace("%2F", "/"))
-        item = item[key] if isinstance(item, dict) else item[int(key)] if isinstance(item, list) else getattr(item, key)
+        if isinstance(item, list):  # A list of rows is stored by columns.
+            item = item[int(key)] if key.isdigit() else [row[key] for row in item]
+        else:
+            item = item[key] if isinstance(item, dict) else getattr(item, key)
     return item
 
 
@@ -109,7 +112,8 @@ def test_its_sampler_starts_another_run(path):
 @each_of(FILES)
 def test_it_resumes_with_every_counted_sample_to_the_right_answer(path, tmp_path):
     row, copy, stored = row_of(path), shutil.copy(path, tmp_path), pmc.load(path)
-    resumed = row.solve(seed=None, evals=4 * row.evals, output=copy, resume=True)
+    growth = 2 if "cost" in row.keywords else 4  # With more, a new stage might set the stored samples aside.
+    resumed = row.solve(seed=None, evals=growth * row.evals, output=copy, resume=True)
     assert resumed.status == "done" and resumed.seed == stored.seed and is_right(resumed, row.exact)
 
     before, after = datasets(path, "rounds"), datasets(copy, "rounds")

@@ -120,10 +120,12 @@ def doubts(estimate: Estimate, remedy: str) -> list[str]:
 
     effective = effective_samples(estimate)
     if effective.min() < min(FEW_SAMPLES, estimate.samples / 8):
+        consequence = "value and error may both be far too small"
+        if effective.min() < FEW_SAMPLES / 4:  # The run has probably not found the mass at all.
+            consequence = "the value is only a lower limit in size, and its error is no bound"
         found.append(
             f"a few samples carry the answer{which(int(effective.argmin()))} (in effect {effective.min():.1f} of "
-            f"{estimate.samples:,}), so the value is only a lower limit in size, and its error is no bound: raise "
-            f"evals tenfold, or {remedy}"
+            f"{estimate.samples:,}), so {consequence}: raise evals tenfold, or {remedy}"
         )
     index, shares = telling_tail_index(estimate), _largest_shares(estimate)
     if index.min() < HEAVY_TAIL:

@@ -126,7 +126,7 @@ class Race(Record):
         return {name: entry.trial for name, entry in self.entries.items() if entry.trial is not None}
 
     def predicted_errors(self) -> dict[str, float]:
-        """Return each candidate's relative error at the end of the stage. It is infinite if its trial saw only zeros."""
+        """Return each candidate's relative error at the end of the stage. It is infinite if it saw only zeros."""
         errors = {name: math.sqrt(score / self.entries[name].handicap) for name, score in self.scores.items()}
         return {name: error if self.trials[name].magnitude.any() else math.inf for name, error in errors.items()}
 

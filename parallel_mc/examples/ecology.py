@@ -10,7 +10,7 @@ from scipy import stats
 
 import parallel_mc as pmc
 
-SETTINGS = {"rtol": 0.05, "evals": 100_000, "cost": 0.05, "samples": 1000}
+SETTINGS = {"rtol": 0.05, "evals": 32_000, "cost": 0.05, "samples": 1000}
 
 # In thousands of pelts a year.
 HARES = [30, 47.2, 70.2, 77.4, 36.3, 20.6, 18.1, 21.4, 22, 25.4, 27.1, 40.3, 57, 76.6, 52.3, 19.5, 11.2, 7.6, 14.6,

@@ -12,13 +12,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...problems.chart import unit_of_open
 from ...records import Array
 from ..family import Context, Outcome
 from ..sampler import Cube, Sampler
-from ..weights import effective_size, exp, highest, tempered
+from ..weights import effective_size, exp, tempered
 from .effort import ROUND
 from .following import Population, count_modes, systematic
+from .foothills import across_seams, foothills
 from .inputs import Inputs
 from .learning import Leads, Lesson, effort, first_emulator, generator, has_grown, learned, refined, true_values
 from .proposal import Proposal
@@ -31,7 +31,7 @@ SLOW_FROM, MOST_PASSES = 2, 4  # Passes are numbered from 0.
 USUAL_ROUNDS = 10  # Of a later pass. Its rounds shrink if the budget would not hold so many.
 SETTLED = 0.3  # A pass ends when the latest fit leaves this share of the previous sampler's calls effective.
 NEW_MASS = 0.03  # A pass has found something new if its predecessor lacked this share of the mass.
-PRESSING, MIRRORED = 0.1, 2  # Points within this many deviations of an end press on it, and so many are mirrored.
+CLIMBERS = 6  # The highest foothill counts as so many leads, which gives it about a tenth of the calls.
 PATIENCE = 10  # After so many rounds without progress the network evidently cannot follow the likelihood.
 OUTLYING, OUTLYING_ERRORS = 2.0, 12.0  # A logarithm is outlying if it exceeds the emulator's by both of these.
 MOST_HOLDS = 2  # An outlying value holds the power where it is, for at most so many rounds.
@@ -46,6 +46,7 @@ class Tempering(Search):
     found: TwoPhase | None = None  # This is where the last pass ended.
     stalls: int = 0  # The power has hardly risen in so many rounds.
     modes: int = 1  # This is the most that a pass has ended with.
+    foothill: float = -math.inf  # This is the log-likelihood of the highest foothill in the last round.
     has_converged: bool = False
 
     @staticmethod
@@ -70,12 +71,18 @@ class Tempering(Search):
         power = self.power if must_hold else _next_power(self.power, logs, log_volume, least_share)
         lesson = self._learned(context, power, leads)
         was_predicted = self.power == 1 and not must_hold and _effective_share(logs, log_volume) > QUICK
-        if was_predicted and self.drawing and lesson.overlap(context, self.drawing)[0] > SETTLED:
-            return self._ended(context, lesson)
-        stalls = 0 if power > 1.1 * self.power else self.stalls + 1
-        state = replace(self, power=power, stalls=stalls, is_over=stalls >= PATIENCE)
+        foothill = -math.inf
         if leads and self.number:
-            leads = replace(leads, points=np.hstack([leads.points, _across_seams(context, lesson)]))
+            lone = true_values(context).pick(foothills(context, lesson.sampler.emulator)[:1])
+            foothill = float(log_sizes(context.problem, lone)[0]) if len(lone) else -math.inf
+            leads = replace(
+                leads, points=np.hstack([leads.points, across_seams(context, lesson), *[lone.y] * CLIMBERS])
+            )
+        is_climbing = foothill > self.foothill + 1
+        if was_predicted and not is_climbing and self.drawing and lesson.overlap(context, self.drawing)[0] > SETTLED:
+            return replace(self, foothill=foothill)._ended(context, lesson)
+        stalls = 0 if power > 1.1 * self.power else self.stalls + 1
+        state = replace(self, power=power, stalls=stalls, foothill=foothill, is_over=stalls >= PATIENCE)
         return replace(state, sampler=lesson.sampler, drawing=lesson.exploring(context, leads))
 
     def doubt(self) -> str:
@@ -123,7 +130,8 @@ class Tempering(Search):
         return learned(context, emulator, proposal, leads, steps)
 
     def _ended(self, context: Context, lesson: Lesson) -> Tempering:
-        modes = max(self.modes, count_modes(context.domain, lesson.sampler.emulator, lesson.population))
+        modes = count_modes(context.domain, lesson.sampler.emulator, lesson.population) + (self.foothill > -math.inf)
+        modes = max(modes, self.modes)
         is_confirmed = self.found is not None and lesson.overlap(context, self.found)[1] < NEW_MASS
         state = replace(self, sampler=lesson.sampler, modes=modes, stalls=0)
         if is_confirmed and (modes == 1 or self.number >= SLOW_FROM):
@@ -138,25 +146,6 @@ class Tempering(Search):
         wanted = 2 * self.size if self.number < SLOW_FROM else self.size
         size = effort(context).round(min(wanted, context.evals_left / USUAL_ROUNDS))
         return replace(self, size=size, number=self.number + 1, power=0.0, drawing=None, found=found)
-
-
-def _across_seams(context: Context, lesson: Lesson) -> Array:
-    """Return (d, m) points at the opposite ends of bounded axes, where the mass presses against one end.
-
-    Such an axis is often an angle, and then the rest of the mode lies there. No path leads to it within the domain.
-    """
-    population, domain = lesson.population, context.domain
-    y = population.y[:, systematic(exp(population.logs[0] - population.logs[0].max()), 512, generator(context, 3))]
-    u = unit_of_open(domain, y)
-    is_bounded = domain.finite[:, None].copy()
-    for axis in domain.special:
-        is_bounded[axis.rows] = np.isfinite(axis.support).all()
-    axes, points = np.nonzero(is_bounded & (np.minimum(u, 1 - u) < PRESSING * u.std(axis=1, keepdims=True)))
-    mirrored = y[:, points]
-    mirrored[axes, np.arange(len(axes))] *= -1
-    if not len(axes):
-        return mirrored
-    return mirrored[:, highest(-lesson.sampler.log_density_at(domain, mirrored), MIRRORED)]
 
 
 def _effective_share(logs: Array, log_volume: Array) -> float:

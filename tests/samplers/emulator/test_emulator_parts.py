@@ -20,12 +20,14 @@ from parallel_mc.samplers import true_values
 from parallel_mc.samplers.design import Design
 from parallel_mc.samplers.emulator import network
 from parallel_mc.samplers.emulator.effort import MOST_DIMENSIONS, ROUND, Effort
+from parallel_mc.samplers.emulator.foothills import foothills
 from parallel_mc.samplers.emulator.inputs import Inputs
 from parallel_mc.samplers.emulator.model import Emulator
 from parallel_mc.samplers.emulator.network import Examples, Network
 from parallel_mc.samplers.emulator.proposal import Proposal, fitted_proposal
-from parallel_mc.samplers.emulator.targets import Values
+from parallel_mc.samplers.emulator.targets import Emulated, Likelihood, Values
 from parallel_mc.samplers.emulator.two_phase import CORRECTING, EXPLORING, WEIGHING, TwoPhase
+from parallel_mc.samplers.family import Context
 from parallel_mc.samplers.true_values import TrueValues
 
 quickly = settings(max_examples=25, deadline=None, derandomize=True, database=None)
@@ -123,3 +125,22 @@ def test_a_full_store_keeps_its_first_and_its_latest_points(monkeypatch):
     monkeypatch.setattr(true_values, "MOST_POINTS", 10)
     first, later = (TrueValues(*np.arange(start, start + 8.0) * np.ones((3, 1, 1))) for start in (0, 8))
     assert first.joined(later).values.tolist() == [[0, 1, 2, 3, 4, 11, 12, 13, 14, 15]]
+
+
+@pytest.mark.parametrize(("second_height", "found"), [(0.0, True), (-np.inf, False)])
+def test_a_lone_point_on_the_foot_of_another_mode_is_a_foothill(second_height, found):
+    def log_likelihood(y):
+        squares = [((y - centre) ** 2).sum(axis=0) / (2 * 0.05**2) for centre in (0, 1)]
+        return np.logaddexp(-squares[0], second_height - squares[1])
+
+    problem = pmc.Integral(np.sum, [stats.norm()] * 2, log=True)
+    y = np.column_stack([0.1 * np.random.default_rng(6).standard_normal((2, 300)), [1.2, 1.0]])
+    context = Context(Task(problem, 0, Form(log=True)), 0, 0, 0, true_values=TrueValues(y, y, log_likelihood(y)[None]))
+
+    class Perfect:
+        target, inputs = Likelihood(0.0, 1.0, 2), Inputs.of(problem.domain, y)
+
+        def __call__(self, y):
+            return Emulated(*[log_likelihood(y)] * 4)
+
+    assert foothills(context, Perfect()).tolist() == [300] * found

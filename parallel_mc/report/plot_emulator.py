@@ -30,5 +30,6 @@ def _predictions(test: dict[str, Any], axes: Axes) -> None:
     axes.set(title="The emulator, on points that it had not seen", xlabel=f"true {label}", ylabel="predicted")
     typical = np.median(np.abs(true))
     if np.abs(true).max() > FAR_TAILS * typical > 0:
-        axes.set_xscale("asinh", linear_width=typical)
-        axes.set_yscale("asinh", linear_width=typical)
+        linear_range = 10 ** np.ceil(np.log10(typical))  # A power of ten keeps the ticks near 0 apart.
+        axes.set_xscale("symlog", linthresh=linear_range)
+        axes.set_yscale("symlog", linthresh=linear_range)

@@ -24,7 +24,7 @@ os.environ.setdefault("OMP_NUM_THREADS", "1")
 import numpy as np
 from mpi4py import MPI
 from simulation import measure_wire, simulate
-from sleeping import INTEGRALS, LOADS, Load, Sleeper
+from sleeping import CHEAP, INTEGRALS, LOADS, Load, Sleeper
 
 import parallel_mc as pmc
 from parallel_mc.job import DEFAULT_CHECKPOINT_SECONDS
@@ -33,7 +33,6 @@ from parallel_mc.run.values import parse_count
 
 WORLD = MPI.COMM_WORLD
 WARM_UP_EVALS = 2**16
-JOB_SECONDS = 600
 PAIR_SECONDS = 5.0  # at least, on two ranks
 
 
@@ -91,8 +90,8 @@ def simulate_jobs(options: argparse.Namespace) -> None:
     say("SIMULATED\nmethod    load   ranks  evaluations  seconds  efficiency  master busy")
     for method, name, ranks in itertools.product(options.methods, options.loads, options.ranks):
         if WORLD.rank == 0:
-            load = LOADS[name]
-            evals = round(JOB_SECONDS * ranks / (load.point_seconds * (0.9 + 0.1 * load.dear)))
+            load = LOADS.get(name, CHEAP)
+            evals = round(options.seconds * ranks / (load.point_seconds * (0.9 + 0.1 * load.dear)))
             run = simulate(ranks, load, wire, options.integral, method=method, evals=evals, seed=1)
             figures = f"{run.result.evals:12.3g} {run.seconds:8.0f} {run.efficiency:11.1%} {run.master_load:12.1%}"
             say(f"{method:9} {name:6} {ranks:5} {figures}")
@@ -151,7 +150,8 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("part", choices=parts)
     parser.add_argument("--methods", nargs="+", default=["adaptive", "auto"])
-    parser.add_argument("--loads", nargs="+", choices=LOADS, help="default: all for busy, even for simulate")
+    parser.add_argument("--loads", nargs="+", choices=[*LOADS, CHEAP.name], help="default: all; even for simulate")
+    parser.add_argument("--seconds", type=float, default=600, help="of work for each simulated rank")
     parser.add_argument("--ranks", nargs="+", type=int, default=[64, 256, 1024, 4096], help="to simulate")
     parser.add_argument("--repeats", type=int, default=5, help="of pair")
     parser.add_argument("--integral", choices=INTEGRALS, default="peak")
@@ -160,6 +160,8 @@ def main() -> None:
     options = parser.parse_args()
     if WORLD.size < 2 or (options.part == "pair" and WORLD.size > 2) or (options.part == "busy" and WORLD.size < 17):
         parser.error("start this under mpirun: pair on 2 ranks, busy on 17 or more, the others on 2 or more")
+    if options.part != "simulate" and CHEAP.name in (options.loads or ()):
+        parser.error("the cheap load can only be simulated")
     options.integral = INTEGRALS[options.integral]
     options.loads = options.loads or (list(LOADS) if options.part == "busy" else ["even"])
     parts[options.part](options)

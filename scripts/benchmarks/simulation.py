@@ -18,7 +18,7 @@ from typing import Any
 from unittest import mock
 
 import numpy as np
-from sleeping import PEAK, Load, Sleeper
+from sleeping import CHEAP, PEAK, Load, Sleeper
 
 import parallel_mc as pmc
 from parallel_mc.engine.plan import DivisiblePlan, Task
@@ -178,8 +178,8 @@ class SimulatedLink(Link):
         return self._blocks[number]
 
     def _run(self, worker: Worker, piece: Piece) -> Report:
-        divisible = isinstance(self._briefing.plan, DivisiblePlan)
-        report = self._run_slices(worker, piece) if divisible else self._run_blocks(worker, piece)
+        is_sliced = isinstance(self._briefing.plan, DivisiblePlan) and self.load != CHEAP
+        report = self._run_slices(worker, piece) if is_sliced else self._run_blocks(worker, piece)
         worker.free_at, worker.pace = worker.free_at + report.seconds, report.seconds
         return report
 

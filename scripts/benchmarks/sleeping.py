@@ -49,6 +49,7 @@ class Load:
 
 
 LOADS = {load.name: load for load in (Load("even"), Load("dear", dear=20), Load("slow", slow=3))}
+CHEAP = Load("cheap", 5e-6)  # No sleep is this short, so it can only be simulated.
 
 
 @dataclass

@@ -79,6 +79,13 @@ def test_the_flags_of_the_package_undo_fast_arithmetic(kernels):
     assert solve_with(kernels) == ("compiled", True)
 
 
+def test_a_build_of_another_version_gives_way_to_the_twins(monkeypatch):
+    older = SimpleNamespace(**vars(twins) | {"__doc__": "normal_cdf d1D*\n"})
+    monkeypatch.setitem(sys.modules, "parallel_mc.kernels._compiled", older)
+    loaded, kind = parallel_mc.kernels._load()
+    assert loaded is twins and "another version" in kind
+
+
 def test_a_library_that_does_not_load_gives_way_to_the_twins_and_the_result_says_why(kernels):
     (kernels / LIBRARY).write_bytes(b"built for another machine")
     assert re.match("numpy .* the compiled ones do not load", solve_with(kernels)[0])

@@ -94,9 +94,10 @@ static PyObject *call(void (*kernel)(const Arg *), const char *signature, PyObje
         return call(name, signature, given, count);                                          \
     }
 #define LIST(name, signature) {#name, (PyCFunction)(void (*)(void))call_##name, METH_FASTCALL, NULL},
+#define DESCRIBE(name, signature) #name " " signature "\n"
 
 KERNELS(BIND)
 static PyMethodDef methods[] = {KERNELS(LIST){NULL}};
-static PyModuleDef definition = {PyModuleDef_HEAD_INIT, "_compiled", NULL, 0, methods};
+static PyModuleDef definition = {PyModuleDef_HEAD_INIT, "_compiled", KERNELS(DESCRIBE), 0, methods};
 
 PyMODINIT_FUNC PyInit__compiled(void) { return PyModuleDef_Init(&definition); }

@@ -32,9 +32,9 @@ from .state import IntegralState
 # A family declines at no cost if the integrand has not its shape, or if no points show the integrand well enough yet.
 FAMILIES: Families = (
     *MultiChannel().channel_families(),
+    RadialFamily(),
     Interpolating(),
     Products(),
-    RadialFamily(),
     RidgeFamily(),
     ConeFamily(),
     QuickMarginals(),

@@ -29,6 +29,7 @@ from .target import Target
 
 ROUNDS = 10  # A refinement has at most this many.
 PROGRESS = 0.8  # A round that leaves more than this share of the misfit has stalled.
+RISE = 2.0  # It has not if its points were this many times as efficient as those of the round before.
 AS_PROMISED = 0.3  # A fit is believed if fresh points are at least this share as efficient as its misfit predicts.
 # A round has at least the first number of points for each parameter, and up to the second where the stage allows.
 # A smaller round is fitted together with the one before it.
@@ -91,7 +92,9 @@ class Refinement(Record):
         if after is before:  # The round saw too little to fit, and one more try is enough.
             return Refinement(before, self.rounds - 1 if is_first else 0, sample)
         has_grown = before.has_new_modes or len(after.mixture.maps) > len(before.mixture.maps)
-        has_stalled = after.misfit > PROGRESS * before.misfit and not has_grown
+        # A fit to a few effective points understates its misfit, so a rise in the efficiency is progress too.
+        has_risen = self.sample is not None and sample.efficiency > RISE * self.sample.efficiency
+        has_stalled = after.misfit > PROGRESS * before.misfit and not (has_grown or has_risen)
         is_in_view = survey.effective_points > FEW_SAMPLES and not context.domain.peaks.size
         to_beat = min(survey.uniform.efficiency * (LEAST_GAIN if has_stalled else 1), AS_PROMISED)
         if is_in_view and not is_first and sample.efficiency < to_beat:

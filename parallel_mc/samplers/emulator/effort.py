@@ -13,7 +13,7 @@ from ..allocation import floor_power
 OWN_SHARE, MOST_SECONDS = 0.4, 0.006  # The work for one call stays under this share of its cost, and under this time.
 MOST_DIMENSIONS = 128  # With more, thousands of values cannot fit the network, and the proposal's matrices are slow.
 SMALLEST_GROUP, LARGEST_GROUP = 64, 2048  # A group needs a few points from each component of the proposal.
-LEAST_POPULATION = 2048
+LEAST_POPULATION = 2048  # With fewer points, the fit of the proposal would overlook light clusters.
 MOST_STEPS = 4000  # Of one fit, for which all other ranks wait.
 # Rounds are multiples of this size. It lies just under a power of two, as do the workers of most jobs, since rank 0
 # only schedules. A round of 64 calls would take 63 workers twice as long.

@@ -24,6 +24,7 @@ from ...records import Array, Record
 from ...scale import LN2
 from ..family import Context, Family, Outcome, Proposal
 from ..sampler import Cube, Sampler
+from ..true_values import MOST_POINTS
 from .effort import ROUND
 from .following import systematic
 from .learning import effort, first_emulator, generator, has_grown, learned, may_control, refined, true_values
@@ -37,6 +38,7 @@ from .widening import Widening
 
 GROWTH = 0.4  # A round that refines the emulator adds this share to the true values.
 USUAL_VARIANCE = 0.1  # The relative variance of one call, until a trial has shown it.
+WILD_VARIANCE = 30.0  # A trial with more is carried by a few points that the emulator did not expect.
 MOST_DOUBT = 0.5  # An emulator whose expected error is above this share of its mass is a poor one.
 OTHERS_WORTH = 0.25  # A point that another sampler chose teaches the emulator this much of what its own choice does.
 # Training goes on unless the emulator's variance is so many times the leader's, after its first round and later.
@@ -53,9 +55,9 @@ class Training(Record):
     sampler: TwoPhase | None = None  # Once the search is over, this draws as the rounds that count would.
     trial: Estimate | None = None  # This is from the last round of such a sampler.
     refinements: int = 0
-    has_lost: bool = False
+    has_lost: bool = False  # True once a trial has shown that the leader does better.
     needs_test: bool = False  # True if the last fit has changed the emulator too much to be trusted unseen.
-    calls: int = 0
+    calls: int = 0  # This family has asked for so many.
     test: dict[str, Any] = field(default_factory=dict)  # This has the last fresh values, and their predictions.
 
     @property
@@ -130,6 +132,8 @@ class Emulating(Family[Training]):
             sampler = _for_counting(context, found, trial)
         if sampler is None or trial is None:
             return Proposal("The budget was too small for an emulator.")
+        if search and state.refinements and not doubt and _relative_variance(trial) > WILD_VARIANCE:
+            doubt = "the emulator's last test met a region that it had overlooked"
         stands_alone = search is not None and _calls_ahead(context, state) < ENOUGH_FOR_ALL
         sampler = replace(sampler, stands_alone=stands_alone)
         outcome = f"A network learned from {len(true_values(context)):,} true values"
@@ -151,7 +155,8 @@ def _repays(context: Context, state: Training) -> bool:
     """The variance falls about in inverse proportion to the training calls, so as many should train as will count."""
     if state.trial is None:
         return True
-    return not state.has_lost and _worth(context, state) * (1 + GROWTH) < _calls_ahead(context, state)
+    has_room = state.calls < MOST_POINTS / 2  # Further calls would only displace others from the store.
+    return has_room and not state.has_lost and _worth(context, state) * (1 + GROWTH) < _calls_ahead(context, state)
 
 
 def _worth(context: Context, state: Training) -> float:

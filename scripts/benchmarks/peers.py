@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import time
 from collections.abc import Sequence
 from typing import Any
 
@@ -50,19 +49,3 @@ def run_qmc_quad(case: Case, evals: int, seed: int) -> float:
         return float(
             integrate.qmc_quad(by_columns, lower, upper, n_points=evals // 8, qrng=points).integral / exact - 1
         )
-
-
-def run_nautilus(case: Case, seed: int, cap: float) -> tuple[float, int, bool]:
-    """The miss, the evaluations, and whether it finished in `cap` processor seconds. For a logarithm over a box.
-
-    Its defaults end at an effective size of 10,000, which is an error of 1%. The points of its exploration are
-    discarded, which it needs to be unbiased.
-    """
-    import nautilus
-
-    lower, upper = np.array(case.domain, float).T
-    sampler = nautilus.Sampler(lambda u: lower + (upper - lower) * u, case.f, len(lower), vectorized=True, seed=seed)
-    finished, deadline = False, time.process_time() + cap
-    while not finished and time.process_time() < deadline:
-        finished = sampler.run(discard_exploration=True, timeout=5)  # it carries on where it stopped
-    return float(case.relative_miss(sampler.log_z + np.log(upper - lower).sum())), int(sampler.n_like), finished

@@ -47,6 +47,7 @@ class Optimiser(Record):
     steps: int = 0
     fallback: Optimiser | None = None  # It goes back to this if the peak that it jumped to is not there.
     levels: tuple[float, ...] = ()  # These are the logarithms of its typical weight in the last rounds.
+    least_steps: int = 0  # It does not stop before it has taken so many.
 
 
 def straight_values(sample: TrainingPoints, domain: Domain) -> tuple[Array, Array]:
@@ -125,9 +126,10 @@ def _stepped(optimiser: Optimiser, y: Array, logs: Array, level: float) -> Optim
     covariance = covariance if gaussian.is_diagonal else (covariance + covariance.T) / 2
     after = Gaussians(gaussian.means + step, definite(covariance[None]), gaussian.weights)
     enough = points >= EFFECTIVE * len(logs) / 2
-    converged = enough and not is_narrow and power == 1 and divergence < SETTLED * math.sqrt(dimensions)
+    may_stop = enough and optimiser.steps >= optimiser.least_steps
+    converged = may_stop and not is_narrow and power == 1 and divergence < SETTLED * math.sqrt(dimensions)
     levels = (*optimiser.levels, level + math.log(len(logs)))[-PATIENCE - 1 :]
-    stalled = enough and len(levels) > PATIENCE and levels[-1] < levels[0] + LEAST_RISE
+    stalled = may_stop and len(levels) > PATIENCE and levels[-1] < levels[0] + LEAST_RISE
     return Optimiser(
         after,
         step,
@@ -137,6 +139,7 @@ def _stepped(optimiser: Optimiser, y: Array, logs: Array, level: float) -> Optim
         may_jump=optimiser.may_jump,
         steps=optimiser.steps + 1,
         levels=levels,
+        least_steps=optimiser.least_steps,
     )
 
 

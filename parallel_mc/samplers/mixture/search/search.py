@@ -39,6 +39,9 @@ LEAST_STARTS = 6  # A first search has at least so many, because in many dimensi
 UNEXPLAINED_STARTS = 5  # A later search starts from up to so many points of each sample.
 POINT_WIDTH = 1e-3  # An optimiser that starts right on a mode has this width in normal scores, and widens from there.
 NARROW = 0.15  # An unexplained point may lie on the foot of a sharp peak, so it gets a second, narrower optimiser.
+# An optimiser at a named peak starts as a sphere that fits the narrowest direction, and gains little in each round
+# while it grows along the others. That looks like convergence, so it must take at least this many steps.
+NAMED_STEPS = 12
 LINE_POINTS = 64, 256  # Each line has between so many points.
 NEGLIGIBLE = -35.0  # A mode is dropped if the logarithm of its share of the mass is below this.
 SLIGHT = -5.0  # So is an optimiser that did not converge, below this. It is most likely on the flank of another mode.
@@ -100,7 +103,9 @@ class Search(Record):
         sample = sample.in_units(model.log_units if model else context.pool.log_units)
         if self.scales is not None:
             peaks, log_masses = self.scales.peaks(sample)
-            starts = [replace(each, log_mass=mass) for each, mass in zip(_optimisers(peaks), log_masses, strict=True)]
+            least_steps = NAMED_STEPS if self.scales.are_named else 0
+            pairs = zip(_optimisers(peaks), log_masses, strict=True)
+            starts = [replace(each, log_mass=mass, least_steps=least_steps) for each, mass in pairs]
             named = replace(peaks, weights=exp(log_masses - log_sum(log_masses))) if self.scales.are_named else None
             search = replace(self, scales=None, named=named or self.named)._joined_by(context, starts)
         elif self.lines is not None and model:

@@ -152,3 +152,13 @@ def test_the_steps_of_training_account_for_every_evaluation_that_does_not_count(
 def test_a_race_that_did_not_run_has_no_figures():
     result = pmc.integrate(lambda x: x[:, 0], (0, 1), rtol=1e-2, seed=1)
     assert "race" not in result.details and result.details["training"] == []
+
+
+@pytest.mark.parametrize("seed", [7, 8])
+def test_named_peaks_that_are_far_narrower_in_one_direction_are_all_followed(seed):
+    case, first, second = posteriors.POSTERIORS["planets_7"], [42.4, 4.5, 0.1], [12.1, 2.6, 4.0]
+    axes = list(case.domain)
+    axes[3] = axes[6] = pmc.Periodic(0, 2 * np.pi, mean=True)
+    labellings = [[1.5, *first, *second], [1.5, *second, *first]]
+    result = pmc.integrate(case.f, axes, log=True, peaks=labellings, evals=2**17, seed=seed)
+    assert abs(result.value - case.exact) < 0.05 and not result.warnings

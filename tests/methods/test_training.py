@@ -108,7 +108,8 @@ def test_a_search_that_found_the_one_region_gives_no_warning_of_others():
 @pytest.mark.parametrize("seed", range(3))
 def test_a_search_that_broke_off_among_many_regions_warns(seed):
     result = solve(case := posteriors.POSTERIORS["galaxies_7"], evals=2**13, seed=seed)
-    assert abs(result.value - case.exact) < 0.1 or any("search for peaks" in warning for warning in result.warnings)
+    signs = "search for peaks", "the samples miss"  # The second names the place, and so replaces the first.
+    assert abs(result.value - case.exact) < 0.1 or any(sign in text for sign in signs for text in result.warnings)
 
 
 @pytest.mark.parametrize(("name", "evals", "within"), [("lynx_hare_8", 4000, 0.06), ("galaxies_7", 8000, 0.05)])

@@ -20,7 +20,15 @@ from .engine.plan import Task
 from .engine.progress import announce, progress_display
 from .engine.ranks import RankStatistics
 from .engine.result import Result
-from .engine.resuming import adopt_form, has_same_integrand, require_same_call, require_same_values, retarget
+from .engine.resuming import (
+    NOISY,
+    NOISY_REFUSAL,
+    adopt_form,
+    has_same_integrand,
+    require_same_call,
+    require_same_values,
+    retarget,
+)
 from .engine.run import Run
 from .engine.tables import tables
 from .errors import InputError
@@ -144,11 +152,10 @@ class Job:
 
     def _note_noise(self, agreement: Agreement, run: Run, resumed: bool) -> None:
         """Deal with a noisy function: it cannot be recognised on resuming, and ranks may repeat each other's noise."""
-        noisy = "a function gives different values for the same input"
         if resumed:
-            raise InputError(f"cannot resume: {noisy}; start a run with another seed and output, and merge the two")
+            raise InputError(NOISY_REFUSAL)
         if self.output:
-            warnings.warn(f"{noisy}, so this run cannot be resumed", RuntimeWarning, stacklevel=1)
+            warnings.warn(f"{NOISY}, so this run cannot be resumed", RuntimeWarning, stacklevel=1)
         if agreement.shares_noise():
             run.warnings.append(SHARED_NOISE)
 

@@ -53,6 +53,14 @@ def form_difference(form: Form, other: Form) -> str | None:
     return None
 
 
+def is_noisy(problem: Problem, form: Form, parts: list[dict[str, Part]]) -> bool:
+    """Return whether two evaluations at the landmarks among these parts differ from each other."""
+    x = np.hstack([each[Landmarks.name]["x"] for each in parts if Landmarks.name in each])
+    assert isinstance(problem, Integral)
+    first, second = problem.values_at(x[:, :2], form), problem.values_at(x[:, :2], form)
+    return not np.array_equal(first, second, equal_nan=True)
+
+
 def landmark_difference(problem: Problem, form: Form, parts: list[dict[str, Part]]) -> str | None:
     """Evaluate the problem again at the landmarks among these parts of a run's collectors."""
     collector = next((each for each in form.collectors if isinstance(each, Landmarks)), None)

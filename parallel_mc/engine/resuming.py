@@ -16,6 +16,7 @@ from .identity import (
     OTHER_FUNCTIONS,
     OTHER_VALUES,
     form_difference,
+    is_noisy,
     landmark_difference,
     rounding_of,
     same_values,
@@ -25,6 +26,8 @@ from .method import Method
 from .run import Run
 
 REMEDY = "resume with what the file was made with, or choose another output"
+NOISY = "a function gives different values for the same input"
+NOISY_REFUSAL = f"cannot resume: {NOISY}; start a run with another seed and output, and merge the two"
 
 
 def require_same_call(run: Run, method: Method, identity: dict[str, Any], seed: int | None) -> None:
@@ -56,8 +59,9 @@ def require_same_values(run: Run, problem: Problem, new: Form, fingerprint: Arra
         raise _another_problem(f"{OTHER_VALUES}, or are not repeatable")
     assert run.estimate is not None
     unfinished = [] if run.current is None else [tally.collected for tally in run.current.tree.nodes.values()]
-    if unlike := landmark_difference(problem, run.form, [run.estimate.collected, *unfinished]):
-        raise _another_problem(unlike)
+    parts = [run.estimate.collected, *unfinished]
+    if unlike := landmark_difference(problem, run.form, parts):
+        raise InputError(NOISY_REFUSAL) if is_noisy(problem, run.form, parts) else _another_problem(unlike)
 
 
 def adopt_form(run: Run, new: Form) -> None:

@@ -89,7 +89,7 @@ class Refinement(Record):
         assert survey is not None
         is_scarce = self.sample is not None and len(sample) < POINTS_A_PARAMETER * self._parameters
         after = _refitted(context, before, sample.joined(self.sample) if self.sample and is_scarce else sample)
-        if after is before:  # The round saw too little to fit, and one more try is enough.
+        if after is before:  # The round gave no usable fit, and one more try is enough.
             return Refinement(before, self.rounds - 1 if is_first else 0, sample)
         has_grown = before.has_new_modes or len(after.mixture.maps) > len(before.mixture.maps)
         # A fit to a few effective points understates its misfit, so a rise in the efficiency is progress too.
@@ -112,7 +112,9 @@ def _refitted(context: Context, model: Model, sample: TrainingPoints) -> Model:
     shares = np.append(mixture.shares[:-1], max(mixture.base_share, 1e-3)) + 1e-100
     most_maps = min(1 + context.stage_size // EVALS_A_MAP, max(MAP_TERMS // dimensions**2, 2), MOST_MAPS)
     fit = improved(fitted(target, mixture.maps, np.log(shares) + target.log_mass), most_maps)
-    if not math.isfinite(fit.loss):
+    # Under the last fit, the weights had a variance of 1 / efficiency - 1. A new fit that is much worse has diverged.
+    has_diverged = math.isfinite(model.misfit) and fit.misfit * sample.efficiency > 1
+    if has_diverged or not math.isfinite(fit.loss):
         return model
     log_mass, of_maps = float(log_sum(fit.log_masses)), fit.log_masses[:-1]
     base_share = min(math.exp(fit.log_masses[-1] - log_mass), 1 - 1e-9) if fit.has_background else 0.0

@@ -58,3 +58,8 @@ def unknown_choice(what: str, given: object, choices: Iterable[str]) -> InputErr
     guess = nearest(str(given), names)
     hint = "." if guess is None else f"; did you mean {guess!r}?"
     return InputError(f"unknown {what} {given!r}{hint} The choices are {', '.join(names)}")
+
+
+def counted(count: int, noun: str) -> str:
+    """Return the count with its noun for a message, as in "1 map" and "2 maps"."""
+    return f"{count:,} {noun}" + "s" * (count != 1)

@@ -9,9 +9,10 @@ from typing import Any
 
 import numpy as np
 
+from ..errors import counted
 from ..outputs.measured import Measured, in_a_row, label_of, with_error
 from .contents import Contents, Table
-from .layout import SHOWN_ROWS, WIDTH, counted, duration, printable, table, wrapped
+from .layout import SHOWN_ROWS, WIDTH, duration, printable, table, wrapped
 from .text_details import details_sections
 from .text_outputs import outputs_sections
 

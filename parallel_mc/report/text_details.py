@@ -8,8 +8,9 @@ from typing import Any
 
 import numpy as np
 
+from ..errors import counted
 from .contents import Contents
-from .layout import SHOWN_ROWS, WIDTH, counted, table, wrapped
+from .layout import SHOWN_ROWS, WIDTH, table, wrapped
 
 SHOWN_NUMBERS = 8  # Of an array among the details, the text shows so many numbers.
 SHOWN_DESIGN_POINTS = 4

@@ -6,12 +6,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ..errors import counted
 from ..outputs.measured import in_a_row, with_error
 from ..outputs.meshes import MeshResult
 from ..outputs.plottable import HistogramResult
 from ..outputs.samples import WeightedSamples
 from .contents import Contents
-from .layout import SHOWN_ROWS, counted, table
+from .layout import SHOWN_ROWS, table
 
 SHOWN_BINS = 50
 BAR_WIDTH = 30

@@ -13,6 +13,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...engine.plan import Plan
+from ...errors import counted
 from ...problems.failure import Failure
 from ...records import Array, Record
 from ..family import Context, Family, Outcome, Proposal
@@ -100,11 +101,11 @@ class FailureRegions(Family[Progress]):
         return replace(state, multistart=multistart, fit=fit)
 
     def finish(self, context: Context, state: Progress) -> Proposal:
-        descended = f"The descent through the levels of the margin took {_counted(state.descent.rounds, 'round')}"
+        descended = f"The descent through the levels of the margin took {counted(state.descent.rounds, 'round')}"
         if not (probability := _rough_probability(context, state)):
             return Proposal(f"{descended}, and met no failure.")
         fit = state.fit or first_fit(state.descent.region, state.design_points)
-        found = _counted(state.design_points.shape[1], "design point")
+        found = counted(state.design_points.shape[1], "design point")
         return Proposal(
             f"{descended}, and searches from the failing points found {found}.",
             {self.name: with_caution(fit, probability, FINAL_CAUTION)},
@@ -141,7 +142,7 @@ class DesignPoints(Family[Searching]):
         return Searching(state.multistart.after(margins, evals, context.task.seed), evals)
 
     def finish(self, context: Context, state: Searching) -> Proposal:
-        found = _counted(state.multistart.design_points.shape[1], "design point")
+        found = counted(state.multistart.design_points.shape[1], "design point")
         rest = ", and had no calls left to look for more" * state.multistart.is_incomplete
         return Proposal(f"Searches from the failing points found {found}{rest}.")
 
@@ -171,7 +172,3 @@ def _rough_probability(context: Context, state: Progress) -> float:
     if state.failing.probability:
         return state.failing.probability
     return max(map(chance_beyond, np.hstack([_pooled(context), _given(context)]).T), default=0.0)
-
-
-def _counted(count: int, noun: str) -> str:
-    return f"{count} {noun}{'' if count == 1 else 's'}"

@@ -13,6 +13,7 @@ import numpy as np
 
 from ...engine.diagnostics import FEW_SAMPLES
 from ...engine.plan import Plan
+from ...errors import counted
 from ...records import Array, Record
 from ..family import Context, Family, Outcome, Proposal
 from ..gaussians import Gaussians
@@ -98,9 +99,9 @@ class MixtureFamily(Family[Learning]):
             return Proposal("The search found no mode that needs a mixture.", warnings=warnings)
         named = state.named and Model.with_modes(context, None, state.named, 0.0, exact=False)
         models = {"peaks": named, "mixture": model}
-        found = f"The search found {_counted(state.modes, 'new mode')}, and " if state.searches else ""
+        found = f"The search found {counted(state.modes, 'new mode')}, and " if state.searches else ""
         return Proposal(
-            f"{found}a mixture of {_counted(len(model.mixture.maps), 'map')} was fitted.".capitalize(),
+            f"{found}a mixture of {counted(len(model.mixture.maps), 'map')} was fitted.".capitalize(),
             {name: with_seams(each.sampler(context.domain), state.seams) for name, each in models.items() if each},
             model=with_seams(model.mixture, state.seams) if state.searches else None,
             warnings=warnings,
@@ -159,10 +160,6 @@ def _searching(context: Context, state: Learning, former: MapsMixture | None = N
 def _fitting(context: Context, state: Learning, refinement: Refinement) -> Learning:
     share = FIT_SHARE if state.wants_search else 1.0
     return replace(state, step=refinement, step_evals=max(int(share * context.evals_left), context.size))
-
-
-def _counted(count: int, noun: str) -> str:
-    return f"{count} {noun}{'' if count == 1 else 's'}"
 
 
 def _inherited(context: Context) -> tuple[MapsMixture, Array] | None:
